@@ -1,0 +1,28 @@
+"""Certified opinion maximisation in the Friedkin-Johnsen model, on GPUs and CPUs."""
+
+from . import distributions
+from .api import equilibrium, select, structural_centrality
+from .errors import BackendUnavailable, InputError
+from .graph import Graph
+from .io import read_graph, read_values
+from .results import NodeValues, Selection
+from .selector import Selector
+from .verification import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackendUnavailable",
+    "Graph",
+    "InputError",
+    "NodeValues",
+    "Selection",
+    "Selector",
+    "distributions",
+    "equilibrium",
+    "read_graph",
+    "read_values",
+    "select",
+    "structural_centrality",
+    "verify",
+]

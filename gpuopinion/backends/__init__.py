@@ -1,0 +1,82 @@
+"""Which backend runs a job."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ..errors import BackendUnavailable, InputError, check_choice, warn
+from ..graph import Graph
+from .protocol import Backend
+
+T = TypeVar("T")
+
+NAMES = ("cuda", "numba", "scipy", "dask")
+# Work, in arcs and nodes, below which loading Numba or starting a GPU costs more than it saves.
+NUMBA_FROM = 250_000
+CUDA_FROM = 2_000_000
+
+
+def load(name: str, client: Any = None) -> Backend:
+    """The backend of that name, or BackendUnavailable."""
+    if name == "scipy":
+        from .scipy import ScipyBackend
+
+        return ScipyBackend()
+    if name == "cuda":
+        from .cuda import CudaBackend
+
+        return CudaBackend()
+    try:
+        if name == "numba":
+            from .numba import NumbaBackend
+
+            return NumbaBackend()
+        from .dask.backend import DaskBackend
+    except (ImportError, OSError) as error:
+        wanted = "numba" if name == "numba" else '"dask[dataframe,distributed]"'
+        raise BackendUnavailable(
+            f"the {name} backend cannot be imported ({error}); install it with pip install {wanted}"
+        ) from error
+    return DaskBackend(client)
+
+
+class Choice:
+    """The backend that the user asked for: one by name, or the best that works."""
+
+    def __init__(self, name: str, client: Any = None) -> None:
+        check_choice("backend", name, ("auto", *NAMES))
+        if client is not None and name not in ("auto", "dask"):
+            raise InputError(f"client= is for backend='dask', not {name!r}")
+        self.named = None
+        if name != "auto" or client is not None:
+            self.named = load("dask" if name == "auto" else name, client)
+
+    def make(self, graph: Graph, build: Callable[[Backend], T], work: int = 0) -> tuple[str, T]:
+        """`build` on the chosen backend, and its name. `work` is what is to come beyond a solve."""
+        home = graph._home()
+        if home is not None and self.named is not None and self.named.name != home.name:
+            raise InputError(
+                f"this graph is split over a Dask cluster, so backend={self.named.name!r} cannot "
+                "run on it; use backend='dask'"
+            )
+        if (fixed := home or self.named) is not None:
+            return fixed.name, build(fixed)
+        work += graph.n_arcs + graph.n_nodes
+        names = []
+        if graph._on_device() or (work >= CUDA_FROM and _installed("cupy")):
+            names.append("cuda")
+        if work >= NUMBA_FROM:
+            names.append("numba")
+        for name in names:
+            try:
+                return name, build(load(name))
+            except BackendUnavailable as error:
+                warn(f"{error}. Running on {'the CPU' if name == 'cuda' else 'SciPy'} instead")
+        return "scipy", build(load("scipy"))
+
+
+def _installed(module: str) -> bool:
+    if module in sys.modules:
+        return sys.modules[module] is not None
+    return importlib.util.find_spec(module) is not None

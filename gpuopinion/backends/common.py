@@ -1,0 +1,106 @@
+"""What the backends share: the model's coefficients, and access to state held in arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arcs import Arcs
+from ..arrays import Array, namespace, to_host
+
+FAN = 16  # terms that `row_sums` adds in sequence
+
+
+def fold_loops(resistance: Array, away: Array, loop: Array) -> tuple[Array, Array]:
+    """(absorb, share) of the equivalent model with no self-loops.
+
+    `away` is each node's out-weight to others and `loop` its weight to itself. A walk that loops
+    only tries its luck again, so in the end it stops with probability `absorb`, or takes an arc of
+    weight w with probability `share * w`. Nothing is subtracted but the resistance, so both are
+    right to a few roundings. A node that listens to nobody else absorbs everything.
+    """
+    xp = namespace(resistance)
+    listens = away > 0
+    scale = xp.where(listens, away + resistance * loop, 1.0)
+    absorb = xp.where(listens, resistance * ((away + loop) / scale), 1.0)
+    return absorb, xp.where(listens, (1 - resistance) / scale, 0.0)
+
+
+def row_sums(offsets: Array, terms: Array) -> Array:
+    """The sum of each row, as a tree: under FAN roundings for each factor of FAN in length."""
+    lengths = np.diff(offsets)
+    filled = np.flatnonzero(lengths)
+    sums = np.zeros(lengths.size)
+    if not filled.size:
+        return sums
+    starts, lengths = offsets[filled].astype(np.int64), lengths[filled].astype(np.int64)
+    while lengths.max() > FAN:
+        lengths = -(-lengths // FAN)
+        firsts = np.cumsum(lengths) - lengths
+        cuts = np.repeat(starts - FAN * firsts, lengths) + FAN * np.arange(lengths.sum())
+        terms, starts = np.add.reduceat(terms, cuts), firsts
+    sums[filled] = np.add.reduceat(terms, starts)
+    return sums
+
+
+def row_sum_rounding(longest: int) -> int:
+    """The roundings, in sequence, behind any of `row_sums`' results."""
+    return min(longest, FAN * -(-max(longest - 1, 1).bit_length() // 4))
+
+
+def out_weights(arcs: Arcs, rows: Array | None = None) -> tuple[Array, Array]:
+    """(away, loop) for `fold_loops`. `rows` names the rows, if they are not 0, 1, 2..."""
+    places = arcs.tails()
+    loops = np.flatnonzero((places if rows is None else rows[places]) == arcs.heads)
+    loop = np.zeros(arcs.n_nodes)
+    if arcs.weights is None:
+        loop[places[loops]] = 1
+        return arcs.degrees() - loop, loop
+    loop[places[loops]] = arcs.weights[loops]
+    others = arcs.weights.copy()
+    others[loops] = 0
+    return row_sums(arcs.offsets, others), loop
+
+
+class ArrayState:
+    """The primitives that only index: for systems whose state is NumPy or CuPy arrays."""
+
+    x: Array
+    r: Array
+    absorb: Array
+    share: Array
+    source: Array | None = None
+    rank: Array | None = None  # where each node is stored, if the backend renumbers
+
+    def _local(self, values: Array) -> Array:
+        """`values` on the side where the state is."""
+        xp = namespace(self.x)
+        local: Array = to_host(values) if xp is np else xp.asarray(values)
+        return local
+
+    def _places(self, nodes: Array | None) -> Any:
+        if nodes is None:
+            return slice(None) if self.rank is None else self.rank
+        return self._local(nodes) if self.rank is None else self.rank[self._local(nodes)]
+
+    def reset(self, source: Array | None) -> None:
+        self.x.fill(0)
+        if source is None:
+            self.source = None
+            self.r.fill(1)
+        else:
+            self.r[self._places(None)] = self._local(source)
+            self.source = self.r.copy()
+
+    def load(self, x: Array) -> None:
+        self.x[self._places(None)] = self._local(x)
+
+    def read(self, name: str, nodes: Array | None = None) -> Array:
+        if name == "source" and self.source is None:
+            return np.ones(self.x.size if nodes is None else nodes.size)
+        values = to_host(getattr(self, name)[self._places(nodes)])
+        return values if values.flags.owndata else values.copy()
+
+    def write(self, name: str, nodes: Array, values: Array) -> None:
+        if name == "source" and self.source is None:
+            self.source = namespace(self.x).ones(self.x.size)
+        getattr(self, name)[self._places(nodes)] = self._local(values)

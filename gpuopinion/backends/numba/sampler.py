@@ -1,0 +1,66 @@
+"""Walks and forests on all cores. Each thread counts apart, so none waits for another."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arcs import Arcs
+from ...arrays import Array
+from ..protocol import Counts, WalkTable
+from . import forests, team, walks
+from .transpose import unsigned
+
+COUNTER_BYTES = 4 << 30  # on a huge graph, fewer threads run rather than pass this
+
+
+class NumbaSampler:
+    def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
+        self.arcs, self.table, self.seed, self.n = arcs, table, np.uint64(seed), arcs.n_nodes
+        self.lanes = max(min(team.thread_count(), COUNTER_BYTES // (36 * self.n)), 1)
+        self.largest = np.zeros(self.lanes, np.int64)
+
+    def _cuts(self, first: int, count: int) -> Array:
+        lanes = min(self.lanes, count)
+        return np.array([first + count * lane // lanes for lane in range(lanes + 1)], np.uint64)
+
+    @cached_property
+    def _records(self) -> Array:
+        size = self.lanes * self.n * 4
+        space = np.zeros(size + 4, np.uint64)
+        skip = -space.ctypes.data % 32 // 8  # so that no record straddles two cache lines
+        records = space[skip : skip + size].reshape(self.lanes, self.n, 4)
+        records[..., walks.STOP] = self.table.stop
+        records[..., walks.FIRST_ARC] = self.arcs.offsets[:-1]
+        records[..., walks.DEGREE] = self.arcs.degrees()
+        return records
+
+    def walks(self, first: int, count: int, strata: int) -> bool:
+        cuts, failed = self._cuts(first, count), np.zeros(1, np.bool_)
+        graph = (
+            self._records.reshape(self.lanes, -1),
+            unsigned(self.arcs.heads),
+            self.table.cumulative,
+        )
+        team.run(walks.walks, cuts.size - 1, *graph, self.seed, cuts, np.uint64(strata), failed)
+        return not failed[0]
+
+    @cached_property
+    def _forest_state(self) -> tuple[Array, Array]:
+        return np.zeros((self.lanes, 5, self.n + 1), np.int32), np.zeros(
+            (self.lanes, 2, self.n), np.int64
+        )
+
+    def forests(self, first: int, count: int) -> bool:
+        cuts = self._cuts(first, count)
+        graph = unsigned(self.arcs.offsets), unsigned(self.arcs.heads), *self.table
+        state = *self._forest_state, self.largest
+        team.run(forests.forests, cuts.size - 1, *graph, self.seed, cuts, *state)
+        return bool(self.largest.min() >= 0)
+
+    def counts(self) -> Counts:
+        totals = np.zeros((2, self.n), np.int64)
+        if "_forest_state" in vars(self):
+            totals += self._forest_state[1].sum(axis=0)
+        if "_records" in vars(self):
+            totals[0] += self._records[..., walks.HITS].sum(axis=0, dtype=np.int64)
+        return Counts(totals[0], totals[1], int(self.largest.max()))

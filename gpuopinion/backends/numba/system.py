@@ -1,0 +1,130 @@
+"""The linear system's primitives on all cores."""
+
+import numpy as np
+
+from ...arrays import Array, kth_largest, to_host
+from ...graph import Graph
+from ..common import ArrayState
+from ..protocol import DEPTH, Pushed, Survey
+from . import nodes as per_node
+from . import push, residual, sweep, team
+from .layout import Layout, out_weights
+from .transpose import transpose, unsigned
+
+_ALL_ONES = np.empty(0)
+
+
+class NumbaSystem(ArrayState):
+    rounding = residual.ROUNDING
+    lanes = 32
+    pushes_locally = True
+    rank: Array
+
+    def __init__(self, graph: Graph, resistance: Array, adjoint: bool) -> None:
+        out = self.out = graph._model()
+        away, loop = graph._cached("numba out weights", lambda: out_weights(out))
+        turn = not adjoint and not graph._symmetric()
+
+        def lay_out() -> tuple[Layout, Array]:
+            layout = Layout(transpose(out) if turn else out, loop)
+            return layout, out.degrees().astype(np.int32, copy=False).take(layout.order)
+
+        # A directed graph's adjoint layout is not kept: it would be a third copy of the arcs.
+        keep = turn or graph._symmetric()
+        self.layout, self.degrees = graph._cached("numba", lay_out) if keep else lay_out()
+        self.adjoint, self.rank, n = adjoint, self.layout.rank, out.n_nodes
+        self.tasks = team.row_tasks(n)
+        # One allocation: large enough for huge pages, which makes first use several times cheaper.
+        block = np.empty((11, n))
+        self.x, self.r, self.absorb, self.share, self.sent = block[:5]
+        self.single = block[5:].view(np.float32).reshape(12, n)
+        state = self.absorb, self.share
+        team.run(per_node.fold_loops, self.tasks, self.rank, resistance, away, loop, *state)
+
+    def certify(self) -> None:
+        layout = self.layout
+        source = _ALL_ONES if self.source is None else self.source
+        state = self.adjoint, self.share, source, self.x, self.sent, self.r
+        tasks = 2 * (layout.chunks.size - 1)
+        team.run(residual.certify, tasks, layout.chunks, *layout.arrays, *state)
+
+    def survey(self, threshold: float) -> Survey:
+        parts = np.empty((self.tasks, 6))
+        team.run(residual.survey, self.tasks, self.r, self.x, self.degrees, threshold, parts)
+        least, most, total = (how(parts, axis=0).tolist() for how in (np.min, np.max, np.sum))
+        return Survey(least[0], most[1], total[2], total[3], most[4], total[5])
+
+    def begin(self, scale: float, guess: float, precise: bool) -> None:
+        space = np.empty(self.single.shape) if precise else self.single
+        self.work, self.slots, self.changes = space[:3], space[3 : 3 + DEPTH], space[-DEPTH:]
+        team.run(sweep.begin, self.tasks, self.r, self.share, scale, guess, self.work, self.slots)
+
+    def sweep(self, slot: int, mix: Array) -> Array:
+        layout = self.layout
+        parts = np.zeros((layout.chunks.size - 1, DEPTH))
+        rows = layout.plan, layout.chunks, *layout.arrays, self.adjoint
+        state = self.work, self.slots, self.changes, slot, mix.astype(self.work.dtype)
+        team.run(sweep.sweep, len(layout.plan), *rows, *state, parts)
+        products: Array = parts.sum(axis=0)
+        return products
+
+    def finish(self, scale: float, mix: Array) -> None:
+        mix = mix.astype(self.work.dtype)
+        team.run(sweep.finish, self.tasks, self.x, scale, self.slots, mix, self.work[0])
+        del self.work, self.slots, self.changes
+
+    def push(self, threshold: float, budget: int) -> Pushed:
+        arcs = unsigned(self.out.offsets), unsigned(self.out.heads), self.out.weights
+        state = self.rank, self.layout.order, self.share, self.x, self.r
+        return Pushed(*push.forward(*arcs, *state, threshold, budget))
+
+    def refinement(self, nodes: Array, record: bool = False) -> "NumbaRefinement":
+        return NumbaRefinement(self, self.rank[nodes], record)
+
+    def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+        worth = _ALL_ONES if worth is None else np.ascontiguousarray(to_host(worth))
+        order = self.layout.order
+        # The k-th score among the hubs is a floor under the k-th of all.
+        hubs = slice(-(4096 + 8 * k), None)
+        scores = self.absorb[hubs] * self.x[hubs] * (worth[order[hubs]] if worth.size else 1)
+        least = ratio * max(kth_largest(scores, min(k, scores.size)), 0.0)
+        found, counts = self.sent.view(np.int64), np.empty(self.tasks, np.int64)
+        state = order, self.absorb, self.x, worth
+        team.run(per_node.shortlist, self.tasks, *state, least, found, counts)
+        rows = np.concatenate([found[t * team.ROWS :][:count] for t, count in enumerate(counts)])
+        nodes = np.sort(order[rows]).astype(np.int64)
+        return nodes, self.absorb[self.rank[nodes]] * self.x[self.rank[nodes]]
+
+    def weigh(self, values: Array | None) -> float:
+        if values is None:
+            return float(self.absorb.sum())
+        sums, values = np.empty(self.tasks), np.ascontiguousarray(to_host(values))
+        team.run(per_node.weigh, self.tasks, self.rank, self.absorb, self.x, values, sums)
+        return float(sums.sum())
+
+
+class NumbaRefinement:
+    def __init__(self, system: NumbaSystem, rows: Array, record: bool) -> None:
+        self.system, self.totals = system, np.zeros(system.x.size if record else 0)
+        self.residuals = [(np.array([row], np.int64), system.absorb[[row]]) for row in rows]
+        self.sums = np.zeros(rows.size)
+
+    def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
+        system, pushes, arcs, done = self.system, 0, 0, True
+        state = *system.layout.arrays, system.absorb, system.share, system.r
+        dense = system.sent
+        for lane, (held, values) in enumerate(self.residuals):
+            dense.fill(0)
+            dense[held] = values
+            total, taken, spread, finished = push.reverse(
+                *state, held, dense, self.totals, threshold, budget - pushes - arcs
+            )
+            self.sums[lane] += total
+            pushes, arcs, done = pushes + taken, arcs + spread, done and finished
+            held = np.flatnonzero(dense != 0)
+            self.residuals[lane] = held, dense[held]
+        return self.sums.copy(), Pushed(pushes, arcs, 0.0, done)
+
+    def reached(self) -> Array:
+        totals: Array = self.totals[self.system.rank]
+        return totals

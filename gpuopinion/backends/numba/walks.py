@@ -1,0 +1,80 @@
+"""Absorbing walks, a wave at a time.
+
+Each stage of a step runs over the whole wave before the next, and fetches what the next will read.
+So the cache misses of many walks overlap, and no branch depends on a draw.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..philox import MAX_STEPS, START
+from .draws import ONE, ZERO, below, draw_many, philox, search
+from .jit import prefetch, strict
+from .team import claim, claim_next
+
+WAVE = 256
+STOP, FIRST_ARC, DEGREE, HITS = 0, 1, 2, 3  # a node's record, which shares one cache line
+RECORD = np.uint64(4)
+
+
+@strict
+def walks(
+    board: Array,
+    records: Array,
+    heads: Array,
+    cumulative: Array | None,
+    seed: Any,
+    cuts: Array,
+    strata: Any,
+    failed: Array,
+) -> None:
+    """Task t runs walks cuts[t] .. cuts[t + 1] - 1, and counts them in its own `records[t]`."""
+    ids, steps, nodes = np.empty((3, WAVE + 1), np.uint64)
+    stops, picks, arcs = np.empty((3, WAVE + 1), np.uint64)
+    task = claim(board)
+    while task >= 0:
+        record, walk, last = records[task], cuts[task], cuts[task + 1]
+        n = np.uint64(record.size) // RECORD
+        node, count = walk % n, 0
+        while walk < last or count:
+            while count < WAVE and walk < last:
+                start = node
+                if walk >= strata:
+                    start = below(
+                        seed, walk, np.uint64(START), philox(seed, walk, START, ZERO)[1], n
+                    )
+                ids[count], steps[count], nodes[count] = walk, 0, start * RECORD
+                walk, count = walk + ONE, count + 1
+                node = node + ONE if node + ONE < n else ZERO
+            if steps[0] >= MAX_STEPS:  # the first is the oldest
+                failed[0] = True
+                break
+            draw_many(seed, ids, steps, count, stops, picks)
+            going = ZERO
+            for i in range(count):
+                at = nodes[i]
+                stopped = np.uint64(stops[i] <= record[at + np.uint64(STOP)])
+                record[at + np.uint64(HITS)] += stopped
+                ids[going], steps[going], nodes[going], picks[going] = (
+                    ids[i],
+                    steps[i],
+                    at,
+                    picks[i],
+                )
+                going += ONE - stopped
+            count = np.int64(going)
+            for i in range(count):
+                first = record[nodes[i] + np.uint64(FIRST_ARC)]
+                size = record[nodes[i] + np.uint64(DEGREE)]
+                if cumulative is None:
+                    arcs[i] = first + below(seed, ids[i], steps[i], picks[i], size)
+                else:
+                    arcs[i] = search(cumulative, first, size, picks[i])
+                prefetch(heads, arcs[i])
+            for i in range(count):
+                nodes[i] = heads[arcs[i]] * RECORD
+                steps[i] += ONE
+                prefetch(record, nodes[i])
+        task = claim_next(board)

@@ -1,0 +1,154 @@
+"""What a backend provides: array primitives, with no decisions about when to use them.
+
+A `System` holds one linear system and an estimate of its solution, wherever the backend keeps
+arrays. With B = diag(share) A, and A the adjacency without self-loops (see `fold_loops`):
+
+    forward:  x = source + B^T x     x counts visits, and absorb * x is the structural centrality
+    adjoint:  x = source + B x       with source = absorb * opinions, x is the equilibrium
+
+Nodes are always numbered as in `graph.nodes`; a backend's own order never crosses this line. Each
+primitive is a whole pass or many rounds, and returns a few numbers, so a GPU or a cluster is not
+asked anything per node.
+"""
+
+from typing import NamedTuple, Protocol
+
+from ..arrays import Array
+from ..graph import Graph
+
+UNIT = 2.0**-53  # the unit roundoff of float64
+GRAIN = 16 * UNIT  # a residual under GRAIN * x is as small as float64 can make it
+DEPTH = 4  # sweeps that are kept for mixing
+
+
+class Survey(NamedTuple):
+    """The residual r in a few numbers. Its excess is r, moved towards 0 by GRAIN * |x|."""
+
+    least: float  # the least excess, or 0
+    greatest: float  # the greatest excess, or 0
+    negative: float  # the sum of r below 0
+    positive: float  # the sum of r above 0; not finite if any r is not
+    largest_x: float  # the greatest |x|
+    frontier: float  # nodes whose excess passes the threshold, plus their out-arcs
+
+
+class Pushed(NamedTuple):
+    """What pushes did. The certificate bounds their rounding from these counts."""
+
+    pushes: int
+    arcs: int
+    moved: float  # at least the sum of |r| over the pushes
+    done: bool  # False if the budget ran out first
+
+
+class Refinement(Protocol):
+    """Reverse pushes from a few nodes v, each starting with a residual of absorb[v] at v."""
+
+    def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
+        """Resume until every residual is at most threshold * absorb, or the budget is spent.
+
+        Returns, for each node, the sum over all its pushes so far of r[u] times the amount pushed.
+        No residual passes 1, and an arc's update errs by at most (rounding + 16) UNIT.
+        """
+
+    def reached(self) -> Array:
+        """If it was started with `record`: the total pushed from each node of the graph."""
+
+
+class System(Protocol):
+    rounding: int  # in UNITs, the relative error of a row's sum plus twice that of an out-weight
+    lanes: int  # nodes that one `Refinement` can hold
+    pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
+
+    def reset(self, source: Array | None) -> None:
+        """Set the source (None: all ones), x = 0 and r = source."""
+
+    def load(self, x: Array) -> None:
+        """Replace x. The residual is stale until `certify`."""
+
+    def read(self, name: str, nodes: Array | None = None) -> Array:
+        """A host copy of "x", "r", "source", "absorb" or "share", whole or at some nodes."""
+
+    def write(self, name: str, nodes: Array, values: Array) -> None:
+        """Set any of those at some distinct nodes."""
+
+    def certify(self) -> None:
+        """Raise negative x to 0, then recompute r from scratch in strict float64."""
+
+    def survey(self, threshold: float) -> Survey:
+        """Summarise r as it stands."""
+
+    def begin(self, scale: float, guess: float, precise: bool) -> None:
+        """Start on the correction d that has r / scale for its source, with slot 0 set to `guess`.
+
+        The sweeps that follow may work in float32 unless `precise`.
+        """
+
+    def sweep(self, slot: int, mix: Array) -> Array:
+        """One pass of batched Gauss-Seidel from d = the sum of mix[j] * slot j, into `slot`.
+
+        Returns the inner products of this sweep's change with the change kept in each of the
+        first `mix.size` slots and in `slot`, as DEPTH numbers. Row v has weight 1 / (1 + length).
+        """
+
+    def finish(self, scale: float, mix: Array) -> None:
+        """Add scale * the mixed correction to x. The residual is stale until `certify`."""
+
+    def push(self, threshold: float, budget: int) -> Pushed:
+        """Push forward, with either sign, from nodes whose excess passes the threshold.
+
+        Stops once about `budget` arc updates' worth of time is spent. Forward systems only.
+        """
+
+    def refinement(self, nodes: Array, record: bool = False) -> Refinement:
+        """Start reverse pushes. Any other primitive that changes the state ends them."""
+
+    def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+        """The nodes whose score, absorb * x * worth, is at least `ratio` times the k-th largest.
+
+        None is a worth of 1. Nodes of negative worth are left out; others may come along. Returns
+        them in ascending order, and their absorb * x. Needs x >= 0.
+        """
+
+    def weigh(self, values: Array | None) -> float:
+        """The sum of absorb * x * values, or with None, the sum of absorb alone."""
+
+
+class WalkTable(NamedTuple):
+    """What decides a random step, made once so that every backend takes the same steps."""
+
+    stop: Array  # uint64: a walk ends at u when its draw is at most stop[u]
+    cumulative: Array | None  # uint64: the row's share of weight up to each arc's end, of 2^62
+
+
+class Counts(NamedTuple):
+    hits: Array  # int64: walks absorbed at each node, or the sizes of its trees, summed
+    squares: Array  # int64: the squares of those sizes, summed
+    largest: int  # the largest tree
+
+
+class Sampler(Protocol):
+    """Adds up samples. `backends.philox` fixes every draw, so all backends count alike."""
+
+    def walks(self, first: int, count: int, strata: int) -> bool:
+        """Run walks first .. first + count - 1. Returns False if one passed MAX_STEPS.
+
+        Walk w starts at node w mod n if w < strata, else at a random node.
+        """
+
+    def forests(self, first: int, count: int) -> bool:
+        """Draw forests first .. first + count - 1. Returns False if one passed MAX_STEPS."""
+
+    def counts(self) -> Counts:
+        """The totals so far."""
+
+
+class Backend(Protocol):
+    name: str
+
+    def describe(self) -> str:
+        """Its version and hardware, in a few words."""
+
+    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System: ...
+
+    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler: ...

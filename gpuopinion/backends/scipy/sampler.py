@@ -1,0 +1,106 @@
+"""Walks and forests, a bounded batch at a time. This is the specification of both."""
+
+import numpy as np
+
+from ...arcs import Arcs
+from ...arrays import Array
+from ..philox import MAX_STEPS, START, WORD, philox
+from ..protocol import Counts, WalkTable
+
+BATCH = 1 << 15
+STOP = -1
+
+
+def below(seed: int, ids: Array, steps: Array, words: Array, sizes: Array) -> Array:
+    """Uniform numbers under `sizes`, by Lemire's multiplication with rejection."""
+    sizes = sizes.astype(np.uint64)
+    products, least = words * sizes, np.uint64(1 << 32) % sizes
+    biased, attempt = np.flatnonzero(products & np.uint64(WORD) < least), 0
+    while biased.size:
+        attempt += 1
+        products[biased] = philox(seed, ids[biased], steps[biased], attempt)[2] * sizes[biased]
+        biased = biased[products[biased] & np.uint64(WORD) < least[biased]]
+    return (products >> np.uint64(32)).astype(np.int64)
+
+
+class ScipySampler:
+    def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
+        self.arcs, self.table, self.seed, self.n = arcs, table, seed, arcs.n_nodes
+        self.hits, self.squares = np.zeros((2, self.n), np.int64)
+        self.largest = 0
+
+    def _step(self, nodes: Array, ids: Array, steps: Array) -> Array:
+        """Where each goes next, or STOP."""
+        w0, w1, w2, w3 = philox(self.seed, ids, steps)
+        half, cumulative = np.uint64(32), self.table.cumulative
+        going = np.flatnonzero(w0 << half | w1 > self.table.stop[nodes])
+        low = self.arcs.offsets[nodes[going]].astype(np.int64)
+        high = self.arcs.offsets[nodes[going] + 1].astype(np.int64) - 1
+        if cumulative is None:
+            low += below(self.seed, ids[going], steps[going], w2[going], high - low + 1)
+        else:
+            draw = (w2[going] << half | w3[going]) >> np.uint64(2)
+            while (low < high).any():
+                middle = (low + high) // 2
+                later = (cumulative[middle] <= draw) & (low < high)
+                low, high = np.where(later, middle + 1, low), np.where(later, high, middle)
+        following = np.full(nodes.size, STOP)
+        following[going] = self.arcs.heads[low]
+        return following
+
+    def walks(self, first: int, count: int, strata: int) -> bool:
+        for start in range(first, first + count, BATCH):
+            ids = np.arange(start, min(start + BATCH, first + count), dtype=np.uint64)
+            nodes = (ids % np.uint64(self.n)).astype(np.int64)
+            loose = ids[ids >= strata]
+            steps, sizes = np.full(loose.size, START), np.full(loose.size, self.n)
+            words = philox(self.seed, loose, steps)[2]
+            nodes[ids >= strata] = below(self.seed, loose, steps, words, sizes)
+            step = 0
+            while ids.size:
+                if step == MAX_STEPS:
+                    return False
+                following = self._step(nodes, ids, np.full(ids.size, step))
+                np.add.at(self.hits, nodes[following == STOP], 1)
+                ids, nodes, step = ids[following != STOP], following[following != STOP], step + 1
+        return True
+
+    def forests(self, first: int, count: int) -> bool:
+        together = max(BATCH // self.n, 1)
+        for start in range(first, first + count, together):
+            roots = self.roots(start, min(together, first + count - start))
+            if roots is None:
+                return False
+            sizes = np.bincount(roots, minlength=roots.size).reshape(-1, self.n)
+            self.hits += sizes.sum(axis=0)
+            self.squares += (sizes**2).sum(axis=0)
+            self.largest = max(self.largest, int(sizes.max()))
+        return True
+
+    def roots(self, first: int, count: int) -> Array | None:
+        """Cycle popping on `count` copies of the graph: redraw every cycle until none is left."""
+        every = np.arange(count * self.n)
+        copies, nodes = np.divmod(every, self.n)
+        ids = (copies + first).astype(np.uint64) << np.uint64(32) | nodes.astype(np.uint64)
+        arrows, ahead = every.copy(), every.copy()
+        draws, rooted = np.zeros(every.size, np.int64), np.zeros(every.size, np.bool_)
+        popped = loose = every
+        while loose.size:
+            if draws[popped].max() >= MAX_STEPS:
+                return None
+            following = self._step(nodes[popped], ids[popped], draws[popped])
+            draws[popped] += 1
+            rooted[popped] = following == STOP
+            arrows[popped] = np.where(following == STOP, popped, popped - nodes[popped] + following)
+            # Doubling ends once it roots no more, and has gone far enough to land on the cycles.
+            ahead[loose], moving, reach = arrows[loose], loose, 1
+            while True:
+                ahead[moving], reach = ahead[ahead[moving]], 2 * reach
+                before, moving = moving.size, moving[~rooted[ahead[moving]]]
+                if moving.size == before <= reach or not moving.size:
+                    break
+            loose, popped = moving, np.unique(ahead[moving])
+        return ahead
+
+    def counts(self) -> Counts:
+        return Counts(self.hits.copy(), self.squares.copy(), self.largest)

@@ -1,0 +1,100 @@
+"""The flags."""
+
+import argparse
+import re
+from typing import NoReturn
+
+from .. import __version__
+from ..backends import NAMES
+from ..errors import InputError
+from ..methods.options import METHODS
+
+VALUES = "a file, a number, a node attribute, or uniform, normal or exponential"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _column(text: str) -> str | int:
+    return int(text) if re.fullmatch(r"-?[0-9]+", text) else text
+
+
+def _scale(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, re.split(r"\.\.|,|:", text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected LOW..HIGH, not {text!r}") from None
+    return low, high
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gpuopinion",
+        description="Name the people whose persuasion moves opinion most, and prove it.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"gpuopinion {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    select = commands.add_parser("select", help="choose whom to persuade", allow_abbrev=False)
+    commands.add_parser("doctor", help="list the backends and check each")
+
+    add = select.add_argument
+    add("graph", help="a graph file, in which `u v` means that u listens to v")
+    add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
+    add("--opinions", required=True, help=VALUES)
+    add("--resistance", required=True, help="likewise")
+    add("--goal", choices=("max", "min"), default="max", help="raise or lower the overall opinion")
+    add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
+
+    add = select.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON instead of a table")
+    add("-o", "--output", metavar="FILE", help="also write CSV, or JSON if the name ends in .json")
+    add("--plot", metavar="FILE", help="draw the gains and the opinions, as .png, .svg or .pdf")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+
+    add = select.add_argument_group("method").add_argument
+    add("--method", choices=list(METHODS), default="mis")
+    add("--backend", choices=("auto", *NAMES), default="auto")
+    add("--scheduler", metavar="ADDRESS", help="the Dask scheduler, for --backend dask")
+    add("--epsilon", type=float, help="mis: the first tolerance; rwb: sets the number of walks")
+    add(
+        "--no-accelerate", dest="accelerate", action="store_const", const=False, help="as published"
+    )
+    add("--walks", type=int, help="for rwb")
+    add("--samples", type=int, help="forests, or sources of paths")
+    add("--confidence", type=float, help="of a sampler's intervals (0.99)")
+    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
+
+    add = select.add_argument_group("campaign").add_argument
+    add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
+    add("--exclude", metavar="NODES", help="who cannot")
+    add("--audience", metavar="NODES", help="whose opinions count: labels, or a file of weights")
+    add("--target", metavar="VALUES", help="the opinion that persuasion takes a person to")
+    add("--costs", metavar="VALUES", help="what each person costs")
+    add("--budget", type=float, help="the most that the set may cost, in place of -k")
+    add("--reach", type=float, help="the mean opinion to arrive at, in place of -k")
+    add("--ranked", action="store_true", help="prove the order too")
+
+    add = select.add_argument_group(
+        "reading the graph (columns: a name, or a position from 0)"
+    ).add_argument
+    add("--directed", action="store_const", const=True)
+    add("--undirected", dest="directed", action="store_const", const=False)
+    add("--weight", type=_column, metavar="COLUMN")
+    add("--no-weight", dest="weight", action="store_const", const=False)
+    add("--source-column", type=_column, metavar="COLUMN")
+    add("--target-column", type=_column, metavar="COLUMN")
+    add("--reverse", action="store_true", help="`u v` means that u influences v")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is one")
+    add("--encoding", help="of text files that are not Unicode")
+
+    add = select.add_argument_group("reading values").add_argument
+    add("--node-column", type=_column, metavar="COLUMN", help="the labels")
+    add("--aggregate", choices=("mean", "last"), help="for nodes that are listed more than once")
+    for prefix, role in (("--", "opinions"), ("--resistance-", "resistance")):
+        add(prefix + "column", dest=f"{role}_column", type=_column, metavar="COLUMN", help=role)
+        add(prefix + "default", dest=f"{role}_default", type=float, metavar="X", help="if missing")
+        add(prefix + "scale", dest=f"{role}_scale", type=_scale, metavar="LOW..HIGH")
+    return parser

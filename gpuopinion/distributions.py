@@ -1,0 +1,53 @@
+"""The paper's three distributions of resistance, which serve for opinions too."""
+
+from typing import Any
+
+import numpy as np
+
+from .arcs import MAX_NODES
+from .arrays import Array
+from .errors import InputError, check_integer, check_real, show
+
+__all__ = ["exponential", "normal", "uniform"]
+
+
+def uniform(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+    """n values drawn uniformly from [low, 1].
+
+    >>> bool(uniform(100, seed=1).min() >= 0.01)
+    True
+    """
+    return _stretch(_generator(n, seed).random(n), low)
+
+
+def normal(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+    """n standard normal draws, mapped linearly so that the least is `low` and the greatest 1."""
+    return _stretch(_span(_generator(n, seed).standard_normal(n)), low)
+
+
+def exponential(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+    """n exponential draws, mapped linearly so that the least is `low` and the greatest 1."""
+    return _stretch(_span(_generator(n, seed).standard_exponential(n)), low)
+
+
+def _generator(n: int, seed: Any) -> np.random.Generator:
+    check_integer("n", n, 0, MAX_NODES)
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, not {show(seed)}") from None
+
+
+def _span(draws: Array) -> Array:
+    if draws.size < 2:
+        return np.full(draws.size, 0.5)
+    spanned: Array = (draws - draws.min()) / np.ptp(draws)
+    return spanned
+
+
+def _stretch(unit: Array, low: float) -> Array:
+    low = check_real("low", low, 0, 1, closed=True)
+    return np.minimum(low + (1 - low) * unit, 1.0)
+
+
+BY_NAME = {"uniform": uniform, "normal": normal, "exponential": exponential}

@@ -1,0 +1,129 @@
+"""Changes to a network: checked whole, and kept as replaced rows beside the graph they change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .adapters import label_pairs
+from .arcs import Arcs, offset_type, pack
+from .arrays import Array, to_host
+from .edges import Built, as_numbers, check_weights
+from .errors import InputError
+from .graph import Graph
+from .labels import as_labels, number_nodes
+
+_LOW = 0xFFFFFFFF
+
+
+@dataclass(frozen=True)
+class Edited:
+    """`base`, but the arcs out of `nodes` are `keys` (see `pack`) with `weights`. All ascending."""
+
+    base: Graph
+    nodes: Array
+    keys: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, base: Graph) -> Edited:
+        return cls(base, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+    def including(self, nodes: Array) -> Edited:
+        """The same network, with the rows of `nodes` among those replaced."""
+        fresh = np.setdiff1d(nodes, self.nodes)
+        rows = take_rows(self.base._host_arcs(), fresh)
+        keys = np.concatenate([self.keys, pack(fresh[rows.tails()], rows.heads)])
+        added = np.ones(rows.n_arcs) if rows.weights is None else rows.weights
+        order = np.argsort(keys, kind="stable")
+        weights = np.concatenate([self.weights, added])[order]
+        return Edited(self.base, np.union1d(self.nodes, fresh), keys[order], weights)
+
+    def changed(self, add: Any, remove: Any) -> Edited:
+        """Removes first, then adds. New labels become nodes, after the present ones."""
+        sources, targets, given = _edges([] if add is None else add, "add_edges")
+        base, ends = self.base, np.concatenate([sources, targets])
+        strangers = as_labels(ends[base._labels.find(ends) < 0].tolist())
+        if strangers.size:
+            base = base._with_isolated(number_nodes([strangers])[0])
+        lost = _edges([] if remove is None else remove, "remove_edges")[:2]
+        gone = _keys(self.base, *lost, "remove_edges")[0]
+        new, edge = _keys(base, sources, targets, "add_edges")
+        edited = Edited(base, self.nodes, self.keys, self.weights)
+        edited = edited.including(np.concatenate([gone, new]) >> 32)
+        absent = gone[~np.isin(gone, edited.keys)]
+        if absent.size:
+            tail, head = (base._labels.name(end) for end in (absent[0] >> 32, absent[0] & _LOW))
+            raise InputError(f"remove_edges: there is no arc {tail} -> {head}")
+        kept = ~np.isin(edited.keys, gone)
+        keys, where = np.unique(np.concatenate([edited.keys[kept], new]), return_inverse=True)
+        weights = np.ones(keys.size)
+        if given is not None or base.weighted or (self.weights != 1).any():
+            added = np.ones(new.size) if given is None else given[edge]
+            weights = np.bincount(where, np.concatenate([edited.weights[kept], added]), keys.size)
+            check_weights(weights, lambda _: "add_edges, with repeats added")
+        return Edited(base, edited.nodes, keys[weights > 0], weights[weights > 0])
+
+    def rows(self) -> Arcs:
+        """The replaced rows, in the order of `nodes`."""
+        offsets = np.append(np.searchsorted(self.keys, self.nodes << 32), self.keys.size)
+        plain = (self.weights == 1).all()
+        return Arcs(offsets, (self.keys & _LOW).astype(np.int32), None if plain else self.weights)
+
+    def graph(self) -> Graph:
+        if not self.nodes.size:
+            return self.base
+        old, rows = self.base._host_arcs(), self.rows()
+        degrees = old.degrees().astype(np.int64)
+        degrees[self.nodes] = rows.degrees()
+        offsets = np.concatenate([[0], np.cumsum(degrees)])
+        kept, filled = np.ones(old.n_arcs, np.bool_), np.ones(offsets[-1], np.bool_)
+        kept[old.positions(self.nodes)[0]] = False
+        new = Arcs(offsets.astype(offset_type(filled.size)), np.empty(filled.size, np.int32), None)
+        filled[new.positions(self.nodes)[0]] = False
+        new.heads[filled], new.heads[~filled] = old.heads[kept], rows.heads
+        if old.weights is not None or rows.weights is not None:
+            weights = np.ones(filled.size)
+            weights[filled] = 1 if old.weights is None else old.weights[kept]
+            weights[~filled] = self.weights
+            new = Arcs(new.offsets, new.heads, None if (weights == 1).all() else weights)
+        base = self.base
+        return Graph._of(Built(new, base._labels, base._directed, base._attributes))
+
+
+def take_rows(arcs: Arcs, nodes: Array) -> Arcs:
+    at, owner = arcs.positions(nodes)
+    offsets = np.searchsorted(owner, np.arange(nodes.size + 1))
+    return Arcs(offsets, arcs.heads[at], None if arcs.weights is None else arcs.weights[at])
+
+
+def _edges(edges: Any, name: str) -> tuple[Array, Array, Array | None]:
+    """Pairs of labels, or triples with a weight."""
+    weights = None
+    if hasattr(edges, "__array__") and np.ndim(edges) == 2 and np.shape(edges)[1] == 3:
+        edges = np.asarray(edges)
+        edges, weights = edges[:, :2], edges[:, 2]
+    elif not hasattr(edges, "shape") and hasattr(edges, "__iter__"):
+        edges = list(edges)
+        triple = [isinstance(edge, tuple | list) and len(edge) == 3 for edge in edges]
+        if any(triple):
+            weights = [edge[2] if has else 1 for edge, has in zip(edges, triple, strict=True)]
+            edges = [edge[:2] if has else edge for edge, has in zip(edges, triple, strict=True)]
+    if weights is not None:
+        weights = as_numbers(weights, f"the weights in {name}")
+        check_weights(weights, lambda edge: f"{name}, edge {edge}")
+    sources, targets = label_pairs(edges, name)
+    return as_labels(to_host(sources)), as_labels(to_host(targets)), weights
+
+
+def _keys(graph: Graph, sources: Array, targets: Array, name: str) -> tuple[Array, Array]:
+    """The arcs that these edges stand for, and the edge of each."""
+    tails, heads = graph._labels.locate(sources, name), graph._labels.locate(targets, name)
+    keys, edge = pack(tails, heads), np.arange(tails.size)
+    if not tails.size or not graph._undirected:
+        return keys, edge
+    back = pack(heads, tails)
+    missing = ~np.isin(back, keys)  # an edge that is listed both ways is one edge
+    return np.concatenate([keys, back[missing]]), np.concatenate([edge, edge[missing]])

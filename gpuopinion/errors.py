@@ -1,0 +1,71 @@
+"""The errors that gpuopinion raises, and the checks of scalar arguments."""
+
+import importlib
+import numbers
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the value, and the node or the file and line."""
+
+
+class BackendUnavailable(RuntimeError):
+    """A backend asked for by name cannot run here. The message gives the cause and the remedy."""
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning that points at the first caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpuopinion."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def show(value: object) -> str:
+    """A short repr for a message, with NumPy scalars shown as plain values."""
+    if isinstance(value, numbers.Number | str) and hasattr(value, "item"):
+        value = value.item()
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}: pip install {package} (it is in the '{extra}' extra)"
+        ) from error
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {name} {show(value)}; choose from {', '.join(choices)}")
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not (isinstance(value, bool) or getattr(value, "dtype", None) == "bool"):
+        raise InputError(f"{name} must be True or False, not {show(value)}")
+    return bool(value)
+
+
+def check_integer(name: str, value: Any, low: int, high: int) -> int:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {show(value)}")
+    return int(value)
+
+
+def check_real(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if low <= number <= high if closed else low < number < high:
+            return float(number)
+    ends = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
+    raise InputError(f"{name} must be a number in {ends}, not {show(value)}")

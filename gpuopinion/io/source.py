@@ -1,0 +1,145 @@
+"""A file's bytes, out of any compression or archive, with damage reported as bad input."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import PurePosixPath
+from typing import Any
+
+from ..errors import InputError, show
+from ..progress import Report, silent
+
+HEAD = 1 << 16
+DOCUMENT_LIMIT = 256 << 20  # bytes, for formats that are parsed whole
+LAYERS = 4
+
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_NOT_DATA = re.compile(
+    r"(\.|readme|licen[cs]e|meta\.|ent\.|citation|__macosx)|.*\.(md|html?|pdf|bib)$"
+)
+
+
+class Source:
+    """A stream that is read once, and whose first bytes can be looked at beforehand."""
+
+    def __init__(self, name: str, stream: Any, raw: Any, report: Report) -> None:
+        self.name, self.stream, self._raw, self._report = name, stream, raw, report
+        self.lines = 0  # as far as a reader of text has counted
+        self.parts: list[str] = []  # the members, if this is a .npz or a workbook
+        self._size, self._pending = os.fstat(raw.fileno()).st_size, b""
+        self.head = self._pending = self.read(HEAD)
+
+    def read(self, size: int) -> bytes:
+        pending, self._pending = self._pending[:size], self._pending[size:]
+        try:
+            more: bytes = self.stream.read(size - len(pending)) if size > len(pending) else b""
+        except DAMAGE as error:
+            where = f", after line {self.lines:,}" if self.lines else ", at line 1 or soon after"
+            raise InputError(f"{self.name}{where}: truncated or corrupt ({error})") from None
+        if self._size:
+            self._report(0.9 * self._raw.tell() / self._size)
+        return pending + more if pending else more
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        """Only to the start, which is all that a decompressor asks for."""
+        self._pending = b""
+        return int(self.stream.seek(offset, whence))
+
+    def seekable(self) -> bool:
+        return bool(self._raw.seekable())
+
+    def whole(self) -> bytes:
+        content = self.read(DOCUMENT_LIMIT + 1)
+        self.check_size(len(content))
+        return content
+
+    def check_size(self, size: int) -> None:
+        if size > DOCUMENT_LIMIT:
+            raise InputError(
+                f"{self.name}: this format is read up to {DOCUMENT_LIMIT >> 20} MB; "
+                "convert it to an edge list"
+            )
+
+    def as_file(self) -> Any:
+        """The whole content, for a library that jumps about in it."""
+        if self.stream is self._raw and self._raw.seekable():
+            self._raw.seek(0)
+            return self._raw
+        return io.BytesIO(self.whole())
+
+
+@contextmanager
+def open_source(path: Any, report: Report = silent) -> Iterator[Source]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {show(path)}")
+    name = os.fsdecode(path)
+    with ExitStack() as stack:
+        try:
+            raw = stack.enter_context(open(os.path.expanduser(name), "rb"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
+        source = Source(name, raw, raw, report)
+        for _ in range(LAYERS + 1):
+            try:
+                inner = _unwrap(source, stack)
+            except (*DAMAGE, NotImplementedError, RuntimeError) as error:
+                raise InputError(f"{name}: truncated or corrupt archive ({error})") from None
+            if inner is None:
+                break
+            source = Source(*inner, raw, report)
+        else:
+            raise InputError(f"{name}: more than {LAYERS} layers of compression")
+        yield source
+
+
+def _unwrap(source: Source, stack: ExitStack) -> tuple[str, Any] | None:
+    head: bytes = source.head
+    outer: Any = source
+    if head.startswith(b"\x1f\x8b"):
+        return source.name, gzip.GzipFile(fileobj=outer, mode="rb")
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", head):
+        return source.name, bz2.BZ2File(outer)
+    if head.startswith(b"\xfd7zXZ\x00"):
+        return source.name, stack.enter_context(lzma.LZMAFile(outer))
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = stack.enter_context(zipfile.ZipFile(source.as_file()))
+        names = [item.filename for item in archive.infolist() if not item.is_dir()]
+        if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
+            source.parts, source.stream = names, archive
+            return None
+        member = _only_data(source.name, names)
+        return f"{source.name}:{member}", stack.enter_context(archive.open(member))
+    if head[257:262] == b"ustar":
+        return _tar_member(source, stack)
+    for magic, kind in ((b"\x28\xb5\x2f\xfd", "Zstandard"), (b"7z\xbc\xaf", "7-Zip")):
+        if head.startswith(magic):
+            raise InputError(f"{source.name}: {kind} files are not read; unpack it first")
+    return None
+
+
+def _tar_member(source: Source, stack: ExitStack) -> tuple[str, Any]:
+    # Listing the members reads to the end, and so finds any damage; then the stream goes back.
+    source.seek(0)
+    tar = stack.enter_context(tarfile.TarFile(fileobj=source.stream))
+    files = {item.name: item for item in tar.getmembers() if item.isfile()}
+    member = _only_data(source.name, list(files))
+    return f"{source.name}:{member}", tar.extractfile(files[member])
+
+
+def _only_data(archive: str, names: list[str]) -> str:
+    data = [n for n in names if not any(_NOT_DATA.match(p.lower()) for p in PurePosixPath(n).parts)]
+    if len(data) > 1:
+        likely = [n for n in data if re.search(r"(^|/)out\.|edges|\.(mtx|gml|graphml|net)$", n)]
+        data = likely or data
+    if len(data) != 1:
+        listed = ", ".join(show(name) for name in (data or names)[:6]) or "nothing"
+        raise InputError(f"{archive}: an archive must hold one data file, and this holds {listed}")
+    return data[0]

@@ -1,0 +1,62 @@
+"""What limits the set: a count, a budget, or a level to reach."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..arrays import Array, to_host
+from ..errors import InputError, check_flag, check_integer, check_real
+from ..graph import Graph
+from ..objective import Objective
+from ..values import WEIGHT, node_values
+from .budget import best_within_budget
+from .influence import Influence
+from .mis import Answer, max_influence_selector
+from .reach import fewest_to_reach
+from .solver import Effort
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Exactly one of `k`, `budget` and `reach` is set."""
+
+    k: int | None
+    costs: Array | None
+    budget: float | None
+    reach: float | None
+    ranked: bool
+    tie_rtol: float
+
+    def solve(self, influence: Influence, objective: Objective, effort: Effort) -> Answer:
+        rule = self.tie_rtol, self.ranked, effort
+        if self.costs is not None and self.budget is not None:
+            return best_within_budget(influence, objective, self.costs, self.budget, *rule)
+        if self.reach is not None:
+            return fewest_to_reach(influence, objective, self.reach, *rule)
+        return max_influence_selector(influence, objective, self.k or 0, *rule)
+
+
+def make_constraint(
+    graph: Graph,
+    reachable: int,
+    k: Any,
+    costs: Any,
+    budget: Any,
+    reach: Any,
+    ranked: Any,
+    tie_rtol: Any,
+) -> Constraint:
+    if (costs is None) != (budget is None):
+        raise InputError("costs= and budget= go together")
+    if sum(limit is not None for limit in (k, budget, reach)) != 1:
+        raise InputError("give exactly one of k, budget= (with costs=) and reach=")
+    if k is not None:
+        name = "k" if reachable == graph.n_nodes else "k, given who can be reached,"
+        k = check_integer(name, k, 0, reachable)
+    elif reach is not None:
+        reach = check_real("reach", reach, 0, 1, closed=True)
+    else:
+        budget = min(check_real("budget", budget, 0, math.inf, closed=True), 1e200)
+        costs = to_host(node_values(graph, costs, "costs", WEIGHT))
+    tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
+    return Constraint(k, costs, budget, reach, check_flag("ranked", ranked), tie_rtol)

@@ -1,0 +1,199 @@
+"""What calls return: small frozen objects that print well."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, frozen
+from .errors import require
+
+
+def supported(value: float, lower: float, upper: float) -> str:
+    """`value` to the last digit that its bounds support: it is out by less than 1 in that digit."""
+    error = max(upper - value, value - lower, abs(value) * 1e-12)
+    if error == 0 or (value == lower == 0 and upper < 1e-290):
+        return "0"
+    if not error < abs(value) / 2:
+        return f"{lower:.2g}..{upper:.2g}"
+    place = math.ceil(math.log10(2 * error))
+    if place <= 0 and abs(value) >= 1e-4:
+        return f"{value:.{-place}f}"
+    digits = math.floor(math.log10(abs(value))) - place
+    return f"{value:.{digits}e}" if digits >= 0 else f"{lower:.2g}..{upper:.2g}"
+
+
+def printable(label: object) -> str:
+    """Text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
+
+
+def table(header: list[str], rows: list[list[str]], left: int) -> str:
+    """Aligned columns; column `left` holds names."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if place == left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in [header, *rows]
+    )
+
+
+class _ReadOnly:
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, frozen(value))
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate, and bounds that hold the true value."""
+
+    value: float
+    lower: float
+    upper: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return supported(self.value, self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class Stats:
+    """The work behind one call."""
+
+    backend: str
+    method: str
+    seconds: float
+    arc_updates: int  # arcs read by sweeps and residuals, or written by pushes
+    sweeps: int
+    rounds: int  # times that the candidates were judged
+    candidates: int  # the most nodes that were on the boundary at once
+    refined: int  # nodes that went through targeted refinement
+    samples: int  # walks or forests
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NodeValues(_ReadOnly):
+    """A value for each of `nodes`; the true one lies in [lower, upper]."""
+
+    nodes: Array
+    values: Array
+    lower: Array
+    upper: Array
+    stats: Stats
+
+    def to_pandas(self) -> Any:
+        pandas = require("pandas", "plot", "to_pandas")
+        columns = {"value": self.values, "lower": self.lower, "upper": self.upper}
+        return pandas.DataFrame(columns, pandas.Index(self.nodes, name="node", tupleize_cols=False))
+
+    def __repr__(self) -> str:
+        rows = [
+            [printable(node), supported(self.values[i], self.lower[i], self.upper[i])]
+            for i, node in enumerate(self.nodes[:10])
+        ]
+        more = f"\n... {self.nodes.size:,} nodes" if self.nodes.size > 10 else ""
+        return table(["node", "value"], rows, 0) + more
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(_ReadOnly):
+    """The people to persuade, best first.
+
+    Attributes:
+        nodes: Their labels.
+        gains, lower, upper: How far each moves the overall opinion; the truth is in [lower, upper].
+        certified: Whether the set is proved optimal, up to the ties in `tied`.
+        regret: An upper bound on the best set's total gain minus this set's.
+        tied: The nodes that tie for the last place, if they do not all fit.
+        opinion_before, opinion_after: The sum of all expressed opinions.
+        confidence: For a sampler, the chance that all bounds hold. None: they are proved.
+        cost: What the set costs, under a budget.
+    """
+
+    nodes: Array
+    gains: Array
+    lower: Array
+    upper: Array
+    certified: bool
+    regret: float
+    tied: Array
+    opinion_before: Interval
+    opinion_after: Interval
+    goal: str
+    confidence: float | None
+    cost: float | None
+    stats: Stats
+
+    def to_pandas(self) -> Any:
+        """A frame of node, gain, lower and upper, indexed by rank from 1."""
+        pandas = require("pandas", "plot", "to_pandas")
+        columns = {"node": self.nodes, "gain": self.gains, "lower": self.lower, "upper": self.upper}
+        return pandas.DataFrame(columns, pandas.RangeIndex(1, self.nodes.size + 1, name="rank"))
+
+    def to_csv(self, path: Any) -> None:
+        """Write rank, node, gain, lower and upper. The file is replaced whole or not at all."""
+        from .io.output import csv_text, write_atomically
+
+        write_atomically(path, csv_text(self).encode())
+
+    def to_json(self, path: Any = None) -> str:
+        """Every field as JSON, also written to `path` if one is given."""
+        from .io.output import json_text, write_atomically
+
+        text = json_text(self)
+        if path is not None:
+            write_atomically(path, text.encode())
+        return text
+
+    def _text(self, limit: int | None) -> str:
+        rows = [
+            [str(i + 1), printable(node), supported(self.gains[i], self.lower[i], self.upper[i])]
+            for i, node in enumerate(self.nodes[:limit])
+        ]
+        lines = [table(["rank", "node", "gain"], rows, 1)]
+        if len(rows) < self.nodes.size:
+            lines.append(f"... {self.nodes.size:,} nodes")
+        lines.append(f"Overall opinion: {self.opinion_before} before, {self.opinion_after} after.")
+        if self.cost is not None:
+            lines.append(f"Cost: {self.cost:.10g}.")
+        if self.certified:
+            ties = f", up to a tie of {self.tied.size:,} nodes" if self.tied.size else ""
+            lines.append(f"The set is proved optimal{ties}.")
+        else:
+            odds = "" if self.confidence is None else f", with confidence {self.confidence:g}"
+            # Three digits, rounded up so that the bound still holds.
+            regret = f"{self.regret * 1.005:.3g}"
+            lines.append(f"Not certified: the best set gains at most {regret} more{odds}.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self._text(20)
+
+    def __str__(self) -> str:
+        return self._text(None)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """An independent check of a set of nodes.
+
+    Attributes:
+        optimal: Whether no other set of that size gains more, up to ties.
+        gain, best_gain: The total gain of the set, and of the best set.
+        regret: An upper bound on their difference.
+    """
+
+    optimal: bool
+    gain: float
+    best_gain: float
+    regret: float
+
+    def __bool__(self) -> bool:
+        return self.optimal
