@@ -15,13 +15,14 @@ def supported(value: float, lower: float, upper: float) -> str:
     error = max(upper - value, value - lower, abs(value) * 1e-12)
     if error == 0 or (value == lower == 0 and upper < 1e-290):
         return "0"
-    if not error < abs(value) / 2:
+    if not math.isfinite(error):
         return f"{lower:.2g}..{upper:.2g}"
     place = math.ceil(math.log10(2 * error))
-    if place <= 0 and abs(value) >= 1e-4:
-        return f"{value:.{-place}f}"
-    digits = math.floor(math.log10(abs(value))) - place
-    return f"{value:.{digits}e}" if digits >= 0 else f"{lower:.2g}..{upper:.2g}"
+    digits = math.floor(math.log10(abs(value))) - place if value else -1
+    if digits < 1:  # hardly a digit is known, so the bounds say more
+        unit = 10.0 ** max(place - 2, -300)
+        return f"{math.floor(lower / unit) * unit:.6g}..{math.ceil(upper / unit) * unit:.6g}"
+    return f"{value:.{-place}f}" if place <= 0 and abs(value) >= 1e-4 else f"{value:.{digits}e}"
 
 
 def printable(label: object) -> str:

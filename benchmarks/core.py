@@ -1,0 +1,214 @@
+"""Certified top-64 against the paper's push, SciPy and PageRank, and how its time scales."""
+
+import argparse
+import tracemalloc
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gpuopinion as gop
+
+from . import graphs, peers
+from .harness import DISTRIBUTIONS, check, heading, mean_ratio, problem, race, row, setting, timed
+
+K = 64
+REAL = {
+    "Slashdot": ("soc-Slashdot0902.txt.gz", True),
+    "GitHub": ("musae_git_edges.csv", False),
+    "Douban": ("soc-douban.mtx", False),
+}
+Graphs = dict[str, gop.Graph]
+
+
+def against_push(named: Graphs, args: argparse.Namespace) -> None:
+    heading(
+        "Against the paper's FIFO push; graph built, new resistance",
+        *("graph", "resistance", "push s", "passes", "products", "ours s", "sweeps", "ratio"),
+    )
+    ratios = defaultdict(list)
+    for name, graph in named.items():
+        matrix, n = graph.to_scipy(), graph.n_nodes
+        arcs = peers.rows(matrix)
+        gop.select(graph, *problem(n, "uniform", 99), K, backend=args.backend)
+        for distribution in DISTRIBUTIONS:
+            opinions, resistance = problem(n, distribution)
+            jobs = {
+                "push": partial(peers.fifo_push, *arcs, resistance),
+                "product": partial(matrix.dot, opinions),
+                "ours": partial(gop.select, graph, opinions, resistance, K, backend=args.backend),
+            }
+            seconds, results = race(jobs, args.repeats)
+            check(graph, opinions, resistance, results["ours"])
+            push, ours = seconds["push"], seconds["ours"]
+            work = results["push"][1] / graph.n_arcs, push / seconds["product"]
+            row(name, distribution, push, *work, ours, results["ours"].stats.sweeps, push / ours)
+            ratios[distribution].append(push / ours)
+    print("\nGeometric means:", ", ".join(f"{d} {mean_ratio(r)}" for d, r in ratios.items()))
+
+
+def against_scipy(named: Graphs, args: argparse.Namespace) -> None:
+    heading(
+        "Against SciPy; both from a CSR matrix",
+        *("graph", "resistance", "BiCGSTAB s", "power s", "ours s", "ratio"),
+    )
+    ratios = []
+    for name, graph in named.items():
+        matrix = graph.to_scipy()
+        for distribution in DISTRIBUTIONS:
+            opinions, resistance = problem(graph.n_nodes, distribution)
+            steps = peers.krylov_steps(matrix, resistance)
+            jobs = {
+                "krylov": partial(peers.krylov, matrix, resistance, steps),
+                "power": partial(peers.power_iteration, matrix, resistance),
+                "ours": partial(gop.select, matrix, opinions, resistance, K, backend=args.backend),
+            }
+            seconds, results = race(jobs, args.repeats)
+            check(graph, opinions, resistance, results["ours"])
+            ratios.append(min(seconds["krylov"], seconds["power"]) / seconds["ours"])
+            row(name, distribution, *seconds.values(), ratios[-1])
+    print(f"\nGeometric mean {mean_ratio(ratios)}, least {min(ratios):.2f}x")
+
+
+def against_pagerank(named: Graphs, args: argparse.Namespace) -> None:
+    """We must prove the relative error that the peer merely turns out to have."""
+    import igraph
+    import networkit
+
+    heading(
+        "Against PageRank at resistance 0.15; all graphs built",
+        *("graph", "peer", "its error", "peer s", "ours s", "ratio"),
+    )
+    for name, graph in named.items():
+        matrix, n = graph.to_scipy(), graph.n_nodes
+        pairs = graphs.edge_pairs(matrix, graph.directed).astype(np.int64)
+        first = igraph.Graph(n, directed=graph.directed)
+        first.add_edges(pairs)
+        second = networkit.Graph(n, directed=graph.directed)
+        second.addEdges((pairs[:, 0].astype(np.uint64), pairs[:, 1].astype(np.uint64)))
+        ours = partial(gop.structural_centrality, graph, 0.15, backend=args.backend)
+        visits = ours(1e-10).values / np.where(np.diff(matrix.indptr) > 0, 0.15, 1)
+        rivals = {
+            "igraph": partial(first.pagerank, damping=0.85),
+            "NetworKit": lambda peer=second: (
+                networkit.centrality.PageRank(peer, 0.85).run().scores()
+            ),
+        }
+        for peer, job in rivals.items():
+            scores = np.array(job())
+            error = max(
+                float(np.abs(scores / scores.sum() * visits.sum() / visits - 1).max()), 1e-10
+            )
+            seconds, _ = race({"peer": job, "ours": partial(ours, min(error, 1e-3))}, args.repeats)
+            row(name, peer, f"{error:.0e}", *seconds.values(), seconds["peer"] / seconds["ours"])
+
+
+def against_gpu_peers(named: Graphs, args: argparse.Namespace) -> None:
+    import cupy
+    import cupyx.scipy.sparse
+
+    heading("On the GPU", "graph", "resistance", "peer", "peer s", "ours s", "ratio")
+    for name, graph in named.items():
+        matrix = cupyx.scipy.sparse.csr_matrix(graph.to_scipy())
+        for distribution in [*DISTRIBUTIONS, "0.15"]:
+            opinions, resistance = problem(graph.n_nodes, distribution.replace("0.15", "uniform"))
+            resistance = np.full(graph.n_nodes, 0.15) if distribution == "0.15" else resistance
+            given = cupy.asarray(opinions), cupy.asarray(resistance)
+            jobs = {
+                "ours": partial(gop.select, graph, *given, K, backend="cuda"),
+                "cuSPARSE power": partial(peers.power_iteration, matrix, given[1]),
+            }
+            if distribution == "0.15":
+                jobs |= _cugraph_pagerank(graph)
+            race(jobs, 1)  # compiles
+            seconds, results = race(jobs, args.repeats)
+            check(graph, opinions, resistance, results["ours"])
+            ours = seconds.pop("ours")
+            for peer, taken in seconds.items():
+                row(name, distribution, peer, taken, ours, taken / ours)
+
+
+def _cugraph_pagerank(graph: gop.Graph) -> dict:
+    try:
+        import cudf
+        import cugraph
+    except ImportError:
+        print("cuGraph is not installed, so cugraph.pagerank is left out")
+        return {}
+    pairs, peer = graphs.edge_pairs(graph.to_scipy()), cugraph.Graph(directed=True)
+    frame = cudf.DataFrame({"src": pairs[:, 0], "dst": pairs[:, 1]})
+    peer.from_cudf_edgelist(frame, source="src", destination="dst", store_transposed=True)
+    return {"cugraph.pagerank": partial(cugraph.pagerank, peer, alpha=0.85)}
+
+
+def scaling(named: Graphs, args: argparse.Namespace) -> None:
+    heading(
+        "Scaling",
+        *(
+            "graph",
+            "resistance",
+            "k = 1024 over k = 64",
+            "over a tenth the size",
+            "memory over limit",
+        ),
+    )
+    for name, graph in named.items():
+        small = graphs.load(graphs.shrunk(graphs.PAPER[name], 10 * args.shrink))
+        for distribution in ("uniform", "exponential"):
+            given = problem(graph.n_nodes, distribution)
+            select = partial(gop.select, backend=args.backend)
+            jobs = {
+                "base": partial(select, graph, *given, K),
+                "many": partial(select, graph, *given, 1024),
+                "small": partial(select, small, *problem(small.n_nodes, distribution), K),
+            }
+            race(jobs, 1)
+            seconds, results = race(jobs, 3 * args.repeats)
+            check(graph, *given, results["many"])
+            matrix = graph.to_scipy()
+            tracemalloc.start()
+            selector = gop.Selector(matrix, given[1], args.backend)
+            selector.select(given[0], K)
+            held = tracemalloc.get_traced_memory()[0] / (10 * graph.n_arcs + 150 * graph.n_nodes)
+            tracemalloc.stop()
+            base = seconds["base"]
+            row(name, distribution, seconds["many"] / base, base / seconds["small"], held)
+
+
+def main() -> None:
+    parts = {
+        "push": against_push,
+        "scipy": against_scipy,
+        "pagerank": against_pagerank,
+        "scaling": scaling,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
+    parser.add_argument("--graphs", nargs="+", choices=graphs.PAPER, default=graphs.CORE)
+    parser.add_argument(
+        "--data", type=Path, help="a folder with " + ", ".join(f for f, _ in REAL.values())
+    )
+    parser.add_argument("--backend", default="numba")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--shrink", type=float, default=1, help="divide the graphs' sizes by this")
+    args = parser.parse_args()
+    print(setting())
+    print(gop.backends.load(args.backend).describe())
+    timed(lambda: peers.fifo_push(*peers.rows(gop.Graph(np.eye(2)).to_scipy()), np.ones(2)))
+    named = {
+        name: graphs.load(graphs.shrunk(graphs.PAPER[name], args.shrink)) for name in args.graphs
+    }
+    for part in args.only:
+        if part in parts:
+            parts[part](named, args)
+    if args.data and "real" in args.only:
+        against_push(
+            {name: gop.read_graph(args.data / f, d) for name, (f, d) in REAL.items()}, args
+        )
+    if args.backend == "cuda":
+        against_gpu_peers(named, args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Generated stand-ins for the paper's graphs: heavy tails, communities and shuffled ids."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+import gpuopinion as gop
+from gpuopinion.arcs import Arcs, blocks, from_keys, pack
+from gpuopinion.edges import Built
+from gpuopinion.labels import Labels
+
+OUTPUT = Path(__file__).parent / "output"
+OUTSIDE = 0.25  # the share of edges that leave their community
+
+
+class Size(NamedTuple):
+    nodes: int
+    edges: int
+    directed: bool
+    hub: int  # the greatest out-degree
+
+
+PAPER = {
+    "DBLP": Size(317_080, 1_049_866, False, 343),
+    "Google": Size(875_713, 5_105_039, True, 456),
+    "YoutubeSnap": Size(1_134_890, 2_987_624, False, 28_754),
+    "Pokec": Size(1_632_803, 30_622_564, True, 8_763),
+    "Flixster": Size(2_523_386, 7_918_801, False, 1_474),
+    "LiveJournal": Size(4_847_571, 68_993_773, True, 20_296),
+    "Twitter": Size(41_652_230, 1_468_365_182, True, 770_155),
+    "SinaWeibo": Size(58_655_849, 261_321_071, False, 278_491),
+}
+CORE = ["DBLP", "Google", "YoutubeSnap", "Pokec"]
+
+
+def shrunk(size: Size, factor: float) -> Size:
+    nodes = round(size.nodes / factor)
+    return Size(nodes, round(size.edges / factor), size.directed, min(size.hub, nodes // 8))
+
+
+def _stubs(rng: np.random.Generator, draws: np.ndarray, total: float, cap: int) -> np.ndarray:
+    """Each node, repeated about as often as its expected degree."""
+    weights = draws.copy()
+    for _ in range(6):
+        weights = np.minimum(weights * (total / weights.sum()), cap)
+    counts = np.maximum(weights + rng.random(weights.size, np.float32), 1).astype(np.int32)
+    return np.repeat(np.arange(weights.size, dtype=np.int32), counts)
+
+
+def generate(size: Size, seed: int = 0) -> gop.Graph:
+    """A degree-corrected block model with exactly these counts, and no repeats or loops."""
+    n, m, directed, hub = size
+    rng = np.random.default_rng(seed)
+    mean = m / n * (1 if directed else 2)
+    # Pareto degrees, with the tail that makes the greatest of n about `hub`.
+    shape = max(np.log(n) / np.log(max(3 * hub / mean, 2)), 1.15)
+    fame = (rng.pareto(min(shape, 2.2), n) + 0.3).astype(np.float32)
+    talk = fame * rng.lognormal(0, 0.7, n).astype(np.float32) if directed else fame
+    listeners = _stubs(rng, talk, m, hub if directed else hub // 2)
+    speakers = _stubs(rng, fame, m, max(hub, n // 150)) if directed else listeners
+    del fame, talk
+    sizes = np.minimum(4 * mean * (1 + rng.pareto(1.2, n // 8 + 1)), n / 20 + 2).astype(np.int64)
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    starts = np.append(starts[starts < n], n).astype(np.int32)
+    community = np.repeat(np.arange(starts.size - 1, dtype=np.int32), np.diff(starts))
+    first = np.searchsorted(speakers, starts)
+    shuffle = rng.permutation(n).astype(np.int32)
+
+    def draw(tails: np.ndarray) -> np.ndarray:
+        keys = np.empty(tails.size, np.int64)
+        for part in blocks(tails.size):
+            own, place = community[tails[part]], rng.random(part.stop - part.start)
+            near = first[own] + place * (first[own + 1] - first[own])
+            far = rng.random(place.size) < OUTSIDE
+            heads = speakers[np.where(far, place * speakers.size, near).astype(np.int64)]
+            u, v = shuffle[tails[part]], shuffle[heads]
+            u, v = (u, v) if directed else (np.minimum(u, v), np.maximum(u, v))
+            keys[part] = np.where(u == v, -1, pack(u, v))
+        return keys
+
+    keys = draw(listeners)
+    while True:
+        keys.sort()
+        keys = keys[np.append(keys[:-1] != keys[1:], True) & (keys >= 0)]
+        if keys.size >= m:
+            break
+        more = np.sort(rng.integers(0, listeners.size, int(1.6 * (m - keys.size)) + 100))
+        keys = np.concatenate([keys, draw(listeners[more])])
+    del listeners, speakers
+    keys = np.delete(keys, rng.choice(keys.size, keys.size - m, replace=False, shuffle=False))
+    if not directed:
+        keys = np.concatenate([keys, keys])
+        for part in blocks(m):
+            keys[part] = pack(keys[part] & 0xFFFFFFFF, keys[part] >> 32)
+    return _graph(from_keys(n, keys), directed)
+
+
+def _graph(arcs: Arcs, directed: bool) -> gop.Graph:
+    return gop.Graph._of(Built(arcs, Labels(arcs.n_nodes), directed, {}))
+
+
+def load(size: Size) -> gop.Graph:
+    """`generate`, kept on disk between runs."""
+    path = OUTPUT / "graphs" / ("-".join(str(int(number)) for number in size) + ".npz")
+    if not path.exists():
+        arcs = generate(size)._arcs
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path.with_suffix(".part.npz"), offsets=arcs.offsets, heads=arcs.heads)
+        path.with_suffix(".part.npz").rename(path)
+        return _graph(arcs, size.directed)
+    with np.load(path) as stored:
+        return _graph(Arcs(stored["offsets"], stored["heads"], None), size.directed)
+
+
+def edge_pairs(matrix: sparse.csr_array, directed: bool = True) -> np.ndarray:
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    return np.stack([entries.row, entries.col], axis=1)
+
+
+def write_edge_list(path: Path, graph: gop.Graph) -> None:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    pairs = edge_pairs(graph.to_scipy(), graph.directed)
+    with path.open("wb") as file:
+        options = csv.WriteOptions(include_header=False, delimiter=" ")
+        csv.write_csv(pa.table({"u": pairs[:, 0].copy(), "v": pairs[:, 1].copy()}), file, options)
