@@ -165,6 +165,7 @@ class Selector:
         k: int | None,
         goal: str,
         name: str,
+        /,
         *,
         candidates: Any = None,
         exclude: Any = None,

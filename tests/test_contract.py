@@ -5,8 +5,8 @@ import pytest
 
 import gpuopinion as gop
 from gpuopinion import arcs
-from gpuopinion.backends import load
-from gpuopinion.backends.protocol import DEPTH, GRAIN
+from gpuopinion.backends import load, watch
+from gpuopinion.backends.protocol import DEPTH, GRAIN, OUTLIER, TAIL
 
 from . import reference
 
@@ -72,26 +72,40 @@ def test_survey_does_not_hide_an_overflow(backend, graph, poison):
 @pytest.mark.parametrize(("adjoint", "precise"), [(False, False), (False, True), (True, False)])
 def test_sweeps_converge(backend, graph, adjoint, precise):
     system, hears = start(backend, graph, adjoint)
-    system.begin(2.0, 0.25, precise)
-    sizes = [system.sweep(0, np.ones(1))[0] for _ in range(26)]
+    absorb, lengths = system.read("absorb"), row_lengths(graph, adjoint)
+    assert system.begin(2.0, True, precise, not precise) == pytest.approx(absorb @ lengths, 1e-5)
+    swept = [system.sweep(0, np.array([1.0 if count else 0.1])) for count in range(26)]
     system.finish(2.0, np.ones(1))
-    assert sizes[-1] < 1e-8 * sizes[0]
+    assert swept[-1].gram[0, 0] < 1e-8 * swept[0].gram[0, 0]
+    assert swept[-1].tail < 1e-4 * swept[0].tail
     wanted = np.linalg.solve(np.eye(N) - hears, np.ones(N))
     np.testing.assert_allclose(system.read("x"), wanted, rtol=1e-4)
 
 
-def test_sweep_reports_the_products_of_its_changes(backend, graph):
+def row_lengths(graph, adjoint=False):
+    return 1 + ((reference.dense(graph) * (1 - np.eye(N))) != 0).sum(axis=int(adjoint))
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_sweep_summarises_its_changes(backend, graph, sampled, monkeypatch):
+    monkeypatch.setattr(watch, "SAMPLE", 10**6)  # so that a sample holds every unit of work
     mixes = [np.ones(1), np.ones(1), np.array([-0.5, 1.5])]
     slots = []
     for count in (1, 2, 3):
-        system, hears = start(backend, graph)
-        system.begin(1.0, 0.0, True)
-        products = [system.sweep(slot, mixes[slot]) for slot in range(count)][-1]
+        system, _ = start(backend, graph)
+        assert system.begin(1.0, False, True, sampled) == 0
+        swept = [system.sweep(slot, mixes[slot]) for slot in range(count)][-1]
         system.finish(1.0, np.eye(DEPTH)[count - 1, :count])
         slots.append(system.read("x"))
     changes = np.array([slots[0], slots[1] - slots[0], slots[2] - mixes[2] @ slots[:2]])
-    lengths = ((reference.dense(graph) * (1 - np.eye(N))) != 0).sum(axis=0)
-    np.testing.assert_allclose(products[:3], changes @ (changes[2] / (1 + lengths)), rtol=1e-9)
+    lengths = row_lengths(graph)
+    weights, sizes = 1 / lengths, np.abs(changes[2])
+    tail = sizes.max()
+    if sampled:
+        weights /= 1 + (sizes / lengths / (OUTLIER * sizes.sum() / lengths.sum())) ** 2
+        tail = np.sort(np.repeat(sizes, lengths))[int(lengths.sum() * (1 - TAIL))]
+    np.testing.assert_allclose(swept.gram[:3, :3], changes * weights @ changes.T, rtol=1e-9)
+    assert swept.tail == pytest.approx(tail, rel=0.01)
 
 
 @pytest.mark.parametrize("budget", [50, 10**9])
@@ -144,7 +158,6 @@ def test_shortlist_and_weigh(backend, graph, k):
         assert set(needed) <= set(nodes) <= set(np.flatnonzero(score >= 0))
         np.testing.assert_array_equal(found, rho[nodes])
     assert system.weigh(OPINIONS) == pytest.approx(rho @ OPINIONS, rel=1e-13)
-    assert system.weigh(None) == pytest.approx(system.read("absorb").sum(), rel=1e-13)
 
 
 def test_write_reaches_the_nodes_named(backend, graph):

@@ -19,6 +19,8 @@ from ..graph import Graph
 UNIT = 2.0**-53  # the unit roundoff of float64
 GRAIN = 16 * UNIT  # a residual under GRAIN * x is as small as float64 can make it
 DEPTH = 4  # sweeps that are kept for mixing
+TAIL = 1 / 12  # the share of a sweep's work that `Swept.tail` leaves out
+OUTLIER = 3.0  # a change of this many times the mean is discounted in `Swept.gram`
 
 
 class Survey(NamedTuple):
@@ -30,6 +32,13 @@ class Survey(NamedTuple):
     positive: float  # the sum of r above 0; not finite if any r is not
     largest_x: float  # the greatest |x|
     frontier: float  # nodes whose excess passes the threshold, plus their out-arcs
+
+
+class Swept(NamedTuple):
+    """What a sweep changed, at the rows that are watched (see `backends.watch`)."""
+
+    gram: Array  # DEPTH by DEPTH: inner products of the latest change in each slot
+    tail: float  # the greatest change; in a sample, once the greatest TAIL are left out
 
 
 class Pushed(NamedTuple):
@@ -78,18 +87,16 @@ class System(Protocol):
     def survey(self, threshold: float) -> Survey:
         """Summarise r as it stands."""
 
-    def begin(self, scale: float, guess: float, precise: bool) -> None:
-        """Start on the correction d that has r / scale for its source, with slot 0 set to `guess`.
+    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+        """Start on the correction d that has r / scale for its source.
 
-        The sweeps that follow may work in float32 unless `precise`.
+        Sets slot 0 to 0, or with `guess` to 1 plus each row's length, and returns the sum of
+        absorb times that. The sweeps that follow may work in float32 unless `precise`, and watch
+        every row unless `sampled`.
         """
 
-    def sweep(self, slot: int, mix: Array) -> Array:
-        """One pass of batched Gauss-Seidel from d = the sum of mix[j] * slot j, into `slot`.
-
-        Returns the inner products of this sweep's change with the change kept in each of the
-        first `mix.size` slots and in `slot`, as DEPTH numbers. Row v has weight 1 / (1 + length).
-        """
+    def sweep(self, slot: int, mix: Array) -> Swept:
+        """One pass of batched Gauss-Seidel from d = the sum of mix[j] * slot j, into `slot`."""
 
     def finish(self, scale: float, mix: Array) -> None:
         """Add scale * the mixed correction to x. The residual is stale until `certify`."""
@@ -110,8 +117,8 @@ class System(Protocol):
         them in ascending order, and their absorb * x. Needs x >= 0.
         """
 
-    def weigh(self, values: Array | None) -> float:
-        """The sum of absorb * x * values, or with None, the sum of absorb alone."""
+    def weigh(self, values: Array) -> float:
+        """The sum of absorb * x * values."""
 
 
 class WalkTable(NamedTuple):

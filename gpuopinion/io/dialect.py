@@ -14,7 +14,7 @@ DELIMITERS = ("\t", ";", ",", "|", SPACE)
 SAMPLE = 400  # rows
 TITLE_ROWS = 12
 
-_NUMBER = re.compile(r"[-+\u2212]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+\u2212]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
 
 
@@ -26,6 +26,8 @@ def split(line: str, delimiter: str) -> list[str]:
     """One line's cells, unquoted and trimmed."""
     if delimiter == SPACE:
         cells = [bare or quoted.replace('""', '"') for quoted, bare in _TOKEN.findall(line)]
+        if "#" in cells[1:] and '"#"' not in line:
+            del cells[cells.index("#", 1) :]
     elif '"' not in line:
         cells = line.split(delimiter)
     elif delimiter == "\n":  # a single column
@@ -62,10 +64,8 @@ class Dialect:
             self.tags and _may_be_tag(text) and len(cells) == self.width
         ):
             return None
-        if len(cells) > self.width:
-            extra = cells[self.width :]
-            if not any(extra) or (extra[0] == "#" and self.delimiter == SPACE):
-                del cells[self.width :]
+        if not any(cells[self.width :]):
+            del cells[self.width :]
         return cells if any(cells) else None
 
 

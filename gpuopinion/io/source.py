@@ -64,7 +64,7 @@ class Source:
     def check_size(self, size: int) -> None:
         if size > DOCUMENT_LIMIT:
             raise InputError(
-                f"{self.name}: this format is read up to {DOCUMENT_LIMIT >> 20} MB; "
+                f"{self.name}: the limit for this format is {DOCUMENT_LIMIT >> 20} MB; "
                 "convert it to an edge list"
             )
 

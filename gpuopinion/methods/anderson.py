@@ -1,4 +1,9 @@
-"""Sweeps with Anderson mixing: the accelerator. Its output is never trusted, only certified."""
+"""Sweeps with Anderson mixing: the accelerator. Its output is never trusted, only certified.
+
+Real graphs have pockets, such as two stubborn friends, that converge far slower than the rest and
+would dominate any norm. A few pushes settle them. So the first style watches a sample of the rows,
+discounts outliers, and stops as soon as all but a few rows are done.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,42 +16,60 @@ from ..backends.protocol import DEPTH, System
 
 
 class Style(NamedTuple):
+    sampled: bool
     precise: bool
     mixed: bool
     sweeps: int  # the most between two certified residuals
 
 
 # When one stops making progress the next takes over. Plain sweeps always converge.
-STYLES = (Style(False, True, 60), Style(True, True, 400), Style(True, False, 400))
+STYLES = (
+    Style(sampled=True, precise=False, mixed=True, sweeps=60),
+    Style(sampled=False, precise=False, mixed=True, sweeps=60),
+    Style(sampled=False, precise=True, mixed=True, sweeps=400),
+    Style(sampled=False, precise=True, mixed=False, sweeps=400),
+)
 
 
 def correct(
     system: System,
     style: Style,
     scale: float,
-    guess: float,
-    enough: float,
+    mass: float | None,
+    threshold: float,
     each_sweep: Callable[[float], None],
 ) -> int:
-    """Sweep until the change has a norm of `enough`, or stops shrinking. Returns the sweeps."""
-    system.begin(scale, guess / scale, style.precise)
-    gram, mix = np.zeros((DEPTH, DEPTH)), np.ones(1)
-    first = best = math.inf
+    """Sweep until the residual should be under `threshold`, or stops shrinking. Returns the sweeps.
+
+    Every walk is absorbed somewhere, so the `mass` of a first solve is known beforehand. A guess
+    of that mass has little of the slowest mode left, and solves a regular graph outright.
+    """
+    guessed = system.begin(scale, mass is not None, style.precise, style.sampled)
+    mix = np.array([min(mass / scale / max(guessed, 1e-30), 1e12) if mass else 1.0])
+    first = best = tail = math.inf
     idle = 0
     for count in range(1, style.sweeps + 1):
-        slot, held = (count - 1) % DEPTH if style.mixed else 0, min(count, DEPTH)
-        gram[slot] = gram[:, slot] = system.sweep(slot, mix)
-        if not np.isfinite(gram).all() or gram[slot, slot] <= 0:
-            mix = np.eye(DEPTH)[slot, : slot + 1]
+        slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
+        swept = system.sweep(slot, mix)
+        gram = swept.gram[:held, :held]
+        mix = np.eye(held)[slot]
+        if not np.isfinite(gram).all() or gram.diagonal().min() <= 0:
             break
-        if style.mixed:
-            mix = _least_norm_mix(gram[:held, :held])
-        norm = scale * math.sqrt(max(mix @ gram[: mix.size, : mix.size] @ mix, 0.0))
-        each_sweep(norm)
-        first = norm if count == 1 else first
-        best, idle = (norm, 0) if norm < 0.95 * best else (best, idle + 1)
-        noise = first * (1e-14 if style.precise else 2e-6)
-        if norm <= max(enough, noise) or (not style.precise and idle >= 5):
+        mix = _least_norm_mix(gram)
+        # A sweep's change is the residual before it, so the one after it is smaller again.
+        left = (
+            swept.tail * min(max(swept.tail / tail, 0.1), 1.0)
+            if 0 < tail < math.inf
+            else swept.tail
+        )
+        tail = swept.tail
+        each_sweep(scale * left)
+        size = math.sqrt(gram[slot, slot])
+        first = size if count == 1 else first
+        best, idle = (size, 0) if size < 0.95 * best else (best, idle + 1)
+        if scale * left <= threshold or size <= first * (1e-14 if style.precise else 2e-6):
+            break
+        if idle >= 5 and not style.precise:
             break
     system.finish(scale, mix)
     return count
@@ -54,7 +77,7 @@ def correct(
 
 def _least_norm_mix(gram: Array) -> Array:
     """The weights, summing to 1, that make the mixed change smallest."""
-    size = np.sqrt(np.diag(gram))
+    size = np.sqrt(gram.diagonal())
     unit = gram / np.outer(size, size) + 1e-6 * np.eye(size.size)
     weights: Array = np.linalg.solve(unit, 1 / size) / size
     return weights / float(weights.sum())

@@ -10,7 +10,7 @@ import numpy as np
 from ..arcs import Arcs
 from ..arrays import Array
 from ..backends.common import fold_loops, out_weights, row_sum_rounding, row_sums
-from ..backends.protocol import UNIT, Pushed, Refinement, Survey, System
+from ..backends.protocol import UNIT, Pushed, Refinement, Survey, Swept, System
 
 ECHOES = 12  # rounds of pushing and sending again, before sweeps take over
 
@@ -113,10 +113,10 @@ class Overlay:
     def survey(self, threshold: float) -> Survey:
         return self.inner.survey(threshold)
 
-    def begin(self, scale: float, guess: float, precise: bool) -> None:
-        self.inner.begin(scale, guess, precise)
+    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+        return self.inner.begin(scale, guess, precise, sampled)
 
-    def sweep(self, slot: int, mix: Array) -> Array:
+    def sweep(self, slot: int, mix: Array) -> Swept:
         return self.inner.sweep(slot, mix)
 
     def finish(self, scale: float, mix: Array) -> None:
@@ -125,5 +125,5 @@ class Overlay:
     def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
         return self.inner.shortlist(worth, k, ratio)
 
-    def weigh(self, values: Array | None) -> float:
+    def weigh(self, values: Array) -> float:
         return self.inner.weigh(values)

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..backends.protocol import System
+from ..backends.protocol import Survey, System
 from ..certificate import Certificate, age_limit, push_drift, relative_rounding
 from ..progress import silent
 from . import anderson
 from .direct import Solve
 
 PUSH_SLICE = 20_000_000  # arc updates between returns to Python, where Ctrl-C is noticed
-SPARSE = 1 / 24  # a frontier with more than this share of the graph is swept, not pushed
-SWEEP_MARGIN = 0.02  # sweep until the typical change is this share of the tolerance
+SPARSE = 1 / 10  # a frontier with more than this share of the graph is swept, not pushed
 
 
 @dataclass
@@ -79,8 +78,12 @@ class Solver:
             self.system.certify()
             self.effort.arc_updates += self.m
             self.drift, self.stale, self._surveyed = 0.0, False, None
-        if self._surveyed is None or threshold not in (None, self._surveyed[0]):
-            survey = self.system.survey(threshold or 0.0)
+        known = self._surveyed
+        if known is None or (threshold and not math.isclose(threshold, known[0], rel_tol=0.05)):
+            if self.fresh and self.source is None:
+                survey = Survey(0.0, 1.0, 0.0, self.n, 0.0, self.n + self.m)
+            else:
+                survey = self.system.survey(threshold or 0.0)
             if not math.isfinite(survey.positive + survey.largest_x):
                 style = self.style  # an accelerator overflowed: begin again with a safer one
                 self.restart()
@@ -88,14 +91,15 @@ class Solver:
                 return self.certificate(threshold)
             age = math.inf if self.adjoint else age_limit(self.n, self.least_resistance)
             proof = Certificate(survey, self.n, self.gamma, self.drift, age)
-            self._surveyed = threshold or 0.0, proof
-        return self._surveyed[1]
+            known = self._surveyed = threshold or 0.0, proof
+        return known[1]
 
     def tighten(self, tolerance: float) -> bool:
         """Work until the certificate meets `tolerance`. False: it is as tight as it will get."""
-        proof = self.certificate(self._surveyed[0] if self._surveyed else None)
+        proof = self.certificate(None if self._surveyed else 0.9 * tolerance)
         self._span = proof.tolerance, tolerance
         mark, spent, push = math.inf, 0.0, True
+        pushes = self.system.pushes_locally and not self.adjoint
         while proof.tolerance > tolerance:
             self._show(proof.tolerance)
             threshold = max((tolerance - proof.floor) * 0.9, proof.floor / 4)
@@ -112,8 +116,8 @@ class Solver:
                     mark = math.inf
                 spent += PUSH_SLICE
                 self.stuck = spent > max(2000 * (self.m + self.n), 5 * PUSH_SLICE)
-            elif push and self._frontier_is_sparse(threshold):
-                budget = min(max((self.m + self.n) // 4, 50_000), PUSH_SLICE)
+            elif push and pushes and not self.direct and self._frontier(threshold) <= SPARSE:
+                budget = min(max(self.m + self.n, 50_000), PUSH_SLICE)
                 push = self._push(proof, threshold, budget)
             else:
                 push = self._correct(proof, threshold)
@@ -125,12 +129,9 @@ class Solver:
         if 0 < goal < start and 0 < reached < math.inf:
             self.report(math.log(start / reached) / math.log(start / goal))
 
-    def _frontier_is_sparse(self, threshold: float) -> bool:
-        if self.adjoint or self.direct or not self.system.pushes_locally:
-            return False
-        return not self.fresh and (
-            self.certificate(threshold).survey.frontier <= SPARSE * (self.m + self.n)
-        )
+    def _frontier(self, threshold: float) -> float:
+        """As a share of the graph."""
+        return self.certificate(threshold).survey.frontier / (self.m + self.n)
 
     def _push(self, proof: Certificate, threshold: float, budget: int) -> bool:
         self.stale, self.fresh = True, False  # until it returns, so an interrupt loses nothing
@@ -146,37 +147,30 @@ class Solver:
         if self.style >= len(anderson.STYLES):
             self.stuck = True
             return False
-        style, fresh = anderson.STYLES[self.style], self.fresh
+        # A sample would miss a residual that sits on a few nodes.
+        level = max(self.style, int(self._frontier(threshold) < SPARSE / 8))
+        style, mass = anderson.STYLES[level], None
+        if self.fresh and not self.adjoint:
+            mass = before.survey.positive
         self.stale, self.fresh = True, False
         if self.direct:
             with np.errstate(all="ignore"):
                 system.load(system.read("x") + self.direct(system.read("r")))
         else:
-            # The constant that conserves mass is exact on a regular graph of one resistance.
-            guess = self.n / system.weigh(None) if fresh and self.source is None else 0.0
-            guess = 0.0 if self.adjoint or guess > 1e12 else guess
-            typical = self.n / math.sqrt(self.m + self.n)  # the norm of a change of 1 everywhere
-            enough = SWEEP_MARGIN * threshold * typical
-            sweeps = anderson.correct(
-                system,
-                style,
-                before.excess or 1.0,
-                guess,
-                enough,
-                lambda norm: self._show(norm / (SWEEP_MARGIN * typical)),
-            )
+            scale = before.excess or 1.0
+            with np.errstate(all="ignore"):  # what overflows is caught by the next survey
+                sweeps = anderson.correct(system, style, scale, mass, threshold, self._show)
             self.effort.sweeps += sweeps
             self.effort.arc_updates += sweeps * self.m
         after = self.certificate(threshold)
         halved = _size(after) <= _size(before) / 2 or after.excess <= threshold
         crawls = sweeps == style.sweeps and _size(after) > _size(before) / 1000
-        if self.direct and not halved:
-            self.direct = None
-        elif (crawls or not halved) and not self.rescued:
+        if self.direct:
+            self.direct = self.direct if halved else None
+        elif (crawls or not (halved or style.sampled)) and not self.rescued:
             self.rescued, self.direct = True, self.rescue()
-            self.style += not halved and not self.direct
-        elif not halved:
-            self.style += 1
+        if not halved and sweeps and not self.direct:
+            self.style = max(self.style, level + 1)
         return True
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arcs import Arcs
 from ...arrays import Array
+from ..watch import watch
 from . import team
 from .jit import prefetch, strict
 from .team import claim, claim_next, rows_of
@@ -35,6 +36,7 @@ class Layout:
         team.run(_renumber, cuts.size - 1, cuts, *old, self.rank, *self.arrays)
         self.chunks = _cut(self.offsets)
         self.plan = _plan(self.chunks.size - 1)
+        self.sample = watch(self.offsets, True)
 
     @property
     def arrays(self) -> tuple[Array, Array, Array | None]:

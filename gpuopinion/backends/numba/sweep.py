@@ -13,6 +13,7 @@ from .jit import prefetch, relaxed, strict
 from .layout import AHEAD
 from .team import claim, claim_next, rows_of, wait
 
+WANTED, SHARE, SENT = range(3)  # the rows of `work`
 ONE = np.uint64(1)
 RUN = np.uint64(256)  # terms added in working precision before a hub's total moves to float64
 
@@ -20,18 +21,29 @@ RUN = np.uint64(256)  # terms added in working precision before a hub's total mo
 @relaxed
 def begin(
     board: Array,
+    offsets: Array,
     r: Array,
     share: Array,
+    absorb: Array,
     scale: float,
-    guess: float,
+    guess: bool,
     work: Array,
     slots: Array,
+    masses: Array,
 ) -> None:
     task = claim(board)
     while task >= 0:
         first, last = rows_of(task, r.size)
         for v in range(first, last):
-            work[0, v], work[1, v], slots[0, v] = r[v] * (1 / scale), share[v], guess
+            work[WANTED, v] = r[v] * (1 / scale)
+        for v in range(first, last):
+            work[SHARE, v] = share[v]
+        mass = 0.0
+        for v in range(first, last):
+            start = guess * (1.0 + np.int32(offsets[v + ONE] - offsets[v]))
+            slots[0, v] = start
+            mass += absorb[v] * start
+        masses[task] = mass
         task = claim_next(board)
 
 
@@ -46,40 +58,45 @@ def sweep(
     adjoint: bool,
     work: Array,
     slots: Array,
-    changes: Array,
     slot: int,
     mix: Array,
-    products: Array,
+    watched: Array,
+    change: Array,
 ) -> None:
-    wanted, share, sent = work[0], work[1], work[2]
-    values, change = slots[slot], changes[slot]
-    one = work.dtype.type(1)
+    wanted, share, sent = work[WANTED], work[SHARE], work[SENT]
+    values, one = slots[slot], work.dtype.type(1)
     task = claim(board)
     while task >= 0:
         stage, chunk = plan[task, 0], plan[task, 1]
         first, last = chunks[chunk], chunks[chunk + 1]
+        seen = range(_place(watched, first), _place(watched, last))
         wait(board, plan[task, 2])
         if stage == 0:
-            combine(slots, mix, first, last, change)
-            for v in range(first, last):
-                sent[v] = change[v] * (one if adjoint else share[v])
+            combine(slots, mix, first, last, sent)
+            for i in seen:
+                change[i] = -sent[watched[i]]
+            if not adjoint:
+                for v in range(first, last):
+                    sent[v] *= share[v]
         elif stage == 1:
             _pull(first, last, offsets, heads, weights, sent, values)
         else:
-            weighed = np.empty(np.int64(last - first), work.dtype)
             for v in range(first, last):
-                value = wanted[v] + values[v] * (share[v] if adjoint else one)
-                values[v], change[v] = value, value - change[v]
-                sent[v] = value * (one if adjoint else share[v])
-            for v in range(first, last):
-                length = work.dtype.type(np.int32(offsets[v + ONE] - offsets[v]))
-                weighed[v - first] = change[v] / (one + length)
-            for other in range(max(mix.size, slot + 1)):
-                total = one - one
-                for v in range(first, last):
-                    total += weighed[v - first] * changes[other, v]
-                products[chunk, other] = total
+                values[v] = wanted[v] + values[v] * (share[v] if adjoint else one)
+                sent[v] = values[v] * (one if adjoint else share[v])
+            for i in seen:
+                change[i] += values[watched[i]]
         task = claim_next(board)
+
+
+@strict
+def _place(rows: Array, row: Any) -> int:
+    """`np.searchsorted`, which takes a second to compile."""
+    low, high = 0, rows.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle] < np.int64(row) else (low, middle)
+    return low
 
 
 @relaxed

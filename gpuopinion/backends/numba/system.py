@@ -5,7 +5,8 @@ import numpy as np
 from ...arrays import Array, kth_largest, to_host
 from ...graph import Graph
 from ..common import ArrayState
-from ..protocol import DEPTH, Pushed, Survey
+from ..protocol import DEPTH, Pushed, Survey, Swept
+from ..watch import summarise, watch
 from . import nodes as per_node
 from . import push, residual, sweep, team
 from .layout import Layout, out_weights
@@ -35,9 +36,10 @@ class NumbaSystem(ArrayState):
         self.adjoint, self.rank, n = adjoint, self.layout.rank, out.n_nodes
         self.tasks = team.row_tasks(n)
         # One allocation: large enough for huge pages, which makes first use several times cheaper.
-        block = np.empty((11, n))
-        self.x, self.r, self.absorb, self.share, self.sent = block[:5]
-        self.single = block[5:].view(np.float32).reshape(12, n)
+        block = np.empty((8, n))
+        self.x, self.r, self.absorb, self.share = block[:4]
+        self.single = block[4:].view(np.float32).reshape(8, n)[: 3 + DEPTH]  # for sweeps
+        self.sent = block[4]  # for everything else
         state = self.absorb, self.share
         team.run(per_node.fold_loops, self.tasks, self.rank, resistance, away, loop, *state)
 
@@ -54,19 +56,22 @@ class NumbaSystem(ArrayState):
         least, most, total = (how(parts, axis=0).tolist() for how in (np.min, np.max, np.sum))
         return Survey(least[0], most[1], total[2], total[3], most[4], total[5])
 
-    def begin(self, scale: float, guess: float, precise: bool) -> None:
+    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
         space = np.empty(self.single.shape) if precise else self.single
-        self.work, self.slots, self.changes = space[:3], space[3 : 3 + DEPTH], space[-DEPTH:]
-        team.run(sweep.begin, self.tasks, self.r, self.share, scale, guess, self.work, self.slots)
+        self.work, self.slots = space[:-DEPTH], space[-DEPTH:]
+        self.watched = self.layout.sample if sampled else watch(self.layout.offsets, False)
+        self.changes = np.zeros((DEPTH, self.watched.rows.size))
+        masses = np.empty(self.tasks)
+        state = self.layout.offsets, self.r, self.share, self.absorb, scale, guess
+        team.run(sweep.begin, self.tasks, *state, self.work, self.slots, masses)
+        return float(masses.sum())
 
-    def sweep(self, slot: int, mix: Array) -> Array:
-        layout = self.layout
-        parts = np.zeros((layout.chunks.size - 1, DEPTH))
+    def sweep(self, slot: int, mix: Array) -> Swept:
+        layout, mix = self.layout, mix.astype(self.work.dtype)
         rows = layout.plan, layout.chunks, *layout.arrays, self.adjoint
-        state = self.work, self.slots, self.changes, slot, mix.astype(self.work.dtype)
-        team.run(sweep.sweep, len(layout.plan), *rows, *state, parts)
-        products: Array = parts.sum(axis=0)
-        return products
+        state = self.work, self.slots, slot, mix, self.watched.rows, self.changes[slot]
+        team.run(sweep.sweep, len(layout.plan), *rows, *state)
+        return summarise(self.changes, slot, self.watched)
 
     def finish(self, scale: float, mix: Array) -> None:
         mix = mix.astype(self.work.dtype)
@@ -95,9 +100,7 @@ class NumbaSystem(ArrayState):
         nodes = np.sort(order[rows]).astype(np.int64)
         return nodes, self.absorb[self.rank[nodes]] * self.x[self.rank[nodes]]
 
-    def weigh(self, values: Array | None) -> float:
-        if values is None:
-            return float(self.absorb.sum())
+    def weigh(self, values: Array) -> float:
         sums, values = np.empty(self.tasks), np.ascontiguousarray(to_host(values))
         team.run(per_node.weigh, self.tasks, self.rank, self.absorb, self.x, values, sums)
         return float(sums.sum())

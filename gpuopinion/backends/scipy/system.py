@@ -10,7 +10,8 @@ from ...arcs import Arcs
 from ...arrays import Array, kth_largest, to_host
 from ...graph import Graph
 from ..common import ArrayState, fold_loops, out_weights, row_sum_rounding, row_sums
-from ..protocol import DEPTH, GRAIN, Pushed, Survey
+from ..protocol import DEPTH, GRAIN, Pushed, Survey, Swept
+from ..watch import summarise, watch
 
 ROUND_COST = 2_000  # the overhead of a round of pushes, in arc updates
 
@@ -20,7 +21,6 @@ class Rows:
 
     def __init__(self, arcs: Arcs) -> None:
         self.arcs = arcs
-        self.norm = 1 / (1.0 + arcs.degrees())
         self.rounding = row_sum_rounding(int(arcs.degrees().max(initial=0)))
         count = min(16, 1 + arcs.n_arcs // 4096)
         inner = np.searchsorted(arcs.offsets, np.arange(1, count) * (arcs.n_arcs // count))
@@ -103,22 +103,22 @@ class ScipySystem(ArrayState):
     def survey(self, threshold: float) -> Survey:
         return survey_of(self.r, self.x, self.out.degrees(), threshold)
 
-    def begin(self, scale: float, guess: float, precise: bool) -> None:
-        self.wanted = self.r / scale
-        self.slots, self.changes = np.zeros((2, DEPTH, self.x.size))
-        self.slots[0] = guess
+    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+        self.wanted, self.watched = self.r / scale, watch(self.rows.arcs.offsets, sampled)
+        self.slots = np.zeros((DEPTH, self.x.size))
+        self.changes = np.zeros((DEPTH, self.watched.rows.size))
+        self.slots[0] = guess * (1 + self.rows.arcs.degrees())
+        return float((self.absorb * self.slots[0]).sum())
 
-    def sweep(self, slot: int, mix: Array) -> Array:
-        start = np.einsum("j,jv->v", mix, self.slots[: mix.size])
+    def sweep(self, slot: int, mix: Array) -> Swept:
+        start, new = np.einsum("j,jv->v", mix, self.slots[: mix.size]), self.slots[slot]
         sent = start.copy() if self.adjoint else self.share * start
         for rows, matrix in self.rows.batches:
             heard, share = matrix @ sent, self.share[rows]
-            value = self.wanted[rows] + (share * heard if self.adjoint else heard)
-            self.slots[slot, rows] = value
-            sent[rows] = value if self.adjoint else share * value
-        self.changes[slot] = self.slots[slot] - start
-        products: Array = np.einsum("jv,v->j", self.changes, self.changes[slot] * self.rows.norm)
-        return products
+            new[rows] = self.wanted[rows] + (share * heard if self.adjoint else heard)
+            sent[rows] = new[rows] if self.adjoint else share * new[rows]
+        self.changes[slot] = new[self.watched.rows] - start[self.watched.rows]
+        return summarise(self.changes, slot, self.watched)
 
     def finish(self, scale: float, mix: Array) -> None:
         self.x += np.einsum("j,jv->v", scale * mix, self.slots[: mix.size])
@@ -147,9 +147,8 @@ class ScipySystem(ArrayState):
     def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
         return shortlist_of(self.absorb * self.x, worth, k, ratio)
 
-    def weigh(self, values: Array | None) -> float:
-        terms = self.absorb if values is None else self.absorb * self.x * to_host(values)
-        return float(terms.sum())
+    def weigh(self, values: Array) -> float:
+        return float((self.absorb * self.x * to_host(values)).sum())
 
 
 class ScipyRefinement:
