@@ -142,7 +142,7 @@ def from_pairs(
         keys, weights = _mirror(keys, weights)
     if weights.size and float(weights.max()) == np.inf:
         raise InputError("the weights of a repeated arc add up to more than float64 can hold")
-    return _unpack(n, keys, None if bool((weights == 1).all()) else weights)
+    return from_sorted_keys(n, keys, None if bool((weights == 1).all()) else weights)
 
 
 def from_keys(n: int, keys: Array) -> Arcs:
@@ -157,7 +157,7 @@ def from_keys(n: int, keys: Array) -> Arcs:
         distinct = block[fresh]
         keys[kept : kept + distinct.size] = distinct
         kept += distinct.size
-    return _unpack(n, keys[:kept], None)
+    return from_sorted_keys(n, keys[:kept], None)
 
 
 def _run_starts(keys: Array) -> Array:
@@ -198,7 +198,7 @@ def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
     )
 
 
-def _unpack(n: int, keys: Array, weights: Array | None) -> Arcs:
+def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:
     xp = namespace(keys)
     offsets = xp.empty(n + 1, offset_type(keys.size))
     for part in blocks(n + 1):

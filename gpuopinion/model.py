@@ -128,6 +128,9 @@ class Model:
                 f"{graph.n_nodes:,}; method='mis' proves the same set"
             )
 
+        if kind == "exact":
+            graph._model()  # which a split graph refuses
+
         def factorise(nodes: int = direct.RESCUE_NODES) -> direct.Solve | None:
             if graph._home() is not None:
                 return None

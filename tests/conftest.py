@@ -1,7 +1,11 @@
+import logging
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from .cuda import standin
 
 settings.register_profile(
     "quick",
@@ -28,6 +32,52 @@ def cpu(request):
     return request.param
 
 
-@pytest.fixture(params=["scipy", "numba"])
+GPU = pytest.param("gpu", marks=pytest.mark.gpu)
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """The stand-in for CuPy, whose kernels run under the SIMT harness."""
+    return standin.install(monkeypatch)
+
+
+@pytest.fixture(params=["cuda", GPU])
+def cupy(request):
+    """The stand-in; or under `-m gpu`, CuPy itself."""
+    return request.getfixturevalue("emulated") if request.param == "cuda" else __import__("cupy")
+
+
+@pytest.fixture(params=["scipy", "numba", "cuda", GPU, "dask"])
 def backend(request):
-    return request.param
+    if request.param == "cuda":
+        request.getfixturevalue("emulated")
+    if request.param == "dask":
+        request.getfixturevalue("client")
+    return "cuda" if request.param == "gpu" else request.param
+
+
+@contextmanager
+def local_cluster(workers=2, **options):
+    """Separate processes on loopback, with no dashboard."""
+    from distributed import Client, LocalCluster
+
+    quiet = {"dashboard_address": None, "host": "127.0.0.1", "silence_logs": logging.CRITICAL}
+    quiet["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options.setdefault("env", {"CUDA_VISIBLE_DEVICES": ""})
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **quiet, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="session")
+def shared_client():
+    with local_cluster() as client:
+        yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    with shared_client.as_current():
+        yield shared_client

@@ -87,8 +87,8 @@ def row_lengths(graph, adjoint=False):
 
 
 @pytest.mark.parametrize("sampled", [False, True])
-def test_sweep_summarises_its_changes(backend, graph, sampled, monkeypatch):
-    monkeypatch.setattr(watch, "SAMPLE", 10**6)  # so that a sample holds every unit of work
+def test_sweep_summarises_its_changes(backend, graph, sampled):
+    assert graph.n_arcs + N <= watch.SAMPLE  # so a sample holds every unit of work
     mixes = [np.ones(1), np.ones(1), np.array([-0.5, 1.5])]
     slots = []
     for count in (1, 2, 3):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arcs import Arcs
 from ..arrays import Array, namespace, to_host
+from .protocol import Survey
 
 FAN = 16  # terms that `row_sums` adds in sequence
 
@@ -59,6 +60,12 @@ def out_weights(arcs: Arcs, rows: Array | None = None) -> tuple[Array, Array]:
     others = arcs.weights.copy()
     others[loops] = 0
     return row_sums(arcs.offsets, others), loop
+
+
+def joined(surveys: Any) -> Survey:
+    """The survey of a whole, from those of its parts."""
+    least, most, total = (how(surveys, axis=0).tolist() for how in (np.min, np.max, np.sum))
+    return Survey(least[0], most[1], total[2], total[3], most[4], total[5])
 
 
 class ArrayState:

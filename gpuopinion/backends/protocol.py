@@ -121,6 +121,20 @@ class System(Protocol):
         """The sum of absorb * x * values."""
 
 
+class RowBlock(Protocol):
+    """Some rows of a split graph, shortest first, for nodes `base` onwards.
+
+    `sent` has a value for every node, and is where the block is. Other vectors are these rows'
+    alone, on the host. An empty `source` stands for all ones.
+    """
+
+    def sweep(self, sent: Array, wanted: Array, share: Array, adjoint: bool) -> Array:
+        """These rows' part of a sweep. `sent` is brought up to date."""
+
+    def residual(self, sent: Array, source: Array, x: Array, share: Array, adjoint: bool) -> Array:
+        """These rows' part of `System.certify`."""
+
+
 class WalkTable(NamedTuple):
     """What decides a random step, made once so that every backend takes the same steps."""
 
@@ -136,6 +150,8 @@ class Counts(NamedTuple):
 
 class Sampler(Protocol):
     """Adds up samples. `backends.philox` fixes every draw, so all backends count alike."""
+
+    patience: float  # the seconds that one call should take; Ctrl-C may have to wait that long
 
     def walks(self, first: int, count: int, strata: int) -> bool:
         """Run walks first .. first + count - 1. Returns False if one passed MAX_STEPS.

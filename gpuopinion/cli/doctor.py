@@ -34,12 +34,15 @@ def run(args: Namespace) -> int:
 
 
 def _small_cluster(stack: ExitStack) -> Any:
-    """Workers in this process, which listen on no port."""
+    """Two workers in this process."""
     try:
         from distributed import Client
     except ImportError:
         return None
-    return stack.enter_context(Client(processes=False, n_workers=2, dashboard_address=None))
+    # Even with no dashboard the scheduler serves its health, by default on every interface.
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"dashboard_address": None, "scheduler_kwargs": private, "silence_logs": 50}
+    return stack.enter_context(Client(processes=False, n_workers=2, host="127.0.0.1", **options))
 
 
 def self_check(backend: str, client: Any = None) -> float:

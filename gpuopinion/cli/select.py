@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import distributions
+from .. import distributions, plot
 from ..errors import BackendUnavailable, InputError, check_integer, require, show
 from ..graph import Graph
 from ..io import read_graph
@@ -60,11 +60,8 @@ def run(args: Namespace) -> int:
             write = best.to_json if args.output.lower().endswith(".json") else best.to_csv
             write(args.output)
         if args.plot:
-            from ..plot import save_summary
-
-            save_summary(
-                args.plot, graph, opinions, resistance, best, values["target"], args.backend
-            )
+            rest = {"target": values["target"], "backend": args.backend}
+            plot._save_summary(args.plot, graph, opinions, resistance, best, **rest)
     if args.json:
         sys.stdout.write(best.to_json())
     else:
@@ -90,9 +87,7 @@ def _check_outputs(args: Namespace) -> None:
         ):
             raise InputError(f"{path} is an input, and would be written over")
     if args.plot:
-        from ..plot import check_format
-
-        check_format(args.plot)
+        plot._format_of(args.plot)
 
 
 def _connect(args: Namespace, stack: ExitStack) -> Any:

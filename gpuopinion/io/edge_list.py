@@ -14,7 +14,7 @@ from ..labels import Labels
 from . import cells
 from .columns import EdgeColumns, edge_columns, named_ends
 from .declared import Declared, from_comments
-from .dialect import Dialect, is_number
+from .dialect import Dialect, is_number, sniff
 from .frames import undirected_rows
 from .table import Rows, Table
 from .text import Chunk
@@ -30,41 +30,42 @@ class Piece(NamedTuple):
     last_line: int
 
 
-class EdgeTable(NamedTuple):
-    table: Table
-    columns: EdgeColumns
-    declared: Declared
-
-
-def open_edge_table(
+def sniff_edges(
     name: str, chunks: Iterable[Chunk], options: EdgeOptions, header: bool | None
-) -> EdgeTable:
+) -> Table:
     asked = [x for x in (options.source, options.target, options.weight) if isinstance(x, str)]
 
     def is_header(row: list[str]) -> bool:
         found = bool(asked) and all(find_name(wanted, row) is not None for wanted in asked)
         return found or named_ends(row) is not None
 
-    dicts = _NetworkxDicts()
-    table = Table.sniffed(name, dicts.repaired(chunks), is_header, header, 2)
-    dialect = table.dialect
+    dicts = NetworkxDicts()
+    table = Table(
+        name, dicts.repaired(chunks), lambda lines: sniff(lines, name, is_header, header, 2)
+    )
+    table.repaired = dicts.found
+    return table
+
+
+def judge(table: Table, options: EdgeOptions) -> tuple[EdgeColumns, Declared]:
+    name, dialect = table.name, table.dialect
     declared = from_comments(name, dialect.comments)
     if dialect.counts:
         declared.take_counts(dialect.counts)
-    if dicts.found:
+    if table.repaired:
         declared.weight = 2
     if not dialect.rows and dialect.names is None and not (declared.nodes or declared.edges == 0):
         raise InputError(f"{name} holds no edges")
     if dialect.width < 2:
         raise InputError(f"{name}, line {dialect.start + 1}: an edge needs two columns")
-    columns = edge_columns(dialect.names, dialect.numeric(), options, name, declared.weight)
-    return EdgeTable(table, columns, declared)
+    return edge_columns(dialect.names, dialect.numeric(), options, name, declared.weight), declared
 
 
 def read_edge_list(
     name: str, chunks: Iterable[Chunk], options: EdgeOptions, header: bool | None
 ) -> Edges:
-    table, columns, declared = open_edge_table(name, chunks, options, header)
+    table = sniff_edges(name, chunks, options, header)
+    columns, declared = judge(table, options)
     pieces = read_pieces(table, columns)
     unheaded = table.dialect.names is None and declared.edges is None and not table.dialect.counts
     if header is None and unheaded and _starts_with_counts(name, table.dialect, pieces):
@@ -156,7 +157,7 @@ def _doubt_first_row(edges: Edges, dialect: Dialect) -> None:
         )
 
 
-class _NetworkxDicts:
+class NetworkxDicts:
     """`write_edgelist` ends each line with a dict, which becomes a column of weights here."""
 
     _LINE = re.compile(rb"^(\S+[ \t,]\S+?)([ \t,])\{(.*)\}$", re.MULTILINE)

@@ -68,9 +68,12 @@ class Source:
                 "convert it to an edge list"
             )
 
+    def is_plain(self) -> bool:
+        return self.stream is self._raw and self.seekable()
+
     def as_file(self) -> Any:
         """The whole content, for a library that jumps about in it."""
-        if self.stream is self._raw and self._raw.seekable():
+        if self.is_plain():
             self._raw.seek(0)
             return self._raw
         return io.BytesIO(self.whole())

@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from ..errors import InputError
 from .cells import texts, trimmed
-from .dialect import SAMPLE, SPACE, Dialect, ragged, sniff
+from .dialect import SAMPLE, SPACE, Dialect, ragged
 from .text import Chunk
 
 T = TypeVar("T")
@@ -132,6 +132,8 @@ def _squeeze(data: bytes, delimiter: str) -> bytes:
 
 
 class Table:
+    repaired = False  # whether its lines were rewritten on the way in
+
     def __init__(
         self,
         name: str,
@@ -151,17 +153,6 @@ class Table:
         self.dialect = judge(lines)
         if not self.dialect.rows and any(chunk.data.strip() for chunk in self._chunks):
             raise InputError(f"{name}: no data in the first {PREAMBLE_LIMIT >> 20} MB")
-
-    @classmethod
-    def sniffed(
-        cls,
-        name: str,
-        chunks: Iterable[Chunk],
-        is_header: Callable[[list[str]], bool],
-        header: bool | None,
-        least_width: int,
-    ) -> "Table":
-        return cls(name, chunks, lambda lines: sniff(lines, name, is_header, header, least_width))
 
     def body(self) -> Iterator[Chunk]:
         """The chunks from the first row on. They can be taken once."""

@@ -34,7 +34,8 @@ def scores(graph: Graph, method: Method, on_gpu: bool, report: Report) -> Array:
     elif method.name == "degree":
         values = np.bincount(arcs.without_loops().heads, minlength=n).astype(np.float64)
     elif method.name == "pagerank":
-        values = np.array(_igraph(arcs).pagerank(damping=DAMPING, weights=arcs.weights))
+        weights = None if arcs.weights is None else arcs.weights.tolist()
+        values = np.array(_igraph(arcs).pagerank(damping=DAMPING, weights=weights))
     else:
         sources = np.sort(rng.choice(n, count, replace=False))
         measure = closeness if method.name == "closeness" else betweenness

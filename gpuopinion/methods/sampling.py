@@ -6,6 +6,7 @@ docs/samplers.md derives the intervals.
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from .influence import Influence
 from .options import Method
 
 FORESTS = 4000
-BATCH_SECONDS = 0.2  # Ctrl-C is noticed between batches
 OVERALL_RISK = 0.1  # the share of 1 - confidence that the overall opinion's interval takes
 
 
@@ -68,15 +68,17 @@ def sample(sampler: Sampler, method: Method, n: int, report: Report) -> SampledI
     log = math.log(2 * n / (risk * (1 - OVERALL_RISK)))
     if method.name == "rwb":
         strata = total - total % n
-        _in_batches(lambda first, count: sampler.walks(first, count, strata), total, report)
+        _in_batches(partial(sampler.walks, strata=strata), total, sampler.patience, report)
         bounds = _walk_intervals(sampler.counts().hits, total, log)
     else:
-        _in_batches(sampler.forests, total, report)
+        _in_batches(sampler.forests, total, sampler.patience, report)
         bounds = _forest_intervals(sampler.counts(), total, log)
     return SampledInfluence(bounds.clipped(0.0, n), total, risk * OVERALL_RISK)
 
 
-def _in_batches(draw: Callable[[int, int], bool], total: int, report: Report) -> None:
+def _in_batches(
+    draw: Callable[[int, int], bool], total: int, patience: float, report: Report
+) -> None:
     done, size, fixed = 0, 1, math.inf
     while done < total:
         count, start = min(size, total - done), time.perf_counter()
@@ -88,7 +90,7 @@ def _in_batches(draw: Callable[[int, int], bool], total: int, report: Report) ->
         done, seconds = done + count, time.perf_counter() - start
         report(done / total)
         fixed = min(fixed, seconds)  # what even the smallest batch takes
-        size = max(int(count * min(max(BATCH_SECONDS, 1.5 * fixed) / (seconds + 1e-9), 4)), 2)
+        size = max(int(count * min(max(patience, 1.5 * fixed) / (seconds + 1e-9), 16)), 2)
 
 
 def _walk_intervals(hits: Array, walks: int, log: float) -> Bounds:

@@ -34,8 +34,8 @@ class Layout:
         cuts = balanced_cuts(rows.offsets, 1 << 16)
         old = offsets, unsigned(rows.heads), rows.weights
         team.run(_renumber, cuts.size - 1, cuts, *old, self.rank, *self.arrays)
-        self.chunks = _cut(self.offsets)
-        self.plan = _plan(self.chunks.size - 1)
+        self.chunks = cut(self.offsets)
+        self.plan = plan(self.chunks.size - 1)
         self.sample = watch(self.offsets, True)
 
     @property
@@ -43,7 +43,7 @@ class Layout:
         return self.offsets, self.heads, self.weights
 
 
-def _cut(offsets: Array) -> Array:
+def cut(offsets: Array) -> Array:
     """Chunks of rows with equal work, and the same number of chunks in each batch."""
     n = offsets.size - 1
     work = int(offsets[n]) + 4 * n
@@ -55,7 +55,7 @@ def _cut(offsets: Array) -> Array:
     return cuts.astype(np.uint64)
 
 
-def _plan(chunks: int) -> Array:
+def plan(chunks: int) -> Array:
     """A sweep's tasks, as rows of (stage, chunk, tasks that must be complete first).
 
     Stage 0 mixes, for all chunks. Then each batch pulls (1) and commits (2).

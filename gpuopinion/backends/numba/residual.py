@@ -3,17 +3,30 @@
 import numpy as np
 
 from ...arrays import Array
-from ..protocol import GRAIN
+from ..common import joined
+from ..protocol import GRAIN, Survey
+from . import team
 from .jit import prefetch, relaxed, strict
 from .layout import AHEAD, add_exactly
-from .team import claim, claim_next, rows_of, wait
+from .team import claim, claim_next, rows_of
 
 RUN = 16  # terms added plainly; the runs are added exactly
 ROUNDING = RUN + 8
 
 
 @strict
-def certify(
+def send(board: Array, adjoint: bool, share: Array, x: Array, sent: Array) -> None:
+    task = claim(board)
+    while task >= 0:
+        first, last = rows_of(task, x.size)
+        for v in range(first, last):
+            x[v] = 0.0 if x[v] < 0 else x[v]
+            sent[v] = x[v] if adjoint else share[v] * x[v]
+        task = claim_next(board)
+
+
+@strict
+def residual(
     board: Array,
     chunks: Array,
     offsets: Array,
@@ -26,36 +39,34 @@ def certify(
     sent: Array,
     r: Array,
 ) -> None:
-    """Takes two tasks a chunk. An empty `source` stands for all ones."""
-    count = chunks.size - 1
+    """An empty `source` stands for all ones."""
     task = claim(board)
     while task >= 0:
-        first, last = chunks[task % count], chunks[task % count + 1]
-        if task < count:
-            for v in range(first, last):
-                x[v] = 0.0 if x[v] < 0 else x[v]
-                sent[v] = x[v] if adjoint else share[v] * x[v]
-        else:
-            wait(board, count)
-            arc = np.uint64(offsets[first])
-            for v in range(first, last):
-                stop = np.uint64(offsets[v + np.uint64(1)])
-                total, lost = 0.0, 0.0
-                while arc < stop:
-                    end, run = min(arc + np.uint64(RUN), stop), 0.0
-                    while arc < end:
-                        prefetch(sent, heads[arc + np.uint64(AHEAD)])
-                        term = sent[heads[arc]]
-                        run += term if weights is None else weights[arc] * term
-                        arc += np.uint64(1)
-                    total, lost = add_exactly(total, lost, run)
-                heard = (total + lost) * (share[v] if adjoint else 1.0)
-                r[v] = (heard + (source[v] if source.size else 1.0)) - x[v]
+        arc = np.uint64(offsets[chunks[task]])
+        for v in range(chunks[task], chunks[task + 1]):
+            stop = np.uint64(offsets[v + np.uint64(1)])
+            total, lost = 0.0, 0.0
+            while arc < stop:
+                end, run = min(arc + np.uint64(RUN), stop), 0.0
+                while arc < end:
+                    prefetch(sent, heads[arc + np.uint64(AHEAD)])
+                    term = sent[heads[arc]]
+                    run += term if weights is None else weights[arc] * term
+                    arc += np.uint64(1)
+                total, lost = add_exactly(total, lost, run)
+            heard = (total + lost) * (share[v] if adjoint else 1.0)
+            r[v] = (heard + (source[v] if source.size else 1.0)) - x[v]
         task = claim_next(board)
 
 
+def survey(r: Array, x: Array, degrees: Array, threshold: float) -> Survey:
+    parts = np.zeros((max(team.row_tasks(r.size), 1), 6))
+    team.run(_survey, team.row_tasks(r.size), r, x, degrees, float(threshold), parts)
+    return joined(parts)
+
+
 @relaxed  # the certificate allows for sums in any order
-def survey(
+def _survey(
     board: Array, r: Array, x: Array, degrees: Array, threshold: float, parts: Array
 ) -> None:
     task = claim(board)

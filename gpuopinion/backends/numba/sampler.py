@@ -14,6 +14,8 @@ COUNTER_BYTES = 4 << 30  # on a huge graph, fewer threads run rather than pass t
 
 
 class NumbaSampler:
+    patience = 0.2
+
     def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
         self.arcs, self.table, self.seed, self.n = arcs, table, np.uint64(seed), arcs.n_nodes
         self.lanes = max(min(team.thread_count(), COUNTER_BYTES // (36 * self.n)), 1)

@@ -13,7 +13,7 @@ from .jit import prefetch, relaxed, strict
 from .layout import AHEAD
 from .team import claim, claim_next, rows_of, wait
 
-WANTED, SHARE, SENT = range(3)  # the rows of `work`
+WANTED, SHARE = 0, 1  # rows of `work`
 ONE = np.uint64(1)
 RUN = np.uint64(256)  # terms added in working precision before a hub's total moves to float64
 
@@ -56,15 +56,18 @@ def sweep(
     heads: Array,
     weights: Array | None,
     adjoint: bool,
-    work: Array,
+    wanted: Array,
+    share: Array,
+    all_sent: Array,
+    base: int,
     slots: Array,
     slot: int,
     mix: Array,
     watched: Array,
     change: Array,
 ) -> None:
-    wanted, share, sent = work[WANTED], work[SHARE], work[SENT]
-    values, one = slots[slot], work.dtype.type(1)
+    """Row 0 is node `base`, which is 0 unless these rows are one block of a split graph."""
+    sent, values, one = all_sent[base:], slots[slot], wanted.dtype.type(1)
     task = claim(board)
     while task >= 0:
         stage, chunk = plan[task, 0], plan[task, 1]
@@ -79,7 +82,7 @@ def sweep(
                 for v in range(first, last):
                     sent[v] *= share[v]
         elif stage == 1:
-            _pull(first, last, offsets, heads, weights, sent, values)
+            _pull(first, last, offsets, heads, weights, all_sent, values)
         else:
             for v in range(first, last):
                 values[v] = wanted[v] + values[v] * (share[v] if adjoint else one)

@@ -46,15 +46,12 @@ class NumbaSystem(ArrayState):
     def certify(self) -> None:
         layout = self.layout
         source = _ALL_ONES if self.source is None else self.source
+        team.run(residual.send, self.tasks, self.adjoint, self.share, self.x, self.sent)
         state = self.adjoint, self.share, source, self.x, self.sent, self.r
-        tasks = 2 * (layout.chunks.size - 1)
-        team.run(residual.certify, tasks, layout.chunks, *layout.arrays, *state)
+        team.run(residual.residual, layout.chunks.size - 1, layout.chunks, *layout.arrays, *state)
 
     def survey(self, threshold: float) -> Survey:
-        parts = np.empty((self.tasks, 6))
-        team.run(residual.survey, self.tasks, self.r, self.x, self.degrees, threshold, parts)
-        least, most, total = (how(parts, axis=0).tolist() for how in (np.min, np.max, np.sum))
-        return Survey(least[0], most[1], total[2], total[3], most[4], total[5])
+        return residual.survey(self.r, self.x, self.degrees, threshold)
 
     def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
         space = np.empty(self.single.shape) if precise else self.single
@@ -69,7 +66,7 @@ class NumbaSystem(ArrayState):
     def sweep(self, slot: int, mix: Array) -> Swept:
         layout, mix = self.layout, mix.astype(self.work.dtype)
         rows = layout.plan, layout.chunks, *layout.arrays, self.adjoint
-        state = self.work, self.slots, slot, mix, self.watched.rows, self.changes[slot]
+        state = *self.work, 0, self.slots, slot, mix, self.watched.rows, self.changes[slot]
         team.run(sweep.sweep, len(layout.plan), *rows, *state)
         return summarise(self.changes, slot, self.watched)
 

@@ -25,6 +25,7 @@ ROWS = 1 << 14  # nodes in a task that does constant work for each
 
 _jobs: queue.SimpleQueue[tuple[Callable[..., None], tuple[Any, ...]]] = queue.SimpleQueue()
 _helpers: list[threading.Thread] = []
+limit = threading.local()  # a Dask worker sets `threads` to its share of the machine
 
 
 def _forget_helpers() -> None:
@@ -39,6 +40,8 @@ if hasattr(os, "register_at_fork"):
 
 def thread_count() -> int:
     """NUMBA_NUM_THREADS, or `numba.set_num_threads` if it was called."""
+    if allowed := getattr(limit, "threads", 0):
+        return int(allowed)
     # Asking Numba starts its threading layer, so only ask if somebody else has.
     if getattr(numba.np.ufunc.parallel, "_is_initialized", False):
         return int(numba.get_num_threads())

@@ -24,6 +24,8 @@ def below(seed: int, ids: Array, steps: Array, words: Array, sizes: Array) -> Ar
 
 
 class ScipySampler:
+    patience = 0.2
+
     def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
         self.arcs, self.table, self.seed, self.n = arcs, table, seed, arcs.n_nodes
         self.hits, self.squares = np.zeros((2, self.n), np.int64)

@@ -1,0 +1,97 @@
+"""The GPU: finding out whether it works, and launching kernels on it."""
+
+import functools
+import importlib
+import os
+from typing import Any
+
+import numpy as np
+
+from ...errors import BackendUnavailable, InputError
+from . import sources
+from .sources import BLOCK, Variant
+
+MAX_BLOCKS = 1024  # for loops over the grid; fixed, so that sums repeat from card to card
+INSTALL = 'pip install "cupy-cuda12x[ctk]", or "cupy-cuda13x[ctk]" for a CUDA 13 driver'
+
+
+def current() -> "Device":
+    """The current device, once a kernel has been compiled and run on it."""
+    try:
+        cupy = importlib.import_module("cupy")
+    except Exception as error:  # a broken install raises more than ImportError
+        raise _unavailable("CuPy cannot be imported", error) from error
+    try:
+        if not cupy.cuda.runtime.getDeviceCount():
+            raise RuntimeError("no device")
+        number = cupy.cuda.runtime.getDevice()
+    except Exception as error:
+        raise _unavailable("no GPU or driver answers", error, "see nvidia-smi") from error
+    try:
+        return _probed(cupy, number, os.getpid())
+    except Exception as error:
+        raise _unavailable("a test kernel failed to compile or run", error) from error
+
+
+def _unavailable(what: str, error: Exception, remedy: str = "") -> BackendUnavailable:
+    cause = " ".join(str(error).split())[:300]
+    remedy = f"{remedy}; it needs an NVIDIA driver and " if remedy else "it needs "
+    return BackendUnavailable(f"the cuda backend cannot run: {what} ({cause}); {remedy}{INSTALL}")
+
+
+@functools.cache
+def _probed(cupy: Any, number: int, process: int) -> "Device":
+    device = Device(cupy, number)
+    state, bins = cupy.zeros(3, np.uint64), cupy.ones(sources.BINS, np.uint32)
+    device.launch("filter", "narrow", Variant(), 1, 5, 0, state, bins)
+    if state.get().tolist() != [sources.BINS - 5, 4, 0]:
+        raise RuntimeError("wrong result")
+    return device
+
+
+def blocks_for(count: int) -> int:
+    return min(max(-(-count // BLOCK), 1), MAX_BLOCKS)
+
+
+class Device:
+    def __init__(self, cupy: Any, number: int) -> None:
+        self.cupy, self.number = cupy, number
+        self._modules: dict[tuple[str, Variant], Any] = {}
+        self._kernels: dict[tuple[str, str, Variant], Any] = {}
+
+    def describe(self) -> str:
+        name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
+        return f"CuPy {self.cupy.__version__}, {name}, {self.free() / 1e9:.1f} GB free"
+
+    def free(self) -> int:
+        pooled = self.cupy.get_default_memory_pool().free_bytes()
+        return int(self.cupy.cuda.runtime.memGetInfo()[0] + pooled)
+
+    def need(self, size: int) -> None:
+        if size > (free := self.free()):
+            raise BackendUnavailable(
+                f"the graph needs about {size / 1e9:.3g} GB on the GPU, and {free / 1e9:.3g} GB is free"
+            )
+
+    def launch(self, file: str, name: str, variant: Variant, blocks: int, *args: Any) -> None:
+        """Queue a kernel. CuPy checks no argument, so every scalar is given its width here."""
+        if self.cupy.cuda.runtime.getDevice() != self.number:
+            raise InputError(
+                f"this selector's state is on GPU {self.number}; make that one current"
+            )
+        if (file, name, variant) not in self._kernels:
+            key = file, sources.narrowed(file, variant)
+            if key not in self._modules:
+                code = sources.source(*key)
+                self._modules[key] = self.cupy.RawModule(code=code, options=sources.options(file))
+            self._kernels[file, name, variant] = self._modules[key].get_function(name)
+        if blocks:  # CuPy would launch one
+            self._kernels[file, name, variant]((blocks,), (BLOCK,), tuple(map(_argument, args)))
+
+
+def _argument(value: Any) -> Any:
+    if value is None or isinstance(value, np.uint64):
+        return value
+    if isinstance(value, int | np.integer | np.bool_):
+        return np.int64(value)
+    return np.float64(value) if isinstance(value, float | np.floating) else value

@@ -1,0 +1,73 @@
+"""Walks and forests on a GPU."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arcs import Arcs
+from ..protocol import Counts, WalkTable
+from .device import Device, blocks_for
+from .sources import Variant
+
+CELLS = 1 << 22  # nodes in the forests that grow side by side; one forest may have more
+
+
+class CudaSampler:
+    patience = 0.2
+
+    def __init__(self, device: Device, arcs: Arcs, table: WalkTable, seed: int) -> None:
+        cupy, self.device, self.n = device.cupy, device, arcs.n_nodes
+        self.variant = Variant(arcs.offsets.dtype == np.int64, table.cumulative is not None)
+        arrays = arcs.offsets, arcs.heads, *table
+        uploaded = [None if array is None else cupy.asarray(array) for array in arrays]
+        self.graph = self.n, *uploaded, np.uint64(seed)
+        self.hits, self.squares = cupy.zeros(self.n, np.uint64), cupy.zeros(self.n, np.uint64)
+        self.counters, self.largest = cupy.zeros(2, np.uint64), cupy.zeros(1, np.uint64)
+        self.cells: list[Any] = []
+
+    def _launch(self, file: str, name: str, count: int, *args: Any) -> None:
+        self.device.launch(file, name, self.variant, blocks_for(count), *args)
+
+    def walks(self, first: int, count: int, strata: int) -> bool:
+        span = first, first + count, strata
+        # Several walks for each thread, which is what evens out their lengths.
+        self._launch("walks", "walks", count // 8, *self.graph, *span, self.hits, self.counters)
+        return not self.counters.get()[0]  # waits
+
+    def forests(self, first: int, count: int) -> bool:
+        together = min(max(CELLS // self.n, 1), count)
+        if not self.cells or self.cells[0].size < together * self.n:
+            self.cells = []
+            self.cells = [self.device.cupy.empty(together * self.n, np.int32) for _ in range(5)]
+        starts = range(first, first + count, together)
+        return all(self._grow(start, min(together, first + count - start)) for start in starts)
+
+    def _grow(self, first: int, copies: int) -> bool:
+        arrows, draws, claimed, popped, spare = self.cells
+        counters, cells = self.counters, copies * self.n
+        count, listed = cells, None
+        while count:
+            state = count, listed, arrows, draws, claimed, counters
+            self._launch("forests", "draw", count, *self.graph, first, *state)
+            self._launch(
+                "forests", "find_cycles", count, count, listed, arrows, claimed, popped, counters
+            )
+            count, failed = counters.get().tolist()  # waits
+            if failed:
+                return False
+            listed, popped, spare = popped, spare, popped
+        while True:
+            counters.fill(0)
+            self._launch("forests", "jump", cells, cells, arrows, spare, counters)
+            arrows, spare = spare, arrows
+            if not counters.get()[0]:  # waits
+                break
+        draws.fill(0)
+        self._launch("forests", "count_trees", cells, cells, arrows, draws)
+        totals = self.hits, self.squares, self.largest
+        self._launch("forests", "add_up", cells, self.n, cells, draws, *totals)
+        return True
+
+    def counts(self) -> Counts:
+        hits, squares = (total.get().view(np.int64) for total in (self.hits, self.squares))
+        return Counts(hits, squares, int(self.largest.get()[0]))

@@ -1,0 +1,78 @@
+"""The kernels' source and compiler options, exactly as CuPy is given them."""
+
+import itertools
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ..philox import MAX_STEPS
+from ..protocol import GRAIN
+
+BLOCK = 256
+SHORT_ROW = 32  # rows under this get a thread, and under LONG_ROW a warp, as in cuGraph
+LONG_ROW = 1024
+PIECE = 8192  # the most arcs that one block takes from a row
+TILE = 2048  # the most arcs in one block of short rows
+LANES = 4  # candidates in one reverse push
+BINS = 2048
+
+_PACKAGE = Path(__file__).parents[2]
+# Inside the package once installed, and beside it in a checkout.
+FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.parent / "kernels"
+
+
+class Variant(NamedTuple):
+    wide: bool = False  # 64-bit offsets
+    weighted: bool = False
+    precise: bool = False  # sweeps in float64
+
+
+# What each file's code depends on.
+FILES = {
+    "sweep": ("wide", "weighted", "precise"),
+    "summary": ("precise",),
+    "residual": ("wide", "weighted"),
+    "forward": ("wide", "weighted"),
+    "reverse": ("wide", "weighted"),
+    "filter": (),
+    "walks": ("wide", "weighted"),
+    "forests": ("wide", "weighted"),
+}
+
+
+def narrowed(file: str, variant: Variant) -> Variant:
+    return Variant(**{field: getattr(variant, field) for field in FILES[file]})
+
+
+def variants(file: str) -> list[Variant]:
+    every = itertools.product([False, True], repeat=len(Variant._fields))
+    return sorted({narrowed(file, Variant(*choice)) for choice in every})
+
+
+def source(file: str, variant: Variant) -> str:
+    """One string with the headers joined in: CuPy's cache would not notice a change to one."""
+    defined = {
+        "OFFSET": "long long" if variant.wide else "int",
+        "REAL": "double" if variant.precise else "float",
+        "WEIGHTED": int(variant.weighted),
+        "BLOCK": BLOCK,
+        "SHORT_ROW": SHORT_ROW,
+        "LONG_ROW": LONG_ROW,
+        "PIECE": PIECE,
+        "TILE": TILE,
+        "LANES": LANES,
+        "BINS": BINS,
+        "GRAIN": GRAIN,
+        "MAX_STEPS": MAX_STEPS,
+    }
+    text = re.sub(r'#include "(.+)"', lambda found: _read(found[1]), _read(f"{file}.cu"))
+    return "".join(f"#define {name} {value}\n" for name, value in defined.items()) + text
+
+
+def options(file: str) -> tuple[str, ...]:
+    """Only the sweeps, which are never trusted, may fuse a product into a sum."""
+    return ("--std=c++17",) if file == "sweep" else ("--std=c++17", "--fmad=false")
+
+
+def _read(name: str) -> str:
+    return (FOLDER / name).read_text(encoding="utf-8")

@@ -1,0 +1,221 @@
+"""Edges dealt into blocks of rows, with equal arcs, and as many blocks on each worker.
+
+A block holds the rows of a range of nodes, sorted by length. A node's place is the start of its
+range plus its row there, and all vectors on the workers are in that order.
+"""
+
+import operator
+import warnings
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arcs import Arcs, blocks, from_pairs, offset_type
+from ...arrays import Array
+from ...edges import Edges
+from ...errors import warn
+from ...labels import Labels
+from ..common import row_sum_rounding, row_sums
+from .cluster import Cluster
+from .edges import SplitEdges
+from .engine import Block
+from .tasks import watched
+
+BLOCK_ARCS = 1 << 23  # sorting a block takes about 30 bytes for each, or 90 with weights
+
+
+class Tally(NamedTuple):
+    arcs: int
+    weighted: bool
+    imbalance: int  # a checksum that is 0 if each arc has its reverse
+    notes: tuple[str, ...]
+
+
+class Rows:
+    """With `turn`, row v lists those who listen to v; else those whom v listens to."""
+
+    def __init__(
+        self, cluster: Cluster, edges: SplitEdges, turn: bool, check: bool = False
+    ) -> None:
+        submit, n = cluster.submit, edges.labels.n
+        sizes = edges.ends.sum(axis=0) if edges.undirected else edges.ends[int(turn)]
+        work, workers = np.cumsum(sizes + 1), cluster.workers()
+        total = int(work[-1]) if n else 0
+        count = len(workers) * -(-(total + 1) // (len(workers) * BLOCK_ARCS))
+        cuts = np.unique([0, *np.searchsorted(work, np.arange(1, count) * total / count), n])
+        groups = np.array_split(np.arange(cuts.size - 1), len(workers))
+        self.workers = [worker for worker, group in zip(workers, groups, strict=True) if group.size]
+        groups = [group for group in groups if group.size]
+        homes = [worker for worker, group in zip(self.workers, groups, strict=True) for _ in group]
+        self.starts = [int(cuts[group[0]]) for group in groups] + [n]  # of each worker's nodes
+
+        labels, flip = cluster.hold(None, edges.labels.array), turn != edges.reverse
+        pieces: list[list[Any]] = [[] for _ in homes]
+        for partition in edges.partitions():
+            dealt = submit(None, _deal, partition, labels, cuts, flip, edges.undirected)
+            for block, own in enumerate(pieces):
+                own.append(submit(None, operator.getitem, dealt, block))
+            del partition, dealt
+        raw = [
+            submit(home, _collect, pieces.pop(0), n, first, last, edges.undirected)
+            for home, (first, last) in zip(homes, pairwise(cuts.tolist()), strict=True)
+        ]
+        tallies = cluster.each(homes, _tally, raw, check)
+        orders = cluster.each(homes, _order, raw)
+        rank = submit(None, _rank, orders)
+        # Each worker adds up its own blocks' out-weights, one block at a time.
+        sums = []
+        for worker, group in zip(self.workers, groups, strict=True):
+            partial = None
+            for block in group:
+                partial = submit(worker, _out_weights, partial, raw[block], n, turn)
+            sums.append(partial)
+        whole = cluster.fold(np.add, sums) if sums else None
+        self.blocks, self.orders, self.outs = [], [], []
+        for worker, group in zip(self.workers, groups, strict=True):
+            self.blocks.append([submit(worker, _finish, raw[b], orders[b], rank) for b in group])
+            self.orders.append(submit(worker, _joined, [orders[b] for b in group]))
+            self.outs.append(submit(worker, _columns, whole, self.orders[-1]))
+        del raw, orders, rank, sums, whole
+        self.offsets = cluster.each(self.workers, _offsets, self.blocks)
+        found: list[Tally] = cluster.gather(tallies)
+        samples = cluster.gather(cluster.each(self.workers, watched, self.offsets, True))
+        self.sample = [rows for rows, _ in samples], [weights for _, weights in samples]
+        for note in [note for tally in found for note in tally.notes][:1]:
+            warn(note)
+        self.n_arcs = sum(tally.arcs for tally in found)
+        self.weighted = any(tally.weighted for tally in found)
+        self.symmetric = sum(tally.imbalance for tally in found) % 2**64 == 0
+        self.out_rounding = row_sum_rounding(n) + len(homes) if self.weighted else 0
+
+
+def _deal(
+    partition: tuple[Edges, Any], labels: Array, cuts: Array, flip: bool, undirected: bool
+) -> list[tuple[Array, Array, Array | None]]:
+    """For each block, the (row, column, weight) of the edges that belong in it."""
+    edges = partition[0]
+    numbers = Labels(labels.size, labels).find(edges.labels.array).astype(np.int32)
+    rows, columns = (edges.heads, edges.tails) if flip else (edges.tails, edges.heads)
+    weights = edges.weights
+    if edges.directed is False and not undirected:  # an undirected part of a mixed graph
+        apart = rows != columns
+        rows, columns = np.append(rows, columns[apart]), np.append(columns, rows[apart])
+        weights = None if weights is None else np.append(weights, weights[apart])
+    block_of = np.searchsorted(cuts[1:], numbers, side="right").astype(
+        np.min_scalar_type(cuts.size)
+    )
+    homes, edge = block_of[rows], None
+    if undirected:
+        others = block_of[columns]
+        edge = np.append(np.arange(rows.size), np.flatnonzero(others != homes))
+        homes = np.append(homes, others[others != homes])
+    order = np.argsort(homes, kind="stable")
+    ends = np.cumsum(np.bincount(homes, minlength=cuts.size - 1))
+    return [
+        (numbers[rows[own]], numbers[columns[own]], None if weights is None else weights[own])
+        for own in np.split(order if edge is None else edge[order], ends[:-1])
+    ]
+
+
+def _collect(
+    pieces: list[tuple[Array, Array, Array | None]], n: int, first: int, last: int, undirected: bool
+) -> tuple[Block, tuple[str, ...]]:
+    """The rows of these nodes in the graph's numbering, with self-loops."""
+    rows, columns = (np.concatenate([piece[side] for piece in pieces]) for side in (0, 1))
+    weights = None
+    if any(piece[2] is not None for piece in pieces):
+        weights = np.concatenate([np.ones(u.size) if w is None else w for u, _, w in pieces])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        arcs = from_pairs(n, rows, columns, weights, undirected=undirected)
+    own = slice(arcs.offsets[first], arcs.offsets[last])
+    kept = arcs.heads[own].copy(), None if arcs.weights is None else arcs.weights[own].copy()
+    offsets = (arcs.offsets[first : last + 1] - own.start).astype(offset_type(own.stop - own.start))
+    return Block(Arcs(offsets, *kept), first), tuple(str(w.message) for w in caught)
+
+
+Raw = tuple[Block, tuple[str, ...]]
+
+
+def _loops(block: Block) -> Array:
+    """The arcs that are self-loops."""
+    return np.flatnonzero(block.rows.tails() + np.int32(block.base) == block.rows.heads)
+
+
+def _tally(raw: Raw, check: bool) -> Tally:
+    rows, imbalance = raw[0].rows, 0
+    tails = rows.tails() + raw[0].base if check else rows.heads[:0]
+    for part in blocks(tails.size):
+        u, v = tails[part].astype(np.uint64), rows.heads[part].astype(np.uint64)
+        weights = np.ones(u.size) if rows.weights is None else rows.weights[part]
+        for sign, key in ((1, u << np.uint64(32) | v), (-1, v << np.uint64(32) | u)):
+            imbalance += sign * int(_scrambled(_scrambled(key) ^ weights.view(np.uint64)).sum())
+    return Tally(rows.n_arcs, rows.weights is not None, imbalance, raw[1])
+
+
+def _scrambled(words: Array) -> Array:
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        words = (words ^ words >> np.uint64(31)) * np.uint64(multiplier)
+    return words
+
+
+def _order(raw: Raw) -> Array:
+    """The block's nodes, shortest row first."""
+    block = raw[0]
+    lengths = block.rows.degrees()
+    lengths[block.rows.heads[_loops(block)] - block.base] -= 1
+    return (np.argsort(lengths, kind="stable") + block.base).astype(np.int32)
+
+
+def _joined(orders: list[Array]) -> Array:
+    return np.concatenate(orders)
+
+
+def _rank(orders: list[Array]) -> Array:
+    order = np.concatenate([np.empty(0, np.int32), *orders])
+    rank = np.empty_like(order)
+    rank[order] = np.arange(order.size, dtype=np.int32)
+    return rank
+
+
+def _out_weights(before: Array | None, raw: Raw, n: int, turn: bool) -> Array:
+    """Adds this block's share of each node's weight to others, weight to itself, and arcs."""
+    block, rows = raw[0], raw[0].rows
+    sums, loops = np.zeros((3, n)) if before is None else before.copy(), _loops(block)
+    looped = rows.heads[loops]
+    sums[1, looped] = 1 if rows.weights is None else rows.weights[loops]
+    own = slice(None) if turn else slice(block.base, block.base + rows.n_nodes)
+    degrees = np.bincount(rows.heads, minlength=n) if turn else rows.degrees()
+    sums[2, own] += degrees
+    if rows.weights is None:
+        sums[0, own] += degrees
+        sums[0, looped] -= 1
+    else:
+        weights = rows.weights.copy()
+        weights[loops] = 0
+        weights = weights[np.argsort(rows.heads, kind="stable")] if turn else weights
+        sums[0, own] += row_sums(np.append(0, np.cumsum(degrees)), weights)
+    return sums
+
+
+def _columns(sums: Array, order: Array) -> Array:
+    return sums.take(order, axis=1)
+
+
+def _finish(raw: Raw, order: Array, rank: Array) -> Block:
+    from ..numba.block import PADDING
+
+    block = raw[0]
+    at, owner = block.rows.positions(order - block.base)
+    onward = block.rows.heads[at] != order[owner]
+    at, lengths = at[onward], np.bincount(owner[onward], minlength=order.size)
+    heads = np.append(rank[block.rows.heads[at]], np.zeros(PADDING, np.int32))
+    weights = None if block.rows.weights is None else block.rows.weights[at]
+    offsets = np.append(0, np.cumsum(lengths)).astype(offset_type(heads.size))
+    return Block(Arcs(offsets, heads, weights), block.base)
+
+
+def _offsets(own: list[Block]) -> Array:
+    """As if these blocks were one."""
+    return np.cumsum(np.concatenate([[0], *(block.rows.degrees() for block in own)]))

@@ -1,0 +1,124 @@
+"""Pictures, by matplotlib. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+import io
+import os
+from typing import Any
+
+import numpy as np
+
+from .api import equilibrium
+from .arrays import to_host
+from .backends import Choice
+from .errors import InputError, check_choice, require
+from .io.output import write_atomically
+from .model import Model
+from .objective import Opinions, make_objective
+from .results import Selection, printable
+from .values import resolve
+
+__all__ = ["comparison", "gains", "opinions"]
+
+METRICS = {"overall_opinion": "Overall opinion", "precision": "Precision", "ndcg": "NDCG"}
+FORMATS = ("png", "svg", "pdf")
+BEFORE, AFTER = "#8a8f98", "#1f6fb2"
+
+
+def _axes(ax: Any, x: str, y: str) -> Any:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot", "plotting").subplots(layout="constrained")[1]
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", alpha=0.3)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def gains(best: Selection, ax: Any = None) -> Any:
+    """The total gain against k, for the first k of a selection, inside its bounds."""
+    ax = _axes(ax, "People persuaded, k", "Total gain")
+    ks = np.arange(best.nodes.size + 1)
+    total, lower, upper = (np.append(0, np.cumsum(x)) for x in (best.gains, best.lower, best.upper))
+    ax.fill_between(ks, lower, upper, color=AFTER, alpha=0.2, linewidth=0)
+    ax.plot(ks, total, color=AFTER, marker="o" if ks.size <= 33 else None, markersize=4)
+    for k, node in enumerate(best.nodes[: 12 if ks.size <= 21 else 0], 1):
+        place = {"xytext": (5, -9), "textcoords": "offset points"}
+        ax.annotate(printable(node)[:24], (k, total[k]), fontsize=8, parse_math=False, **place)
+    ax.locator_params(axis="x", integer=True)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def comparison(table: Any, metric: str = "overall_opinion", ax: Any = None) -> Any:
+    """One of `compare`'s measures against k, with a line for each method."""
+    ax = _axes(ax, "People persuaded, k", METRICS[check_choice("metric", metric, METRICS)])
+    for place, (method, rows) in enumerate(table.groupby("method", sort=False)):
+        rows, marker = rows.sort_values("k"), "os^vDP*Xh"[place % 9]
+        style = {"marker": marker, "markersize": 5, "fillstyle": "none"}
+        ax.plot(rows["k"], rows[metric], label=printable(method), **style)
+    if len(table) and table["k"].min() > 0:
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    for text in ax.legend(frameon=False).get_texts():
+        text.set_parse_math(False)
+    return ax
+
+
+def opinions(
+    graph: Any,
+    opinions: Any,
+    resistance: Any,
+    best: Selection,
+    ax: Any = None,
+    *,
+    target: Any = None,
+    backend: str = "auto",
+) -> Any:
+    """The spread of expressed opinions before and after `best` is persuaded to `target`."""
+    given = resolve(opinions, "opinions")
+    model = Model.checked(graph, resistance, Choice(backend)).covering(given)
+    graph, resistance = model.graph, model.resistance
+    objective = make_objective(graph, Opinions.checked(graph, given), best.goal, target)
+    chosen = graph._labels.locate(best.nodes, "the selection")
+    before = to_host(objective.opinions.values)
+    after = before.copy()
+    after[chosen] = (before[chosen] + objective.sign * objective.worth(chosen)).clip(0, 1)
+    ax = _axes(ax, "Expressed opinion", "People")
+    for name, inner, colour in (("before", before, BEFORE), ("after", after, AFTER)):
+        expressed = equilibrium(graph, inner, resistance, 1e-4, backend).values
+        mean = expressed.sum() / max(expressed.size, 1)
+        ax.stairs(
+            *np.histogram(expressed, 40, (0, 1)),
+            fill=name == "before",
+            alpha=0.45 if name == "before" else 1,
+            color=colour,
+            linewidth=0 if name == "before" else 1.8,
+            label=f"{name}: mean {mean:.3f}",
+        )
+    ax.set_xlim(0, 1)
+    ax.margins(y=0.2)
+    ax.legend(frameon=False, loc="upper center", ncols=2)
+    return ax
+
+
+def _format_of(path: str) -> str:
+    kind = os.path.splitext(path)[1].lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    require("matplotlib", "plot", "plotting")
+    return kind
+
+
+def _save_summary(
+    path: str, graph: Any, given: Any, resistance: Any, best: Selection, **rest: Any
+) -> None:
+    """What `--plot` draws. It needs no display."""
+    figure = require("matplotlib.figure", "plot", "plotting").Figure(
+        (10, 3.8), layout="constrained"
+    )
+    left, right = figure.subplots(1, 2)
+    gains(best, left)
+    opinions(graph, given, resistance, best, right, **rest)
+    content = io.BytesIO()
+    figure.savefig(content, format=_format_of(path), dpi=110)
+    write_atomically(path, content.getvalue())

@@ -1,0 +1,119 @@
+// What every kernel shares. The backend joins the headers into each source, and defines
+//   OFFSET (int or long long), REAL (the sweeps' precision), WEIGHTED (0 or 1)
+// and the sizes that the host must agree on; see gpuopinion/backends/cuda/sources.py.
+//
+// Every block has BLOCK threads. Scalar parameters are 64 bits wide, and sums are added in a fixed
+// order or as integers, so a run repeats bit for bit. All 32 lanes take part in every warp
+// operation, so a loop round one runs while any lane has work.
+
+typedef OFFSET offset;
+typedef REAL real;
+typedef long long i64;
+typedef unsigned long long u64;
+
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 4)
+#define DEVICE __device__ __forceinline__
+
+constexpr int WARP = 32;
+[[maybe_unused]] constexpr int WARPS = BLOCK / WARP;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+
+DEVICE int lane() { return threadIdx.x % WARP; }
+DEVICE int warp() { return threadIdx.x / WARP; }
+DEVICE i64 thread_number() { return i64(blockIdx.x) * BLOCK + threadIdx.x; }
+DEVICE i64 thread_count() { return i64(gridDim.x) * BLOCK; }
+
+// `count`, rounded up so that whole warps leave a loop together.
+DEVICE i64 whole_warps(i64 count) { return (count + WARP - 1) / WARP * WARP; }
+
+struct Add {
+  template <class T> DEVICE T operator()(T a, T b) const { return a + b; }
+};
+struct Greater {
+  template <class T> DEVICE T operator()(T a, T b) const { return b > a ? b : a; }
+};
+
+// Every lane gets the result.
+template <class T, class Join> DEVICE T warp_reduce(T value, Join join) {
+  for (int step = WARP / 2; step > 0; step /= 2)
+    value = join(value, __shfl_xor_sync(ALL_LANES, value, step));
+  return value;
+}
+
+// Every thread gets the result.
+template <class T, class Join> DEVICE T block_reduce(T value, Join join) {
+  __shared__ T of_warp[WARPS];
+  value = warp_reduce(value, join);
+  if (lane() == 0) of_warp[warp()] = value;
+  __syncthreads();
+  value = of_warp[0];
+  for (int other = 1; other < WARPS; ++other) value = join(value, of_warp[other]);
+  __syncthreads();  // before the next call writes
+  return value;
+}
+
+// For one thread of each of `expected` blocks: true for the last to call, which may then read with
+// __ldcg what the others wrote. The count wraps round to 0, ready for the next launch.
+DEVICE bool arrives_last(unsigned* arrivals, unsigned expected) {
+  __threadfence();
+  bool last = atomicInc(arrivals, expected - 1) == expected - 1;
+  __threadfence();
+  return last;
+}
+
+// The same for whole blocks, when thread 0 did the writing.
+DEVICE bool block_arrives_last(unsigned* arrivals) {
+  __shared__ bool last;
+  __syncthreads();
+  if (threadIdx.x == 0) last = arrives_last(arrivals, gridDim.x);
+  __syncthreads();
+  return last;
+}
+
+// Reduces N values over the grid into `out`: the first SUMS are added, and of the rest, none of
+// which is negative, the greatest is kept. `partials` has room for N a block.
+template <int N, int SUMS>
+DEVICE void grid_reduce(const double (&values)[N], double* partials, unsigned* arrivals,
+                        double* out) {
+#pragma unroll
+  for (int j = 0; j < N; ++j) {
+    double total = j < SUMS ? block_reduce(values[j], Add()) : block_reduce(values[j], Greater());
+    if (threadIdx.x == 0) partials[j * gridDim.x + blockIdx.x] = total;
+  }
+  if (!block_arrives_last(arrivals)) return;
+  for (int j = 0; j < N; ++j) {
+    double total = 0;
+    for (unsigned block = threadIdx.x; block < gridDim.x; block += BLOCK) {
+      double part = __ldcg(&partials[j * gridDim.x + block]);
+      total = j < SUMS ? total + part : Greater()(total, part);
+    }
+    total = j < SUMS ? block_reduce(total, Add()) : block_reduce(total, Greater());
+    if (threadIdx.x == 0) out[j] = total;
+  }
+}
+
+// A place in a list for each lane that wants one, with one atomic for the warp.
+DEVICE i64 reserve(bool wanted, u64* length) {
+  unsigned wanting = __ballot_sync(ALL_LANES, wanted);
+  if (wanting == 0) return 0;
+  u64 first = 0;
+  if (lane() == 0) first = atomicAdd(length, u64(__popc(wanting)));
+  return i64(__shfl_sync(ALL_LANES, first, 0)) + __popc(wanting & ((1u << lane()) - 1));
+}
+
+// Adds every lane's amount to a counter, with one atomic for the warp.
+DEVICE void tally(u64 amount, u64* counter) {
+  amount = warp_reduce(amount, Add());
+  if (lane() == 0 && amount != 0) atomicAdd(counter, amount);
+}
+
+// A sum that keeps what rounding takes from it (Knuth's two-sum).
+struct ExactSum {
+  double total = 0, lost = 0;
+  DEVICE void add(double term) {
+    double sum = total + term, absorbed = sum - total;
+    lost += (total - (sum - absorbed)) + (term - absorbed);
+    total = sum;
+  }
+  DEVICE double value() const { return total + lost; }
+};
