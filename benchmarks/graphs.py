@@ -88,7 +88,6 @@ def generate(size: Size, seed: int = 0) -> gop.Graph:
             break
         more = np.sort(rng.integers(0, listeners.size, int(1.6 * (m - keys.size)) + 100))
         keys = np.concatenate([keys, draw(listeners[more])])
-    del listeners, speakers
     keys = np.delete(keys, rng.choice(keys.size, keys.size - m, replace=False, shuffle=False))
     if not directed:
         keys = np.concatenate([keys, keys])

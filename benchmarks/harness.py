@@ -59,6 +59,10 @@ def peak_memory() -> int:
     return _status("VmHWM")
 
 
+def total_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def resident_memory() -> int:
     return _status("VmRSS")
 
@@ -73,7 +77,7 @@ def setting() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     cpu = next((x.split(": ")[1] for x in lines if x.startswith("model name")), platform.machine())
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    memory = total_memory() / 2**30
     versions = [f"Python {platform.python_version()}", f"gpuopinion {gop.__version__}"]
     for name in ("numpy", "scipy", "numba", "pyarrow", "igraph", "networkit", "distributed"):
         for found in importlib.metadata.distributions(name=name):

@@ -59,7 +59,7 @@ class Edited:
             raise InputError(f"remove_edges: there is no arc {tail} -> {head}")
         kept = ~np.isin(edited.keys, gone)
         keys, where = np.unique(np.concatenate([edited.keys[kept], new]), return_inverse=True)
-        weights = np.ones(keys.size)
+        weights: Array = np.ones(keys.size)
         if given is not None or base.weighted or (self.weights != 1).any():
             added = np.ones(new.size) if given is None else given[edge]
             weights = np.bincount(where, np.concatenate([edited.weights[kept], added]), keys.size)

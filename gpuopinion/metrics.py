@@ -146,6 +146,7 @@ class _Truth:
 
 def _locate(nodes: Any, gains: Any) -> tuple[Array, Bounds]:
     gains = resolve(gains, "gains")
+    labels: Array | None
     if isinstance(gains, NodeValues):
         labels, truth = gains.nodes, Bounds(gains.values, gains.lower, gains.upper)
     else:

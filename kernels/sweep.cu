@@ -41,8 +41,10 @@ KERNEL start_sweep(i64 n, const real* __restrict__ slots, i64 held, double a, do
                    double d, const real* __restrict__ share, i64 adjoint, real* before,
                    i64 watched, const i64* __restrict__ rows, double* change) {
   const Mix mix = {slots, n, held, real(a), real(b), real(c), real(d)};
+#pragma unroll 1  // five loads are in flight already, and more would spill
   for (i64 v = thread_number(); v < n; v += thread_count())
     before[v] = adjoint ? mix(v) : mix(v) * share[v];
+#pragma unroll 1
   for (i64 i = thread_number(); i < watched; i += thread_count()) change[i] = -mix(rows[i]);
 }
 

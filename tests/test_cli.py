@@ -18,7 +18,8 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     files = {
         "g.csv": "source,target\nann,cy\nbo,cy\ncy,di\n",
-        "people.csv": "name,opinion,resistance,cost\nann,.2,.5,1\nbo,.4,.5,1\ncy,0,.5,5\ndi,.9,1,1\n",
+        "people.csv": "name,opinion,resistance,cost\n"
+        "ann,.2,.5,1\nbo,.4,.5,1\ncy,0,.5,5\ndi,.9,1,1\n",
         "votes.txt": "ann -1\nann 0\nbo 1\ncy 1\n",
         "some.txt": "name\nbo\ndi\n",
     }

@@ -128,7 +128,8 @@ VARIANTS = {
     "comments": "# about\n" + CLEAN.replace("2\n", "2\n# a,b,3\n"),
     "commented header": "#" + CLEAN,
     "index": ",target,source,weight\n0,Jo Ann,Zoë,1.5\n1,NA,Jo Ann,2\n2,Zoë,NA,0.25\n",
-    "note over lines": 'source,target,weight,note\nZoë,Jo Ann,1.5,"a\nb"\nJo Ann,NA,2,\nNA,Zoë,0.25,x\n',
+    "note over lines": "source,target,weight,note\n"
+    'Zoë,Jo Ann,1.5,"a\nb"\nJo Ann,NA,2,\nNA,Zoë,0.25,x\n',
 }
 
 
@@ -226,13 +227,15 @@ def test_ambiguity_is_warned_of_and_can_be_settled(read):
         ),
         ("*vertices 3\n*arcs\n*edgeslist\n1 2\n", [1, 2, 3], {(1, 2): 1, (2, 1): 1}),
         (
-            "graph [ directed 1 node [ id 4 ] node [ id 2 ]\nedge [ source 4 target 2 weight 1e-05 ] ]",
+            "graph [ directed 1 node [ id 4 ] node [ id 2 ]\n"
+            "edge [ source 4 target 2 weight 1e-05 ] ]",
             [4, 2],
             {(4, 2): 1e-5},
         ),
         (
             '<graphml><graph edgedefault="directed"><node id="a"/><node id="b"/><node id="c"/>'
-            '<edge source="a" target="b" directed="false"/><edge source="a" target="c"/></graph></graphml>',
+            '<edge source="a" target="b" directed="false"/>'
+            '<edge source="a" target="c"/></graph></graphml>',
             list("abc"),
             {("a", "b"): 1, ("b", "a"): 1, ("a", "c"): 1},
         ),
@@ -243,7 +246,7 @@ def test_what_a_file_declares(read, content, nodes, wanted):
     assert (graph.nodes.tolist(), arcs(graph)) == (nodes, wanted)
 
 
-BOMB = '<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "aaaa">]><graphml><graph><node id="&a;"/></graph></graphml>'
+BOMB = '<!DOCTYPE g [<!ENTITY a "aaaa">]><graphml><graph><node id="&a;"/></graph></graphml>'
 
 
 @pytest.mark.parametrize(

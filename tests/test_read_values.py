@@ -56,10 +56,10 @@ def test_a_wide_table(read):
     wide = "name,age,tax,rail\nNA,30,0.1,0.2\n007,40,0.3,\n"
     assert dict(read(wide, column="Tax")) == {"NA": 0.1, "007": 0.3}
     assert dict(read(wide, column=2, node="age")) == {30: 0.1, 40: 0.3}
-    with pytest.raises(gop.InputError, match="column=.*'age', 'tax', 'rail'"):
+    with pytest.raises(gop.InputError, match=r"column=.*'age', 'tax', 'rail'"):
         read(wide)
     graph = gop.Graph.from_edges([("NA", "007")])
-    with pytest.raises(gop.InputError, match="no value for 1 nodes: '007'.*default="):
+    with pytest.raises(gop.InputError, match=r"no value for 1 nodes: '007'.*default="):
         gop.equilibrium(graph, read(wide, column="rail"), 1)
     assert gop.equilibrium(graph, read(wide, column="rail", default=0.5), 1).values.tolist() == [
         0.5,

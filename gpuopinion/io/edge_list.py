@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -70,7 +70,8 @@ def read_edge_list(
     unheaded = table.dialect.names is None and declared.edges is None and not table.dialect.counts
     if header is None and unheaded and _starts_with_counts(name, table.dialect, pieces):
         declared.take_counts([int(cell) for cell in table.dialect.rows[0]])
-        pieces[0] = Piece(*(p if p is None else p[1:] for p in pieces[0][:4]), pieces[0].last_line)
+        rest: list[Any] = [column if column is None else column[1:] for column in pieces[0][:4]]
+        pieces[0] = Piece._make([*rest, pieces[0].last_line])
     elif header and table.dialect.names and all(x.isdecimal() for x in table.dialect.names):
         counts = [int(cell[:30]) for cell in table.dialect.names]
         if counts[-1] == sum(len(piece.sources) for piece in pieces):

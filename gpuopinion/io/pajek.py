@@ -49,8 +49,8 @@ def read_pajek(name: str, chunks: Iterable[Chunk], options: EdgeOptions) -> Edge
             row, values = vertex(str(matrix_row)), map(weight, cells)
             arcs += [(row, head, x, False, number) for head, x in enumerate(values) if x]
         elif section.endswith("list"):
-            both = section == "edgeslist"
-            arcs += [(vertex(cells[0]), vertex(cell), np.nan, both, number) for cell in cells[1:]]
+            mutual = section == "edgeslist"
+            arcs += [(vertex(cells[0]), vertex(cell), np.nan, mutual, number) for cell in cells[1:]]
         elif section in ("arcs", "edges") and len(cells) > 1:
             # Drawing options, such as `c Blue`, may follow the ends with no weight between.
             value = weight(cells[2]) if len(cells) > 2 and not cells[2].isalpha() else np.nan

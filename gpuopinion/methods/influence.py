@@ -77,7 +77,8 @@ class SolvedInfluence(Influence):
 
     def _estimate(self, nodes: Array | None = None) -> Array:
         system = self.solver.system
-        return np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0)
+        rho: Array = np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0)
+        return rho
 
     def bounds(self) -> Bounds:
         return self.proof().centrality(self._estimate())

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..backends.protocol import Survey, System
 from ..certificate import Certificate, age_limit, push_drift, relative_rounding
-from ..progress import silent
+from ..progress import Report, silent
 from . import anderson
 from .direct import Solve
 
@@ -51,7 +51,8 @@ class Solver:
         self.source: Array | None = None  # all ones; `restart` after setting another
         self.least_resistance = least_resistance
         self.gamma = relative_rounding(system.rounding)
-        self.effort, self.report = Effort(), silent
+        self.effort = Effort()
+        self.report: Report = silent
         self.direct: Solve | None = None
         self.restart()
 

@@ -70,7 +70,8 @@ class Device:
     def need(self, size: int) -> None:
         if size > (free := self.free()):
             raise BackendUnavailable(
-                f"the graph needs about {size / 1e9:.3g} GB on the GPU, and {free / 1e9:.3g} GB is free"
+                f"the graph needs about {size / 1e9:.3g} GB on the GPU, "
+                f"and {free / 1e9:.3g} GB is free"
             )
 
     def launch(self, file: str, name: str, variant: Variant, blocks: int, *args: Any) -> None:

@@ -30,7 +30,7 @@ class Frontier:
         take: tuple[Any, ...],
         push: tuple[Any, ...],
     ) -> Pushed:
-        """`take` and `push` are the last arguments of those kernels. `moved` is as they count it."""
+        """`take` and `push` are those kernels' last arguments. `moved` is as they count it."""
         lists = self.rows, self.pieces, self.counters, self.is_touched, self.touched
         counted, counting = None, self.touched_counts[0]
         pushes, spread, moved, waiting = 0, 0, 0, self.n

@@ -98,7 +98,8 @@ class DaskSystem:
         self.wanted = self._each(tasks.scaled, self.vectors["r"], 1 / scale, real)
         self.rough_share = self._each(tasks.scaled, self.vectors["share"], 1.0, real)
         self.slots = {0: self._each(tasks.guessed, offsets, guess, real)}
-        self.sampled, self.changes = sampled, [[None] * len(offsets)] * DEPTH
+        self.sampled = sampled
+        self.changes: list[Vector] = [[None] * len(offsets)] * DEPTH
         if sampled:  # samples are small, so they are kept and summarised here
             self.watched = self.rows.sample
         else:

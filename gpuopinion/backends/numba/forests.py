@@ -2,7 +2,7 @@
 
 Every node's first arrow is drawn in one pass through memory, and a few more passes without a branch
 find the roots of most. Wilson's loop-erased walks then settle the nodes that lead to a cycle. The
-order in which cycles are popped does not matter, so this is the forest that Wilson alone would find.
+order in which cycles are popped does not matter, so Wilson alone would find the same forest.
 """
 
 from typing import Any
@@ -98,7 +98,7 @@ def _first_arrows(
         for j in range(going):
             arrow[np.uint32(loose[count + j])] = heads[arcs[j]]
         count += going
-    return np.int64(count)  # type: ignore[return-value]
+    return int(np.int64(count))
 
 
 @strict
@@ -112,7 +112,7 @@ def _follow(arrow: Array, root: Array, loose: Array, count: int) -> int:
             found = root[np.uint32(arrow[v])]
             root[v], loose[kept] = found, v
             kept += np.uint64(found < 0)
-        before, count = count, np.int64(kept)  # type: ignore[assignment]
+        before, count = count, int(np.int64(kept))
         if 8 * count >= 7 * before:
             return count
 

@@ -82,7 +82,7 @@ def _survey(
             largest = max(largest, np.float64(size).view(np.int64))
             negative += value if value < 0 else 0.0
             positive += 0.0 if value < 0 else value
-            frontier += np.int64(degrees[v]) + 1 if abs(value) - GRAIN * size > threshold else 0
+            frontier += int(degrees[v]) + 1 if abs(value) - GRAIN * size > threshold else 0
         parts[task, 0] = -np.int64(below).view(np.float64)
         parts[task, 1] = np.int64(above).view(np.float64)
         parts[task, 2], parts[task, 3] = negative, positive

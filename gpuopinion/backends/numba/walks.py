@@ -64,7 +64,7 @@ def walks(
                     picks[i],
                 )
                 going += ONE - stopped
-            count = np.int64(going)
+            count = int(np.int64(going))
             for i in range(count):
                 first = record[nodes[i] + np.uint64(FIRST_ARC)]
                 size = record[nodes[i] + np.uint64(DEGREE)]
