@@ -146,7 +146,7 @@ def from_pairs(
 
 
 def from_keys(n: int, keys: Array) -> Arcs:
-    """Unweighted arcs from `pack`ed keys, which are sorted and compacted in place."""
+    """Unweighted arcs from `pack`ed keys, whose memory is taken over."""
     keys.sort()
     kept, previous = 0, -1
     for part in blocks(keys.size):
@@ -157,7 +157,14 @@ def from_keys(n: int, keys: Array) -> Arcs:
         distinct = block[fresh]
         keys[kept : kept + distinct.size] = distinct
         kept += distinct.size
-    return from_sorted_keys(n, keys[:kept], None)
+    if namespace(keys) is not np or not keys.flags.owndata:
+        return from_sorted_keys(n, keys[:kept], None)
+    # The heads move down into the keys' own memory, and the rest is given back.
+    offsets = _offsets(n, keys[:kept])
+    for part in blocks(kept):
+        keys.view(np.int32)[part] = keys[part].astype(np.int32)
+    keys.resize((kept + 1) // 2, refcheck=False)
+    return Arcs(offsets, keys.view(np.int32)[:kept], None)
 
 
 def _run_starts(keys: Array) -> Array:
@@ -199,9 +206,13 @@ def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:
+    return Arcs(_offsets(n, keys), keys.astype(np.int32), weights)
+
+
+def _offsets(n: int, keys: Array) -> Array:
     xp = namespace(keys)
-    offsets = xp.empty(n + 1, offset_type(keys.size))
+    offsets: Array = xp.empty(n + 1, offset_type(keys.size))
     for part in blocks(n + 1):
         firsts = xp.arange(part.start, part.stop, dtype=np.int64) << 32
         offsets[part] = xp.searchsorted(keys, firsts)
-    return Arcs(offsets, keys.astype(np.int32), weights)
+    return offsets

@@ -36,3 +36,17 @@ def frozen(array: Array) -> Array:
 
 def kth_largest(values: Array, k: int) -> float:
     return float(np.partition(values, values.size - k)[values.size - k])
+
+
+def distinct(*arrays: Array) -> Array:
+    """The different values, ascending. `np.unique` hashes, which is many times slower."""
+    xp = namespace(arrays[0])
+    ordered = xp.sort(xp.concatenate(arrays) if len(arrays) > 1 else arrays[0])
+    values: Array = xp.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    return values
+
+
+def among(values: Array, ascending: Array) -> Array:
+    """A mask of the values that `ascending` holds."""
+    found: Array = np.searchsorted(ascending, values) < np.searchsorted(ascending, values, "right")
+    return found

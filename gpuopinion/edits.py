@@ -9,7 +9,7 @@ import numpy as np
 
 from .adapters import label_pairs
 from .arcs import Arcs, offset_type, pack
-from .arrays import Array, to_host
+from .arrays import Array, among, distinct, to_host
 from .edges import Built, as_numbers, check_weights
 from .errors import InputError
 from .graph import Graph
@@ -33,13 +33,17 @@ class Edited:
 
     def including(self, nodes: Array) -> Edited:
         """The same network, with the rows of `nodes` among those replaced."""
-        fresh = np.setdiff1d(nodes, self.nodes)
+        fresh = distinct(nodes[~among(nodes, self.nodes)])
+        if not fresh.size:
+            return self
         rows = take_rows(self.base._host_arcs(), fresh)
-        keys = np.concatenate([self.keys, pack(fresh[rows.tails()], rows.heads)])
-        added = np.ones(rows.n_arcs) if rows.weights is None else rows.weights
-        order = np.argsort(keys, kind="stable")
-        weights = np.concatenate([self.weights, added])[order]
-        return Edited(self.base, np.union1d(self.nodes, fresh), keys[order], weights)
+        keys = pack(fresh[rows.tails()], rows.heads)
+        places, weights = (
+            np.searchsorted(self.keys, keys),
+            1 if rows.weights is None else rows.weights,
+        )
+        merged = np.insert(self.keys, places, keys), np.insert(self.weights, places, weights)
+        return Edited(self.base, distinct(self.nodes, fresh), *merged)
 
     def changed(self, add: Any, remove: Any) -> Edited:
         """Removes first, then adds. New labels become nodes, after the present ones."""
@@ -53,18 +57,23 @@ class Edited:
         new, edge = _keys(base, sources, targets, "add_edges")
         edited = Edited(base, self.nodes, self.keys, self.weights)
         edited = edited.including(np.concatenate([gone, new]) >> 32)
-        absent = gone[~np.isin(gone, edited.keys)]
+        absent = gone[~among(gone, edited.keys)]
         if absent.size:
             tail, head = (base._labels.name(end) for end in (absent[0] >> 32, absent[0] & _LOW))
             raise InputError(f"remove_edges: there is no arc {tail} -> {head}")
-        kept = ~np.isin(edited.keys, gone)
-        keys, where = np.unique(np.concatenate([edited.keys[kept], new]), return_inverse=True)
-        weights: Array = np.ones(keys.size)
+        places = np.searchsorted(edited.keys, gone)
+        keys, weights = np.delete(edited.keys, places), np.delete(edited.weights, places)
+        fresh = distinct(new[~among(new, keys)])
+        places = np.searchsorted(keys, fresh)
+        keys, weights = np.insert(keys, places, fresh), np.insert(weights, places, 0)
         if given is not None or base.weighted or (self.weights != 1).any():
-            added = np.ones(new.size) if given is None else given[edge]
-            weights = np.bincount(where, np.concatenate([edited.weights[kept], added]), keys.size)
+            with np.errstate(over="ignore"):
+                np.add.at(weights, np.searchsorted(keys, new), 1 if given is None else given[edge])
             check_weights(weights, lambda _: "add_edges, with repeats added")
-        return Edited(base, edited.nodes, keys[weights > 0], weights[weights > 0])
+            keys, weights = keys[weights > 0], weights[weights > 0]
+        else:
+            weights[np.searchsorted(keys, new)] = 1
+        return Edited(base, edited.nodes, keys, weights)
 
     def rows(self) -> Arcs:
         """The replaced rows, in the order of `nodes`."""

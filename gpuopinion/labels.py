@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arcs import blocks
-from .arrays import Array, frozen, library, namespace, to_host
+from .arrays import Array, distinct, frozen, library, namespace, to_host
 from .errors import InputError, show
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -65,16 +65,9 @@ def number_nodes(columns: list[Array]) -> tuple[Array, list[Array]]:
             return labels, [column.astype(np.int32, copy=False) for column in columns]
         table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
         return labels, [_translate(column, table.take) for column in columns]
-    labels = _distinct(xp.concatenate([_distinct(column) for column in filled]))
+    labels = distinct(*map(distinct, filled))
     numbers = [_translate(column, lambda ids: _search(labels, ids)) for column in columns]
     return to_host(labels).astype(np.int64), numbers
-
-
-def _distinct(column: Array) -> Array:
-    xp = namespace(column)
-    ordered = xp.sort(column)
-    distinct: Array = xp.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-    return distinct
 
 
 def _search(labels: Array, ids: Array) -> Array:
@@ -95,16 +88,16 @@ def _translate(column: Array, lookup: Any) -> Array:
 def _number_objects(columns: list[Array]) -> tuple[Array, list[Array]]:
     lists = [column.tolist() for column in columns]
     try:
-        distinct = list(dict.fromkeys(label for items in lists for label in items))
+        labels = list(dict.fromkeys(label for items in lists for label in items))
     except TypeError as error:
         raise InputError(f"node labels must be hashable: {error}") from None
     try:
-        distinct = sorted(distinct)
+        labels = sorted(labels)
     except TypeError:
-        distinct.sort(key=lambda label: (0, label) if _is_integer(label) else (1, str(label)))
-    place = {label: number for number, label in enumerate(distinct)}
+        labels.sort(key=lambda label: (0, label) if _is_integer(label) else (1, str(label)))
+    place = {label: number for number, label in enumerate(labels)}
     numbers = [np.fromiter(map(place.get, items), np.int32, len(items)) for items in lists]
-    return as_labels(distinct), numbers
+    return as_labels(labels), numbers
 
 
 class Labels:

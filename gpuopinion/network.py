@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, to_host
+from .arrays import Array, among, to_host
 from .edits import Edited, take_rows
 from .errors import InputError
 from .graph import Graph
@@ -107,6 +107,7 @@ class Network:
         solver = influence.solver
         if self.resistance is self.built.resistance and resistance is self.resistance:
             resistance = resistance.copy()  # later updates write to it
+        fresh = edits.nodes[~among(edits.nodes, self.edits.nodes)]
         self.edits, self.resistance, self._merged = edits, resistance, None
         try:
             if solver.stale:
@@ -114,9 +115,9 @@ class Network:
             overlay = (
                 solver.system if isinstance(solver.system, Overlay) else Overlay(solver.system)
             )
-            stale = take_rows(self.built.graph._model(), edits.nodes)
+            stale = take_rows(self.built.graph._model(), fresh)
             rows = edits.rows().rescaled()
-            drift = overlay.change(edits.nodes, stale, rows, resistance[edits.nodes])
+            drift = overlay.change(edits.nodes, rows, resistance[edits.nodes], fresh, stale)
             solver.system, solver.direct, solver.rescued = overlay, None, True
             solver.least_resistance = min(solver.least_resistance, least)
             solver.disturb(drift)

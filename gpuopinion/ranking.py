@@ -66,6 +66,13 @@ def top(scores: Array, k: int) -> Array:
     return near[np.argsort(-scores[near], kind="stable")[:k]]
 
 
+def rounded(scores: Array) -> Array:
+    """To ten digits, so that scores equal but for rounding go to the earlier node."""
+    fraction, exponent = np.frexp(scores)
+    coarse: Array = np.ldexp(np.round(fraction * 2.0**33), exponent - 33)
+    return coarse
+
+
 def order(gains: Bounds, tie_rtol: float) -> tuple[Array, Array]:
     """Best first, with ties in the graph's order; and whose place is not proved."""
     queue = np.argsort(-gains.values, kind="stable")

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
-from gpuopinion.methods.budget import knapsack
+from gpuopinion.methods.knapsack import Knapsack
 
 from . import reference
 from .reference import fractions, holds, tiny_models
@@ -116,7 +116,11 @@ def test_knapsack_against_dynamic_programming(seed):
     table = np.zeros(501)
     for cost, value in zip(costs, values, strict=True):
         table[cost:] = np.maximum(table[cost:], table[:-cost] + value)
-    chosen, ceiling = knapsack(values, costs * 1.0, 500.5, np.zeros(3000, bool), 1e-9)
+    knapsack = Knapsack(values, costs * 1.0, 500.5)
+    chosen, ceiling = knapsack.solve(1e-9)
+    unaided, bound = knapsack.search(0.0, 1e-9)
+    assert values[unaided].sum() == pytest.approx(table[-1], rel=1e-9)
+    assert bound >= table[-1]
     assert costs[chosen].sum() <= 500
     assert values[chosen].sum() == pytest.approx(table[-1], rel=1e-9)
     assert table[-1] <= ceiling <= table[-1] * (1 + 2e-9)

@@ -21,7 +21,9 @@ def watch(offsets: Array, sampled: bool) -> Watch:
     xp, n = namespace(offsets), offsets.size - 1
     rows = xp.arange(n, dtype=np.int64)
     if sampled:
-        work = offsets[1:].astype(np.int64) + rows + 1
+        work = rows  # up to the end of each row
+        work += 1
+        work += offsets[1:].view(f"i{offsets.dtype.itemsize}")
         count = min(SAMPLE, int(work[-1]))
         marks = (2 * xp.arange(count, dtype=np.int64) + 1) * int(work[-1]) // (2 * count)
         rows = xp.searchsorted(work, marks, side="right").astype(np.int64)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Array
+from ..arrays import Array, distinct
 from ..edges import EdgeOptions, Edges, check_weights, find_name
 from ..errors import InputError, show, warn
 from ..labels import Labels
@@ -131,7 +131,7 @@ def _starts_with_counts(name: str, dialect: Dialect, pieces: list[Piece]) -> boo
     ends = [end for piece in pieces for end in piece[:2]]
     if not first[0].isdecimal() or not all(isinstance(end, np.ndarray) for end in ends):
         return False
-    ids = np.unique(np.concatenate([ends[0][1:], ends[1][1:], *ends[2:]]))
+    ids = distinct(ends[0][1:], ends[1][1:], *ends[2:])
     if int(first[0]) not in (ids.size, ids[-1], ids[-1] + 1):
         return False
     counts = rows >= SURELY_COUNTS or rows not in ids

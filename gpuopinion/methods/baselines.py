@@ -11,7 +11,7 @@ from ..errors import require
 from ..graph import Graph
 from ..objective import Objective
 from ..progress import Report
-from ..ranking import regret, top
+from ..ranking import regret, rounded, top
 from .influence import Influence
 from .mis import Answer
 from .options import Method
@@ -40,10 +40,7 @@ def scores(graph: Graph, method: Method, on_gpu: bool, report: Report) -> Array:
         sources = np.sort(rng.choice(n, count, replace=False))
         measure = closeness if method.name == "closeness" else betweenness
         values = measure(arcs, sources, report)
-    # Rounded, so that scores equal but for rounding go to the earlier node.
-    fraction, exponent = np.frexp(values)
-    rounded: Array = np.ldexp(np.round(fraction * 2.0**32), exponent - 32)
-    return rounded
+    return rounded(values)
 
 
 def _has_cugraph() -> bool:

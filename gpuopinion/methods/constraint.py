@@ -58,5 +58,9 @@ def make_constraint(
     else:
         budget = min(check_real("budget", budget, 0, math.inf, closed=True), 1e200)
         costs = to_host(node_values(graph, costs, "costs", WEIGHT))
+        if costs.max(initial=0) > 1e50 or costs.min(initial=1, where=costs > 0) < 1e-50:
+            raise InputError(
+                "costs other than 0 must lie between 1e-50 and 1e50; change their unit"
+            )
     tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
     return Constraint(k, costs, budget, reach, check_flag("ranked", ranked), tie_rtol)

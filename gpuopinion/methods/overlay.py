@@ -7,8 +7,8 @@ The backend's residual is then the true system's, and the same certificate appli
 
 import numpy as np
 
-from ..arcs import Arcs
-from ..arrays import Array
+from ..arcs import Arcs, pack
+from ..arrays import Array, distinct
 from ..backends.common import fold_loops, out_weights, row_sum_rounding, row_sums
 from ..backends.protocol import UNIT, Pushed, Refinement, Survey, Swept, System
 
@@ -21,9 +21,14 @@ class _Flows:
     def __init__(self, nodes: Array, rows: Arcs) -> None:
         places = rows.tails()
         onward = np.flatnonzero(nodes[places] != rows.heads)
-        onward = onward[np.argsort(rows.heads[onward], kind="stable")]
-        self.heads, firsts = np.unique(rows.heads[onward], return_index=True)
-        self.offsets, self.senders = np.append(firsts, onward.size), places[onward]
+        keys = np.sort(pack(rows.heads[onward], onward))
+        heads, onward = keys >> 32, keys & 0xFFFFFFFF
+        firsts = np.flatnonzero(np.diff(heads, prepend=-1))
+        self.heads, self.offsets, self.senders = (
+            heads[firsts],
+            np.append(firsts, heads.size),
+            places[onward],
+        )
         self.weights = 1.0 if rows.weights is None else rows.weights[onward]
         longest = np.diff(self.offsets).max(initial=0), rows.degrees().max(initial=0)
         self.rounding = row_sum_rounding(int(longest[0])) + 2 * row_sum_rounding(int(longest[1]))
@@ -41,20 +46,24 @@ class Overlay:
         self.muted = self.listened = np.empty(0, np.int64)
         self.source = np.empty(0)  # at `listened`
 
-    def change(self, nodes: Array, stale: Arcs, rows: Arcs, resistance: Array) -> float:
-        """Give `nodes`, which include all changed before, new rows. `stale` has the backend's.
+    def change(
+        self, nodes: Array, rows: Arcs, resistance: Array, fresh: Array, stale: Arcs
+    ) -> float:
+        """Give `nodes` new rows. They are all that were changed before, and `fresh`, whose rows in
+        the backend are `stale`.
 
         Returns how far the residual may have drifted. It must be up to date beforehand.
         """
-        inner, old = self.inner, _Flows(nodes, stale)
-        withdrawn = old.of(inner.read("share", nodes) * inner.read("x", nodes))
+        inner, old = self.inner, _Flows(fresh, stale)
+        withdrawn = old.of(inner.read("share", fresh) * inner.read("x", fresh))
         residual = inner.read("r", old.heads) - withdrawn
         inner.write("r", old.heads, residual)
         absorb, self.share = fold_loops(resistance, *out_weights(rows, nodes))
         inner.write("share", nodes, np.zeros(nodes.size))
         inner.write("absorb", nodes, absorb)
         self.muted, self.flows = nodes, _Flows(nodes, rows)
-        listened = np.union1d(self.listened, self.flows.heads)
+        # Those who lost their last arc from here are sent 0 once, and may then be forgotten.
+        listened = distinct(self.listened[self.source != 1], self.flows.heads)
         self.listened, self.source = listened, inner.read("source", listened)
         self.places = np.searchsorted(listened, self.flows.heads)
         self.rounding = max(self.rounding, inner.rounding + self.flows.rounding + 4)
@@ -63,16 +72,18 @@ class Overlay:
         return float(slip * largest + 8 * UNIT * self._send()[1])
 
     def _send(self) -> tuple[float, float]:
-        """Bring the source up to date. Returns the largest change and the largest number met."""
+        """Bring the source up to date. Returns the largest residual it changed, and largest number."""
         inner, source = self.inner, np.ones(self.listened.size)
         source[self.places] += self.flows.of(self.share * inner.read("x", self.muted))
         change = source - self.source
-        residual = inner.read("r", self.listened) + change
-        inner.write("source", self.listened, source)
-        inner.write("r", self.listened, residual)
+        moved = np.flatnonzero(change)
+        nodes = self.listened[moved]
+        residual = inner.read("r", nodes) + change[moved]
+        inner.write("source", nodes, source[moved])
+        inner.write("r", nodes, residual)
         self.source = source
-        moved = float(np.abs(change).max(initial=0))
-        return moved, moved + float(np.abs(residual).max(initial=0))
+        largest = float(np.abs(residual).max(initial=0))
+        return largest, largest + float(np.abs(change).max(initial=0))
 
     def reset(self, source: Array | None) -> None:
         self.inner.reset(source)
@@ -88,15 +99,13 @@ class Overlay:
         pushes, arcs, moved = 0, 0, 0.0
         for _ in range(ECHOES):
             step = self.inner.push(threshold, budget - arcs)
-            change, largest = self._send()
+            left, largest = self._send()
             # Sending rounds each residual no more than one further push would.
             pushes, arcs = pushes + step.pushes + 1, arcs + step.arcs + self.flows.senders.size
             moved += step.moved + largest
-            if not step.done or change == 0 or arcs >= budget:
+            if not step.done or left <= threshold or arcs >= budget:
                 break
-            if np.abs(self.inner.read("r", self.listened)).max() <= threshold:
-                return Pushed(pushes, arcs, moved, True)
-        return Pushed(pushes, arcs, moved, step.done and change == 0)
+        return Pushed(pushes, arcs, moved, step.done and left <= threshold)
 
     def refinement(self, nodes: Array, record: bool = False) -> Refinement:
         raise RuntimeError("an overlay has no lanes")

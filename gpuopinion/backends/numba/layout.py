@@ -4,6 +4,8 @@ Rows of one length in a run make the inner loop's branch predictable. Hubs come 
 share cache lines and where a sweep leaves the smallest residual.
 """
 
+from collections import deque
+
 import numpy as np
 
 from ...arcs import Arcs
@@ -36,6 +38,7 @@ class Layout:
         team.run(_renumber, cuts.size - 1, cuts, *old, self.rank, *self.arrays)
         self.chunks = cut(self.offsets)
         self.plan = plan(self.chunks.size - 1)
+        self.spare: deque[Array] = deque(maxlen=1)  # see `NumbaSystem`
         self.sample = watch(self.offsets, True)
 
     @property
@@ -48,11 +51,22 @@ def cut(offsets: Array) -> Array:
     n = offsets.size - 1
     work = int(offsets[n]) + 4 * n
     count = BATCHES * max(min(work // (BATCHES << 13), 8), work // (BATCHES << 16), 1)
-    sampled = np.unique(np.linspace(0, n, min(n + 1, 1 << 16)).astype(np.int64))
-    sampled = np.union1d(sampled, np.arange(max(n - 4096, 0), n + 1))
-    done = offsets[sampled].astype(np.int64) + 4 * sampled
-    cuts: Array = sampled[np.searchsorted(done, np.arange(count + 1) * work // count)]
-    return cuts.astype(np.uint64)
+    return _cuts(offsets, np.arange(count + 1) * work // count)
+
+
+@strict
+def _cuts(offsets: Array, marks: Array) -> Array:
+    cuts, row = np.empty(marks.size, np.uint64), 0
+    for place in range(marks.size):
+        step = offsets.size
+        while step:  # a binary search for the first row with that much work before it
+            ahead = row + step - 1
+            if ahead < offsets.size and np.int64(offsets[ahead]) + 4 * ahead < marks[place]:
+                row += step
+            else:
+                step //= 2
+        cuts[place] = row
+    return cuts
 
 
 def plan(chunks: int) -> Array:

@@ -1,5 +1,7 @@
 """The linear system's primitives on all cores."""
 
+import weakref
+
 import numpy as np
 
 from ...arrays import Array, kth_largest, to_host
@@ -35,8 +37,13 @@ class NumbaSystem(ArrayState):
         self.layout, self.degrees = graph._cached("numba", lay_out) if keep else lay_out()
         self.adjoint, self.rank, n = adjoint, self.layout.rank, out.n_nodes
         self.tasks = team.row_tasks(n)
-        # One allocation: large enough for huge pages, which makes first use several times cheaper.
-        block = np.empty((8, n))
+        # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
+        # the graph keeps the last one that was let go.
+        try:
+            block = self.layout.spare.pop()
+        except IndexError:
+            block = np.empty((8, n))
+        weakref.finalize(self, self.layout.spare.append, block)
         self.x, self.r, self.absorb, self.share = block[:4]
         self.single = block[4:].view(np.float32).reshape(8, n)[: 3 + DEPTH]  # for sweeps
         self.sent = block[4]  # for everything else

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arcs import Arcs
-from ...arrays import Array
+from ...arrays import Array, distinct
 from ..philox import MAX_STEPS, START, WORD, philox
 from ..protocol import Counts, WalkTable
 
@@ -101,7 +101,7 @@ class ScipySampler:
                 before, moving = moving.size, moving[~rooted[ahead[moving]]]
                 if moving.size == before <= reach or not moving.size:
                     break
-            loose, popped = moving, np.unique(ahead[moving])
+            loose, popped = moving, distinct(ahead[moving])
         return ahead
 
     def counts(self) -> Counts:

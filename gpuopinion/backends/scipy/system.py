@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arcs import Arcs
-from ...arrays import Array, kth_largest, to_host
+from ...arrays import Array, distinct, kth_largest, to_host
 from ...graph import Graph
 from ..common import ArrayState, fold_loops, out_weights, row_sum_rounding, row_sums
 from ..protocol import DEPTH, GRAIN, Pushed, Survey, Swept
@@ -69,7 +69,7 @@ def _spread(arcs: Arcs, nodes: Array, amounts: Array) -> tuple[Array, Array]:
 
 
 def _distinct(heads: Array, n: int) -> Array:
-    return np.unique(heads) if 32 * heads.size < n else np.flatnonzero(np.bincount(heads))
+    return distinct(heads) if 32 * heads.size < n else np.flatnonzero(np.bincount(heads))
 
 
 class ScipySystem(ArrayState):
