@@ -60,7 +60,7 @@ def cluster(workers: int, memory: str) -> Iterator[Client]:
 def sweep_bytes(dask_worker: object) -> int:
     log = dask_worker.transfer_incoming_log
     return sum(
-        size for entry in log for key, size in entry["keys"].items() if key.startswith("mixed_")
+        size for entry in log for key, size in entry["keys"].items() if key.startswith("sending")
     )
 
 
@@ -71,7 +71,7 @@ def run(size: graphs.Size, workers: int, memory: str, repeats: int) -> None:
         opinions, resistance = problem(split.n_nodes, "uniform")
         ours = partial(gop.select, split, opinions, resistance, K)
         best = ours()
-        moved = sum(client.run(sweep_bytes).values()) / best.stats.sweeps
+        moved = sum(client.run(sweep_bytes).values()) / (best.stats.arc_updates / split.n_arcs)
         peaks = [f"{peak / 1e9:.2f}" for peak in client.run(peak_memory).values()]
         own_peak = peak_memory() / 1e9
         whole = graphs.load(size)
@@ -103,7 +103,7 @@ def main() -> None:
     heading(
         "Top 64 on a LocalCluster",
         *("arcs", "arcs GB", "workers", "worker peaks GB", "client peak GB", "read s", "sweeps"),
-        *("MB a sweep", "Dask s", "Numba s", "ratio"),
+        *("MB a pass", "Dask s", "Numba s", "ratio"),
     )
     if args.case == "speed":
         run(graphs.PAPER["LiveJournal"], 2, "4GB", args.repeats)

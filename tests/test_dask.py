@@ -120,7 +120,7 @@ def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
         assert all(0.45 < arcs / graph.n_arcs < 0.55 for arcs in held)
         logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
         moved = {key.partition("-")[0] for log in logs.values() for x in log for key in x["keys"]}
-        assert "mixed_sending" in moved
+        assert "sending" in moved
         assert not {"_collect", "_finish"} & moved
         del split
         gc.collect()

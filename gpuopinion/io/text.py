@@ -151,7 +151,7 @@ class _Guess:
 def document(source: Source, encoding: str | None) -> str:
     """All the text of a format that is parsed whole."""
     parts, size = [], 0
-    for chunk in chunks(source, encoding, DOCUMENT_LIMIT):
+    for chunk in chunks(source, encoding, DOCUMENT_LIMIT // 8):
         parts.append(chunk.data.decode())
         size += len(chunk.data)
         source.check_size(size)

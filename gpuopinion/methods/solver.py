@@ -148,8 +148,9 @@ class Solver:
         if self.style >= len(anderson.STYLES):
             self.stuck = True
             return False
-        # A sample would miss a residual that sits on a few nodes.
-        level = max(self.style, int(self._frontier(threshold) < SPARSE / 8))
+        # A sample misses a residual that sits on a few nodes, and leaves it for pushes.
+        few = self._frontier(threshold) < SPARSE / 8 or not system.pushes_locally
+        level = max(self.style, int(few))
         style, mass = anderson.STYLES[level], None
         if self.fresh and not self.adjoint:
             mass = before.survey.positive

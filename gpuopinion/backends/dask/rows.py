@@ -17,10 +17,11 @@ from ...edges import Edges
 from ...errors import warn
 from ...labels import Labels
 from ..common import row_sum_rounding, row_sums
+from ..watch import Watch, watch
 from .cluster import Cluster
 from .edges import SplitEdges
 from .engine import Block
-from .tasks import watched
+from .tasks import norm_weights
 
 BLOCK_ARCS = 1 << 23  # sorting a block takes about 30 bytes for each, or 90 with weights
 
@@ -80,8 +81,11 @@ class Rows:
         del raw, orders, rank, sums, whole
         self.offsets = cluster.each(self.workers, _offsets, self.blocks)
         found: list[Tally] = cluster.gather(tallies)
-        samples = cluster.gather(cluster.each(self.workers, watched, self.offsets, True))
-        self.sample = [rows for rows, _ in samples], [weights for _, weights in samples]
+        self.weights = cluster.each(self.workers, norm_weights, self.offsets)
+        samples = cluster.gather(cluster.each(self.workers, watch, self.offsets, True))
+        self.sampled_rows = [sample.rows for sample in samples]
+        weights = np.concatenate([np.empty(0), *(sample.weights for sample in samples)])
+        self.sample = Watch(np.arange(weights.size), weights, True)
         for note in [note for tally in found for note in tally.notes][:1]:
             warn(note)
         self.n_arcs = sum(tally.arcs for tally in found)

@@ -14,6 +14,7 @@ import numpy as np
 from ...arrays import Array, to_host
 from ..common import joined
 from ..protocol import DEPTH, Pushed, Refinement, Survey, Swept
+from ..watch import summarise
 from . import tasks
 from .cluster import Cluster
 from .rows import Rows
@@ -98,13 +99,10 @@ class DaskSystem:
         self.wanted = self._each(tasks.scaled, self.vectors["r"], 1 / scale, real)
         self.rough_share = self._each(tasks.scaled, self.vectors["share"], 1.0, real)
         self.slots = {0: self._each(tasks.guessed, offsets, guess, real)}
-        self.sampled = sampled
         self.changes: list[Vector] = [[None] * len(offsets)] * DEPTH
-        if sampled:  # samples are small, so they are kept and summarised here
-            self.watched = self.rows.sample
-        else:
-            weights = self._each(operator.getitem, self._each(tasks.watched, offsets, False), 1)
-            self.watched = [None] * len(offsets), weights
+        self.gram = np.zeros((DEPTH, DEPTH))
+        self.weights = None if sampled else self._each(tasks.scaled, self.rows.weights, 1.0, real)
+        self.sample_changes = np.zeros((DEPTH, self.rows.sample.weights.size))
         return sum(self._all(tasks.dot, self.vectors["absorb"], self.slots[0])) if guess else 0.0
 
     def _mix(self, mix: Array) -> tuple[list[Vector], tuple[float, ...]]:
@@ -112,24 +110,25 @@ class DaskSystem:
         return list(map(list, held)), tuple(mix.tolist())
 
     def sweep(self, slot: int, mix: Array) -> Swept:
-        start, (rows, weights) = self._mix(mix), self.watched
-        shares = self.rough_share, self.adjoint
-        sent = self._to_all(self._each(tasks.mixed_sending, *start, *shares))
-        self.slots[slot] = self._each(tasks.sweep, self.rows.blocks, sent, self.wanted, *shares)
-        self.changes[slot] = self._each(tasks.change, self.slots[slot], *start, rows)
-        if self.sampled:
-            self.changes[slot] = self.cluster.gather(self.changes[slot])
-            whole = [None if parts[0] is None else np.concatenate(parts) for parts in self.changes]
-            return tasks.summary(whole, slot, np.concatenate(weights), True)
-        by_worker = [list(changes) for changes in zip(*self.changes, strict=True)]
-        parts = self._all(tasks.summary, by_worker, slot, weights, False)
-        return Swept(
-            np.sum([part.gram for part in parts], axis=0), max(part.tail for part in parts)
+        parts, shares = self._mix(mix), (self.rough_share, self.adjoint)
+        start = self._each(tasks.mixed, *parts)
+        sent = self._to_all(self._each(tasks.sending, start, *shares))
+        new = self.slots[slot] = self._each(
+            tasks.sweep, self.rows.blocks, sent, self.wanted, *shares
         )
+        if self.weights is None:  # a sample is small, so it is kept and summarised here
+            found = self._all(tasks.change, new, start, self.rows.sampled_rows)
+            self.sample_changes[slot] = np.concatenate(found)
+            return summarise(self.sample_changes, slot, self.rows.sample)
+        self.changes[slot] = self._each(tasks.weighed_change, new, start, self.weights)
+        by_worker = [list(changes) for changes in zip(*self.changes, strict=True)]
+        table = np.array(self._all(tasks.products, by_worker, self.changes[slot]))
+        self.gram[slot] = self.gram[:, slot] = table[:, :DEPTH].sum(axis=0)
+        return Swept(self.gram.copy(), float(table[:, DEPTH].max()))
 
     def finish(self, scale: float, mix: Array) -> None:
         self.vectors["x"] = self._each(tasks.advanced, self.vectors["x"], *self._mix(mix), scale)
-        del self.wanted, self.rough_share, self.slots, self.changes, self.watched
+        del self.wanted, self.rough_share, self.slots, self.changes, self.weights
 
     def push(self, threshold: float, budget: int) -> Pushed:
         """The whole frontier at once. Each round costs a pass, however small the frontier is."""

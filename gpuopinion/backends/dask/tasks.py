@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ..common import fold_loops
-from ..protocol import Survey, Swept
+from ..protocol import Survey
 from ..scipy.system import excess, shortlist_of
-from ..watch import Watch, summarise, watch
+from ..watch import watch
 from .engine import Block, engine, placed
 
 
@@ -43,7 +43,8 @@ def clipped(x: Array) -> Array:
 
 
 def sending(x: Array, share: Array, adjoint: bool) -> Array:
-    return x if adjoint else share * x
+    with np.errstate(all="ignore"):
+        return x if adjoint else share * x
 
 
 def _spans(blocks: list[Block]) -> list[slice]:
@@ -79,7 +80,8 @@ def survey(r: Array, x: Array, outs: Array, threshold: float) -> Survey:
 
 def scaled(values: Array, scale: float, real: Any) -> Array:
     with np.errstate(over="ignore"):
-        return np.multiply(values, scale, dtype=np.float64).astype(real, copy=False)
+        product: Array = np.multiply(values, scale, out=np.empty(values.size, real))
+    return product
 
 
 def guessed(offsets: Array, guess: bool, real: Any) -> Array:
@@ -88,7 +90,9 @@ def guessed(offsets: Array, guess: bool, real: Any) -> Array:
 
 
 def dot(*vectors: Array) -> float:
-    return float(np.einsum(",".join("i" * len(vectors)) + "->", *vectors))
+    """In runs, which keeps a long float32 sum accurate."""
+    terms, starts = ",".join("i" * len(vectors)) + "->", range(0, vectors[0].size, 1 << 15)
+    return sum(float(np.einsum(terms, *(v[i : i + (1 << 15)] for v in vectors))) for i in starts)
 
 
 def mixed(slots: list[Array], mix: Sequence[float]) -> Array:
@@ -97,11 +101,6 @@ def mixed(slots: list[Array], mix: Sequence[float]) -> Array:
         for slot, factor in zip(slots[1:], mix[1:], strict=True):
             total += slot * factor
     return total
-
-
-def mixed_sending(slots: list[Array], mix: Sequence[float], share: Array, adjoint: bool) -> Array:
-    with np.errstate(all="ignore"):
-        return sending(mixed(slots, mix), share, adjoint)
 
 
 def sweep(
@@ -119,20 +118,28 @@ def sweep(
     )
 
 
-def watched(offsets: Array, sampled: bool) -> tuple[Array, Array]:
-    return watch(offsets, sampled)[:2]
-
-
-def change(new: Array, slots: list[Array], mix: Sequence[float], rows: Array | None) -> Array:
-    own = slice(None) if rows is None else rows
+def change(new: Array, start: Array, rows: Array) -> Array:
     with np.errstate(all="ignore"):
-        return new[own] - mixed([slot[own] for slot in slots], mix)
+        difference: Array = new[rows] - start[rows]
+    return difference
 
 
-def summary(changes: list[Array | None], slot: int, weights: Array, sampled: bool) -> Swept:
-    table = np.stack([np.zeros(weights.size) if own is None else own for own in changes])
+def norm_weights(offsets: Array) -> Array:
+    return watch(offsets, False).weights
+
+
+def weighed_change(new: Array, start: Array, weights: Array) -> tuple[Array, float]:
+    """At every row, times its weight in a norm; and the greatest change."""
     with np.errstate(all="ignore"):
-        return summarise(table, slot, Watch(weights[:0], weights, sampled))
+        difference = new - start
+        tail = max(float(difference.max()), -float(difference.min()))
+        difference *= weights
+    return difference, tail
+
+
+def products(changes: list[tuple[Array, float] | None], latest: tuple[Array, float]) -> list[float]:
+    """With each slot's change, and then the greatest change."""
+    return [0.0 if other is None else dot(other[0], latest[0]) for other in changes] + [latest[1]]
 
 
 def advanced(x: Array, slots: list[Array], mix: Sequence[float], scale: float) -> Array:
