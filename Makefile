@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest lint bench
+.PHONY: demo test test-oldest paper-quick lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/python -m benchmarks.demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+
+paper-quick: $(VENV)/.test
+	$(BIN)/python -m benchmarks.paper --quick
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

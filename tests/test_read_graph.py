@@ -138,7 +138,14 @@ def test_a_messy_file_reads_as_the_clean_one(read, name):
     assert arcs(read(VARIANTS[name], directed=True)) == WANTED
 
 
+def test_labels_that_only_look_alike(read):
+    with pytest.warns(UserWarning, match="look alike"):
+        assert read("Zo\u00eb Zoe\u0308\n", directed=True).n_nodes == 2
+
+
 def test_code_pages(read):
+    with pytest.raises(gop.InputError, match="line 1: not utf-8"):
+        read(b"\xeb a\n" + "é ü\n".encode())
     with pytest.warns(UserWarning, match="line 2.*encoding="):
         assert arcs(read(CLEAN.encode("cp1252"), directed=True)) == WANTED
     assert read("я ты\n".encode("cp1251"), encoding="cp1251", directed=True).nodes.tolist() == [
@@ -159,6 +166,7 @@ def test_code_pages(read):
         ("1\t2\n 2   3 \n3 \t4\n", {(1, 2), (2, 3), (3, 4)}),
         ("1 2 # note\n#2 3\n3 4\n", {(1, 2), (3, 4)}),
         ("a,#tag\n#tag,b\n# no\n", {("a", "#tag"), ("#tag", "b")}),
+        ("1 2\n#N/A 2\n", {("1", "2"), ("#N/A", "2")}),
         ("My own graph\n1 2\n2 3\n", {(1, 2), (2, 3)}),
         ("who whom\n1 2\n", {(1, 2)}),
         ("3, 2\n1 2\n2 3\n", {(1, 2), (2, 3)}),
@@ -263,6 +271,7 @@ BOMB = '<!DOCTYPE g [<!ENTITY a "aaaa">]><graphml><graph><node id="&a;"/></graph
         ("source,target,weight\n1,2,heavy\n", "line 2: the weight 'heavy'"),
         ("source,target,weight\n1,2,nan\n", "line 2.*not finite"),
         ('source,target,weight\n1,2,"1,234"\n', "line 2.*thousands"),
+        ("source,weight\na,2\n", "source= and target="),
         ("id,a,b\n1,2,3\n", "source= and target="),
         ("# Nodes: 3 Edges: 3\n1 2\n2 3\n", "line 3: the file ends after 2 edges"),
         ("% bip unweighted\n1 1\n", "bipartite"),

@@ -6,13 +6,14 @@ Arrays cross between Arrow and NumPy by their buffers: Arrow's own conversions i
 import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrays import Array
-from ..errors import InputError, show
+from ..errors import InputError, show, warn
 from ..labels import as_labels, number_nodes, respelled
 from .dialect import BLANKS, MISSING, is_number
 
@@ -104,7 +105,17 @@ def _as_text(piece: Ids) -> Any:
 def text_labels(items: list[str]) -> Array:
     """Integers, of any size, if all are plainly written; and else the text as it is."""
     whole = all(not isinstance(respelled(item), str) for item in items)
+    if not whole:
+        _warn_of_look_alikes(items)
     return as_labels(list(map(int, items)) if whole else items)
+
+
+def _warn_of_look_alikes(items: list[str]) -> None:
+    known = set(items)
+    for item in items:
+        if not item.isascii() and item != (usual := normalize("NFKC", item)) and usual in known:
+            warn(f"the labels {item!a} and {usual!a} look alike, and were kept as two nodes")
+            return
 
 
 def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = False) -> Array:

@@ -67,7 +67,8 @@ def edge_columns(
     if ends[0] == ends[1]:
         raise InputError(f"{origin}: source and target are the same column; pass both")
     guessed = not named_ends(plain) and None in (options.source, options.target)
-    if guessed and width > 2 and plain and plain[first] in (*_NOT_WEIGHTS, "edgeid", "weight"):
+    unlikely = ("weight", "edgeid", *(_NOT_WEIGHTS if width > 2 else ()))
+    if guessed and plain and (plain[first] in unlikely or plain[ends[1]] == "weight"):
         raise InputError(
             f"{origin}: cannot tell which of {', '.join(map(show, names or ()))} are the ends "
             "of an edge; pass source= and target="

@@ -22,6 +22,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_comment(text: str) -> bool:
+    """A spreadsheet's error, such as #N/A, is a cell."""
+    return text.startswith(("#", "%")) and not re.match(r"#(N/A\b|[A-Z/0]+[!?])", text)
+
+
 def split(line: str, delimiter: str) -> list[str]:
     """One line's cells, unquoted and trimmed."""
     if delimiter == SPACE:
@@ -60,9 +65,7 @@ class Dialect:
         """A line's cells, or None for a comment or a blank row."""
         text = line.lstrip(BLANKS)
         cells = split(line, self.delimiter)
-        if text.startswith(("#", "%")) and not (
-            self.tags and _may_be_tag(text) and len(cells) == self.width
-        ):
+        if is_comment(text) and not (self.tags and _may_be_tag(text) and len(cells) == self.width):
             return None
         if not any(cells[self.width :]):
             del cells[self.width :]
@@ -88,7 +91,7 @@ def sniff(
         text = line.strip(BLANKS)
         if not body and re.fullmatch(r'"?sep=(.)"?', line):
             forced = line.strip('"')[4]
-        elif text.startswith(("#", "%")):
+        elif is_comment(text):
             comments.append((number, text))
         elif text.strip(',;|\t" '):
             body.append((number, line))

@@ -1,6 +1,7 @@
 """Text in any encoding and with any line ends, as chunks of whole UTF-8 lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -133,7 +134,9 @@ class _Guess:
             text = data.decode(self.encoding or "utf-8")
         except UnicodeDecodeError as error:
             line += data.count(b"\n", 0, error.start)
-            if self.encoding or not data[: error.start].isascii():
+            # A stray byte in UTF-8 is not a code page.
+            high = re.findall(r"[^\0-\x7f]", data.decode("utf-8", "replace"))
+            if self.encoding or 2 * high.count("\ufffd") <= len(high):
                 raise InputError(
                     f"{self.name}, line {line}: not {self.encoding or 'utf-8'}; pass encoding="
                 ) from None
