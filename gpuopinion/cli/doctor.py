@@ -34,7 +34,7 @@ def run(args: Namespace) -> int:
 
 
 def _small_cluster(stack: ExitStack) -> Any:
-    """Two workers in this process."""
+    """Two workers in this process, on loopback."""
     try:
         from distributed import Client
     except ImportError:
@@ -42,7 +42,8 @@ def _small_cluster(stack: ExitStack) -> Any:
     # Even with no dashboard the scheduler serves its health, by default on every interface.
     private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = {"dashboard_address": None, "scheduler_kwargs": private, "silence_logs": 50}
-    return stack.enter_context(Client(processes=False, n_workers=2, host="127.0.0.1", **options))
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1"}
+    return stack.enter_context(Client(processes=False, n_workers=2, **loopback, **options))
 
 
 def self_check(backend: str, client: Any = None) -> float:
