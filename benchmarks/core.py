@@ -156,15 +156,19 @@ def scaling(named: Graphs, args: argparse.Namespace) -> None:
     for name, graph in named.items():
         small = graphs.load(graphs.shrunk(graphs.PAPER[name], 10 * args.shrink))
         for distribution in ("uniform", "exponential"):
-            given = problem(graph.n_nodes, distribution)
-            select = partial(gop.select, backend=args.backend)
-            jobs = {
-                "base": partial(select, graph, *given, K),
-                "many": partial(select, graph, *given, 1024),
-                "small": partial(select, small, *problem(small.n_nodes, distribution), K),
-            }
-            race(jobs, 1)
-            seconds, results = race(jobs, 3 * args.repeats)
+            # How close ranks k and k + 1 fall is luck, so each round draws new values.
+            select, ratios = partial(gop.select, backend=args.backend), []
+            for seed in range(2 * args.repeats + 1):
+                given = problem(graph.n_nodes, distribution, seed)
+                jobs = {
+                    "base": partial(select, graph, *given, K),
+                    "many": partial(select, graph, *given, 1024),
+                    "small": partial(select, small, *problem(small.n_nodes, distribution, seed), K),
+                }
+                seconds, results = race(jobs, 1)
+                ratios.append(
+                    [seconds["many"] / seconds["base"], seconds["base"] / seconds["small"]]
+                )
             check(graph, *given, results["many"])
             matrix = graph.to_scipy()
             tracemalloc.start()
@@ -172,8 +176,9 @@ def scaling(named: Graphs, args: argparse.Namespace) -> None:
             selector.select(given[0], K)
             held = tracemalloc.get_traced_memory()[0] / (10 * graph.n_arcs + 150 * graph.n_nodes)
             tracemalloc.stop()
-            base = seconds["base"]
-            row(name, distribution, seconds["many"] / base, base / seconds["small"], held)
+            row(
+                name, distribution, *np.median(ratios[1:], axis=0).tolist(), held
+            )  # the first warms up
 
 
 def main() -> None:

@@ -98,7 +98,7 @@ def row(*cells: object) -> None:
 def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,}" if type(value) is int else str(value)
 
 
 def mean_ratio(ratios: Iterable[float]) -> str:

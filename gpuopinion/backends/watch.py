@@ -1,4 +1,4 @@
-"""The rows whose changes a sweep keeps, and their summary. kernels/summary.cu does the same."""
+"""The rows whose changes a sweep keeps, and their summary. The tuned backends compile the same."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, namespace
 from .protocol import OUTLIER, TAIL, Swept
 
-SAMPLE = 4096
+SAMPLE = 3072
 
 
 class Watch(NamedTuple):

@@ -41,19 +41,19 @@ def correct(
 ) -> int:
     """Sweep until the residual should be under `threshold`, or stops shrinking. Returns the sweeps.
 
-    Every walk is absorbed somewhere, so the `mass` of a first solve is known beforehand. A guess
+    Every walk is absorbed somewhere, so the `mass` of the correction is known beforehand. A guess
     of that mass has little of the slowest mode left, and solves a regular graph outright.
     """
     guessed = system.begin(scale, mass is not None, style.precise, style.sampled)
-    mix = np.array([min(mass / scale / max(guessed, 1e-30), 1e12) if mass else 1.0])
+    mix = np.array([min(max(mass / scale / max(guessed, 1e-30), -1e12), 1e12) if mass else 0.0])
     first = best = tail = math.inf
     idle = 0
     for count in range(1, style.sweeps + 1):
         slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
         swept = system.sweep(slot, mix)
-        gram = swept.gram[:held, :held]
-        mix = np.eye(held)[slot]
-        if not np.isfinite(gram).all() or gram.diagonal().min() <= 0:
+        gram = swept.gram[:held, :held].tolist()
+        if not all(0 < gram[j][j] < math.inf for j in range(held)):
+            mix = np.eye(held)[slot]
             break
         mix = _least_norm_mix(gram)
         # A sweep's change is the residual before it, so the one after it is smaller again.
@@ -64,7 +64,7 @@ def correct(
         )
         tail = swept.tail
         each_sweep(scale * left)
-        size = math.sqrt(gram[slot, slot])
+        size = math.sqrt(gram[slot][slot])
         first = size if count == 1 else first
         best, idle = (size, 0) if size < 0.95 * best else (best, idle + 1)
         if scale * left <= threshold or size <= first * (1e-14 if style.precise else 2e-6):
@@ -75,9 +75,19 @@ def correct(
     return count
 
 
-def _least_norm_mix(gram: Array) -> Array:
-    """The weights, summing to 1, that make the mixed change smallest."""
-    size = np.sqrt(gram.diagonal())
-    unit = gram / np.outer(size, size) + 1e-6 * np.eye(size.size)
-    weights: Array = np.linalg.solve(unit, 1 / size) / size
-    return weights / float(weights.sum())
+def _least_norm_mix(gram: list[list[float]]) -> Array:
+    """The weights, summing to 1, that make the mixed change smallest.
+
+    Gauss-Jordan on lists: at this size, a call to LAPACK costs a tenth of a small graph's sweep.
+    """
+    rows = [[*row, 1.0] for row in gram]
+    for j, row in enumerate(rows):
+        row[j] *= 1 + 1e-6  # which keeps every pivot positive
+    for j, pivot in enumerate(rows):
+        for row in rows:
+            if row is not pivot:
+                factor = row[j] / (pivot[j] or math.inf)
+                row[:] = [a - factor * b for a, b in zip(row, pivot, strict=True)]
+    weights = np.array([row[-1] / (row[j] or math.inf) for j, row in enumerate(rows)])
+    mix: Array = weights / weights.sum()
+    return mix

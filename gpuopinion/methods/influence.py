@@ -130,9 +130,9 @@ class SolvedInfluence(Influence):
             return
         rho = self._estimate(nodes)
         if solver.accelerate:
-            # A reverse push to threshold e takes up to rho / e pushes; two sweeps are the rival.
-            error, budget = float(rho.min()) * gap / 2, min(max(size // 2, 20_000), PUSH_SLICE)
-            if not rho.sum() * mass * size / solver.n < 4 * budget * error:
+            # A reverse push to threshold e takes up to rho / e pushes; a few sweeps are the rival.
+            error, budget = float(rho.min()) * gap / 2, min(max(size // 5, 20_000), PUSH_SLICE)
+            if not rho.sum() * mass * size / solver.n < 6 * budget * error:
                 return
         else:
             error, budget = 1.0, max(20 * size, 2_000_000)

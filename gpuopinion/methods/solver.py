@@ -152,8 +152,8 @@ class Solver:
         few = self._frontier(threshold) < SPARSE / 8 or not system.pushes_locally
         level = max(self.style, int(few))
         style, mass = anderson.STYLES[level], None
-        if self.fresh and not self.adjoint:
-            mass = before.survey.positive
+        if not self.adjoint and (self.fresh or style.sampled):
+            mass = before.survey.positive + before.survey.negative
         self.stale, self.fresh = True, False
         if self.direct:
             with np.errstate(all="ignore"):

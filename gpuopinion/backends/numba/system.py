@@ -8,10 +8,11 @@ from ...arrays import Array, kth_largest, to_host
 from ...graph import Graph
 from ..common import ArrayState
 from ..protocol import DEPTH, Pushed, Survey, Swept
-from ..watch import summarise, watch
+from ..watch import watch
 from . import nodes as per_node
 from . import push, residual, sweep, team
 from .layout import Layout, out_weights
+from .summary import summarise
 from .transpose import transpose, unsigned
 
 _ALL_ONES = np.empty(0)
@@ -75,7 +76,8 @@ class NumbaSystem(ArrayState):
         rows = layout.plan, layout.chunks, *layout.arrays, self.adjoint
         state = *self.work, 0, self.slots, slot, mix, self.watched.rows, self.changes[slot]
         team.run(sweep.sweep, len(layout.plan), *rows, *state)
-        return summarise(self.changes, slot, self.watched)
+        gram = np.empty((DEPTH, DEPTH))
+        return Swept(gram, summarise(self.changes, slot, *self.watched[1:], gram))
 
     def finish(self, scale: float, mix: Array) -> None:
         mix = mix.astype(self.work.dtype)

@@ -58,12 +58,14 @@ def _help() -> None:
 
 
 def _recruit(wanted: int) -> int:
+    if len(_helpers) >= wanted:
+        return wanted
     with contextlib.suppress(RuntimeError):  # no more threads are to be had
         while len(_helpers) < wanted:
             helper = threading.Thread(target=_help, name="gpuopinion", daemon=True)
             helper.start()
             _helpers.append(helper)
-    return min(wanted, len(_helpers))
+    return len(_helpers)
 
 
 def run(kernel: Callable[..., None], tasks: int, *args: Any) -> None:
@@ -71,7 +73,7 @@ def run(kernel: Callable[..., None], tasks: int, *args: Any) -> None:
     helpers = _recruit(min(thread_count(), tasks) - 1)
     for first in range(0, tasks, SLICE):
         board = np.zeros(END + 1, np.int64)
-        board[[NEXT, DONE, END]] = first, first, min(first + SLICE, tasks)
+        board[NEXT], board[DONE], board[END] = first, first, min(first + SLICE, tasks)
         try:
             for _ in range(helpers):
                 _jobs.put((kernel, (board, *args)))
