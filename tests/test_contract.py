@@ -18,7 +18,8 @@ def graph(request, monkeypatch):
     if request.param == "wide offsets":
         monkeypatch.setattr(arcs, "NARROW_OFFSET_LIMIT", 0)
     weighted = request.param in ("weighted", "wide offsets")
-    graph = reference.random_graph(N, 2200, 1, weighted, request.param != "undirected")
+    directed = request.param != "undirected"
+    graph = reference.random_graph(N, 2200 if directed else 1400, 1, weighted, directed)
     assert graph._arcs.offsets.dtype == (np.int64 if request.param == "wide offsets" else np.int32)
     return graph
 

@@ -131,8 +131,8 @@ class SolvedInfluence(Influence):
         rho = self._estimate(nodes)
         if solver.accelerate:
             # A reverse push to threshold e takes up to rho / e pushes; a few sweeps are the rival.
-            error, budget = float(rho.min()) * gap / 2, min(max(size // 5, 20_000), PUSH_SLICE)
-            if not rho.sum() * mass * size / solver.n < 6 * budget * error:
+            error, budget = float(rho.min()) * gap * 0.8, min(max(size // 5, 20_000), PUSH_SLICE)
+            if not rho.sum() * mass * size / solver.n < 4 * budget * error:
                 return
         else:
             error, budget = 1.0, max(20 * size, 2_000_000)

@@ -72,7 +72,7 @@ class Overlay:
         return float(slip * largest + 8 * UNIT * self._send()[1])
 
     def _send(self) -> tuple[float, float]:
-        """Bring the source up to date. Returns the largest residual it changed, and largest number."""
+        """Update the source. Returns the largest residual changed, and the largest number met."""
         inner, source = self.inner, np.ones(self.listened.size)
         source[self.places] += self.flows.of(self.share * inner.read("x", self.muted))
         change = source - self.source

@@ -43,7 +43,8 @@ class Rows:
         sizes = edges.ends.sum(axis=0) if edges.undirected else edges.ends[int(turn)]
         work, workers = np.cumsum(sizes + 1), cluster.workers()
         total = int(work[-1]) if n else 0
-        count = len(workers) * -(-(total + 1) // (len(workers) * BLOCK_ARCS))
+        most = max(BLOCK_ARCS, n)  # each block also costs a few passes over all the nodes
+        count = len(workers) * -(-(total + 1) // (len(workers) * most))
         cuts = np.unique([0, *np.searchsorted(work, np.arange(1, count) * total / count), n])
         groups = np.array_split(np.arange(cuts.size - 1), len(workers))
         self.workers = [worker for worker, group in zip(workers, groups, strict=True) if group.size]

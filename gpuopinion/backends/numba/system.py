@@ -47,7 +47,9 @@ class NumbaSystem(ArrayState):
         weakref.finalize(self, self.layout.spare.append, block)
         self.x, self.r, self.absorb, self.share = block[:4]
         self.single = block[4:].view(np.float32).reshape(8, n)[: 3 + DEPTH]  # for sweeps
-        self.sent = block[4]  # for everything else
+        self.sent = block[4]  # this and the rest, for everything else
+        self.ring, self.marks = block[5].view(np.uint32), block[6].view(np.uint8)[:n]
+        self.touched, self.symmetric = block[7].view(np.uint32), graph._symmetric()
         state = self.absorb, self.share
         team.run(per_node.fold_loops, self.tasks, self.rank, resistance, away, loop, *state)
 
@@ -85,9 +87,11 @@ class NumbaSystem(ArrayState):
         del self.work, self.slots, self.changes
 
     def push(self, threshold: float, budget: int) -> Pushed:
-        arcs = unsigned(self.out.offsets), unsigned(self.out.heads), self.out.weights
-        state = self.rank, self.layout.order, self.share, self.x, self.r
-        return Pushed(*push.forward(*arcs, *state, threshold, budget))
+        out = unsigned(self.out.offsets), unsigned(self.out.heads), self.out.weights
+        arcs = self.layout.arrays if self.symmetric else out
+        numbering = (None, None) if self.symmetric else (self.rank, self.layout.order)
+        state = self.share, self.x, self.r, self.ring, self.marks
+        return Pushed(*push.forward(*arcs, *numbering, *state, threshold, budget))
 
     def refinement(self, nodes: Array, record: bool = False) -> "NumbaRefinement":
         return NumbaRefinement(self, self.rank[nodes], record)
@@ -115,23 +119,20 @@ class NumbaSystem(ArrayState):
 class NumbaRefinement:
     def __init__(self, system: NumbaSystem, rows: Array, record: bool) -> None:
         self.system, self.totals = system, np.zeros(system.x.size if record else 0)
-        self.residuals = [(np.array([row], np.int64), system.absorb[[row]]) for row in rows]
+        self.residuals = [(np.array([row]), system.absorb[[row]]) for row in rows]
+        system.marks.fill(push.UNTOUCHED)
         self.sums = np.zeros(rows.size)
 
     def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
         system, pushes, arcs, done = self.system, 0, 0, True
         state = *system.layout.arrays, system.absorb, system.share, system.r
-        dense = system.sent
-        for lane, (held, values) in enumerate(self.residuals):
-            dense.fill(0)
-            dense[held] = values
-            total, taken, spread, finished = push.reverse(
-                *state, held, dense, self.totals, threshold, budget - pushes - arcs
-            )
+        scratch = system.sent, system.ring, system.touched, system.marks, self.totals
+        for lane, held in enumerate(self.residuals):
+            left = budget - pushes - arcs
+            nodes, values, total, *work = push.reverse(*state, *held, *scratch, threshold, left)
+            self.residuals[lane] = nodes, values
             self.sums[lane] += total
-            pushes, arcs, done = pushes + taken, arcs + spread, done and finished
-            held = np.flatnonzero(dense != 0)
-            self.residuals[lane] = held, dense[held]
+            pushes, arcs, done = pushes + work[0], arcs + work[1], done and bool(work[2])
         return self.sums.copy(), Pushed(pushes, arcs, 0.0, done)
 
     def reached(self) -> Array:
