@@ -170,6 +170,8 @@ def id_column(column: Array, name: str) -> Array:
     """Labels as integers or objects. Whole floats, as np.loadtxt gives them, are integers."""
     if column.dtype.kind == "i":
         return column
+    if column.dtype.kind == "u" and column.dtype.itemsize < 8:
+        return column.astype(np.int64)
     if on_device(column) or column.dtype.kind == "f":
         with np.errstate(invalid="ignore"):
             whole = column.astype(np.int64)

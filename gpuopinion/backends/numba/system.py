@@ -88,10 +88,10 @@ class NumbaSystem(ArrayState):
 
     def push(self, threshold: float, budget: int) -> Pushed:
         out = unsigned(self.out.offsets), unsigned(self.out.heads), self.out.weights
-        arcs = self.layout.arrays if self.symmetric else out
-        numbering = (None, None) if self.symmetric else (self.rank, self.layout.order)
+        offsets, heads, weights = self.layout.arrays if self.symmetric else out
+        rank, order = (None, None) if self.symmetric else (self.rank, self.layout.order)
         state = self.share, self.x, self.r, self.ring, self.marks
-        return Pushed(*push.forward(*arcs, *numbering, *state, threshold, budget))
+        return Pushed(*push.forward(offsets, heads, weights, rank, order, *state, threshold, budget))
 
     def refinement(self, nodes: Array, record: bool = False) -> "NumbaRefinement":
         return NumbaRefinement(self, self.rank[nodes], record)
