@@ -143,6 +143,7 @@ class Model:
             system,
             (graph.n_nodes, graph.n_arcs),
             self.least,
+            float(to_host(resistance[:: graph.n_nodes // 256 + 1]).mean()),
             factorise,
             accelerate=kind != "published",
             adjoint=adjoint,

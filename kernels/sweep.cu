@@ -9,11 +9,11 @@
 
 KERNEL begin(i64 n, const offset* __restrict__ offsets, const double* __restrict__ r,
              const double* __restrict__ share, const double* __restrict__ absorb, double scale,
-             i64 guess, real* wanted, real* rough_share, real* slot, double* partials,
+             double guess, real* wanted, real* rough_share, real* slot, double* partials,
              unsigned* arrivals, double* mass) {
   double sums[1] = {0};
   for (i64 v = thread_number(); v < n; v += thread_count()) {
-    const real start = guess ? real(1 + offsets[v + 1] - offsets[v]) : real(0);
+    const real start = guess > 0 ? real(guess) + real(offsets[v + 1] - offsets[v]) : real(0);
     wanted[v] = real(r[v] * (1 / scale));
     rough_share[v] = real(share[v]);
     slot[v] = start;

@@ -74,7 +74,7 @@ def test_survey_does_not_hide_an_overflow(backend, graph, poison):
 def test_sweeps_converge(backend, graph, adjoint, precise):
     system, hears = start(backend, graph, adjoint)
     absorb, lengths = system.read("absorb"), row_lengths(graph, adjoint)
-    assert system.begin(2.0, True, precise, not precise) == pytest.approx(absorb @ lengths, 1e-5)
+    assert system.begin(2.0, 1.0, precise, not precise) == pytest.approx(absorb @ lengths, 1e-5)
     swept = [system.sweep(0, np.array([1.0 if count else 0.1])) for count in range(26)]
     system.finish(2.0, np.ones(1))
     assert swept[-1].gram[0, 0] < 1e-8 * swept[0].gram[0, 0]
@@ -94,7 +94,7 @@ def test_sweep_summarises_its_changes(backend, graph, sampled):
     slots = []
     for count in (1, 2, 3):
         system, _ = start(backend, graph)
-        assert system.begin(1.0, False, True, sampled) == 0
+        assert system.begin(1.0, 0.0, True, sampled) == 0
         swept = [system.sweep(slot, mixes[slot]) for slot in range(count)][-1]
         system.finish(1.0, np.eye(DEPTH)[count - 1, :count])
         slots.append(system.read("x"))

@@ -87,10 +87,10 @@ class System(Protocol):
     def survey(self, threshold: float) -> Survey:
         """Summarise r as it stands."""
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         """Start on the correction d that has r / scale for its source.
 
-        Sets slot 0 to 0, or with `guess` to 1 plus each row's length, and returns the sum of
+        Sets slot 0 to `guess` plus each row's length, or to 0 if `guess` is, and returns the sum of
         absorb times that. The sweeps that follow may work in float32 unless `precise`, and watch
         every row unless `sampled`.
         """

@@ -35,16 +35,18 @@ def correct(
     system: System,
     style: Style,
     scale: float,
-    mass: float | None,
+    mass: float,
+    base: float,
     threshold: float,
     each_sweep: Callable[[float], None],
 ) -> int:
     """Sweep until the residual should be under `threshold`, or stops shrinking. Returns the sweeps.
 
-    Every walk is absorbed somewhere, so the `mass` of the correction is known beforehand. A guess
-    of that mass has little of the slowest mode left, and solves a regular graph outright.
+    Every walk is absorbed somewhere, so the `mass` of the correction is known beforehand. The first
+    guess is `base` plus each row's length, scaled to that mass. It has little of the slowest mode
+    left, and solves a regular graph outright.
     """
-    guessed = system.begin(scale, mass is not None, style.precise, style.sampled)
+    guessed = system.begin(scale, base if mass else 0.0, style.precise, style.sampled)
     mix = np.array([min(max(mass / scale / max(guessed, 1e-30), -1e12), 1e12) if mass else 0.0])
     first = best = tail = math.inf
     idle = 0

@@ -122,7 +122,7 @@ class Overlay:
     def survey(self, threshold: float) -> Survey:
         return self.inner.survey(threshold)
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         return self.inner.begin(scale, guess, precise, sampled)
 
     def sweep(self, slot: int, mix: Array) -> Swept:

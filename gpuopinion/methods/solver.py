@@ -41,6 +41,7 @@ class Solver:
         system: System,
         size: tuple[int, int],
         least_resistance: float,
+        usual_resistance: float,
         rescue: Callable[[], Solve | None],
         *,
         accelerate: bool = True,
@@ -50,6 +51,8 @@ class Solver:
         self.accelerate, self.adjoint = accelerate, adjoint
         self.source: Array | None = None  # all ones; `restart` after setting another
         self.least_resistance = least_resistance
+        # Visits are about 1 + (1 - alpha) / alpha times a row's length over the mean length.
+        self.base = max(self.m / self.n * usual_resistance / (1.001 - usual_resistance), 1e-3)
         self.gamma = relative_rounding(system.rounding)
         self.effort = Effort()
         self.report: Report = silent
@@ -99,7 +102,8 @@ class Solver:
         """Work until the certificate meets `tolerance`. False: it is as tight as it will get."""
         proof = self.certificate(None if self._surveyed else 0.9 * tolerance)
         self._span = proof.tolerance, tolerance
-        mark, spent, push = math.inf, 0.0, True
+        mark, spent, push = math.inf, 0, True
+        allowed = max(self.m + self.n, 50_000)  # what pushes may spend before sweeps take over
         pushes = self.system.pushes_locally and not self.adjoint
         while proof.tolerance > tolerance:
             self._show(proof.tolerance)
@@ -112,16 +116,17 @@ class Solver:
             elif not self.accelerate:
                 # Pushes never raise the residual's mass, but tiny resistance can make them crawl.
                 if mass <= mark / 2:
-                    mark, spent = mass, 0.0
+                    mark, spent = mass, 0
                 if self._push(proof, threshold, PUSH_SLICE):
                     mark = math.inf
                 spent += PUSH_SLICE
                 self.stuck = spent > max(2000 * (self.m + self.n), 5 * PUSH_SLICE)
             elif push and pushes and not self.direct and self._frontier(threshold) <= SPARSE:
-                budget = min(max(self.m + self.n, 50_000), PUSH_SLICE)
-                push = self._push(proof, threshold, budget)
+                done = self._push(proof, threshold, min(allowed - spent, PUSH_SLICE))
+                spent = 0 if done else spent + PUSH_SLICE
+                push = spent < allowed
             else:
-                push = self._correct(proof, threshold)
+                push, spent = self._correct(proof, threshold), 0
             proof = self.certificate(threshold)
         return True
 
@@ -151,7 +156,7 @@ class Solver:
         # A sample misses a residual that sits on a few nodes, and leaves it for pushes.
         few = self._frontier(threshold) < SPARSE / 8 or not system.pushes_locally
         level = max(self.style, int(few))
-        style, mass = anderson.STYLES[level], None
+        style, mass = anderson.STYLES[level], 0.0
         if not self.adjoint and (self.fresh or style.sampled):
             mass = before.survey.positive + before.survey.negative
         self.stale, self.fresh = True, False
@@ -161,7 +166,9 @@ class Solver:
         else:
             scale = before.excess or 1.0
             with np.errstate(all="ignore"):  # what overflows is caught by the next survey
-                sweeps = anderson.correct(system, style, scale, mass, threshold, self._show)
+                sweeps = anderson.correct(
+                    system, style, scale, mass, self.base, threshold, self._show
+                )
             self.effort.sweeps += sweeps
             self.effort.arc_updates += sweeps * self.m
         after = self.certificate(threshold)

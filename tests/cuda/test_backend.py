@@ -40,7 +40,7 @@ def check_every_degree(weighted):
     )
     for system in (mine, plain):
         system.reset(None)
-        system.begin(1.0, False, False, True)
+        system.begin(1.0, 0.0, False, True)
         for _ in range(1 if system is mine else 60):
             system.sweep(0, np.ones(1))
         system.finish(1.0, np.ones(1))
@@ -106,7 +106,7 @@ def test_a_round_costs_few_launches_and_one_small_read(emulated):
         return log["launches"], log["downloads"], log["bytes down"]
 
     system.reset(None)
-    assert cost(system.begin, 1.0, True, False, True) == (1, 1, 8)
+    assert cost(system.begin, 1.0, 1.0, False, True) == (1, 1, 8)
     assert cost(system.sweep, 0, np.array([0.05])) == (18, 1, 88)
     assert cost(system.finish, 1.0, np.ones(1)) == (1, 0, 0)
     assert cost(system.certify) == (2, 0, 0)

@@ -69,7 +69,7 @@ class CudaSystem(ArrayState):
         )
         return Survey(-below, above, negative, positive, largest, frontier)
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         layout, real = self.layout, np.float64 if precise else np.float32
         self.variant = layout.variant._replace(precise=precise)
         self.wanted, self.rough_share, *self.sent = (self._space(i, 1, real) for i in range(4))
@@ -77,9 +77,9 @@ class CudaSystem(ArrayState):
         self.watched = layout.sample if sampled else watch(layout.rows.offsets, False)
         self.changes = self.sample_changes if sampled else self._space(8, DEPTH)
         self.changes.fill(0)
-        state = self.n, layout.rows.offsets, self.r, self.share, self.absorb, float(scale), guess
+        state = self.n, layout.rows.offsets, self.r, self.share, self.absorb, float(scale)
         vectors = self.wanted, self.rough_share, self.slots[: self.n]
-        return self._reduce("sweep", "begin", self.grid, 1, *state, *vectors)[0]
+        return self._reduce("sweep", "begin", self.grid, 1, *state, float(guess), *vectors)[0]
 
     def _mix(self, mix: Array) -> tuple[Any, ...]:
         return self.n, self.slots, mix.size, *np.pad(mix.astype(float), (0, DEPTH - mix.size))

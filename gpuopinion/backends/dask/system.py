@@ -94,7 +94,7 @@ class DaskSystem:
         state = self.vectors["r"], self.vectors["x"], self.rows.outs
         return joined(self._all(tasks.survey, *state, threshold))
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         real, offsets = np.float64 if precise else np.float32, self.rows.offsets
         self.wanted = self._each(tasks.scaled, self.vectors["r"], 1 / scale, real)
         self.rough_share = self._each(tasks.scaled, self.vectors["share"], 1.0, real)

@@ -84,9 +84,9 @@ def scaled(values: Array, scale: float, real: Any) -> Array:
     return product
 
 
-def guessed(offsets: Array, guess: bool, real: Any) -> Array:
+def guessed(offsets: Array, guess: float, real: Any) -> Array:
     lengths: Array = np.diff(offsets).astype(real)
-    return (lengths + 1) * guess
+    return lengths + guess if guess else lengths * 0
 
 
 def dot(*vectors: Array) -> float:

@@ -26,7 +26,7 @@ def begin(
     share: Array,
     absorb: Array,
     scale: float,
-    guess: bool,
+    guess: float,
     work: Array,
     slots: Array,
     masses: Array,
@@ -40,7 +40,7 @@ def begin(
             work[SHARE, v] = share[v]
         mass = 0.0
         for v in range(first, last):
-            start = guess * (1.0 + np.int32(offsets[v + ONE] - offsets[v]))
+            start = (guess > 0) * (guess + np.int32(offsets[v + ONE] - offsets[v]))
             slots[0, v] = start
             mass += absorb[v] * start
         masses[task] = mass

@@ -63,13 +63,13 @@ class NumbaSystem(ArrayState):
     def survey(self, threshold: float) -> Survey:
         return residual.survey(self.r, self.x, self.degrees, threshold)
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         space = np.empty(self.single.shape) if precise else self.single
         self.work, self.slots = space[:-DEPTH], space[-DEPTH:]
         self.watched = self.layout.sample if sampled else watch(self.layout.offsets, False)
         self.changes = np.zeros((DEPTH, self.watched.rows.size))
         masses = np.empty(self.tasks)
-        state = self.layout.offsets, self.r, self.share, self.absorb, scale, guess
+        state = self.layout.offsets, self.r, self.share, self.absorb, scale, float(guess)
         team.run(sweep.begin, self.tasks, *state, self.work, self.slots, masses)
         return float(masses.sum())
 
@@ -91,7 +91,9 @@ class NumbaSystem(ArrayState):
         offsets, heads, weights = self.layout.arrays if self.symmetric else out
         rank, order = (None, None) if self.symmetric else (self.rank, self.layout.order)
         state = self.share, self.x, self.r, self.ring, self.marks
-        return Pushed(*push.forward(offsets, heads, weights, rank, order, *state, threshold, budget))
+        return Pushed(
+            *push.forward(offsets, heads, weights, rank, order, *state, threshold, budget)
+        )
 
     def refinement(self, nodes: Array, record: bool = False) -> "NumbaRefinement":
         return NumbaRefinement(self, self.rank[nodes], record)

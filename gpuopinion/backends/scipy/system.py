@@ -103,11 +103,11 @@ class ScipySystem(ArrayState):
     def survey(self, threshold: float) -> Survey:
         return survey_of(self.r, self.x, self.out.degrees(), threshold)
 
-    def begin(self, scale: float, guess: bool, precise: bool, sampled: bool) -> float:
+    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
         self.wanted, self.watched = self.r / scale, watch(self.rows.arcs.offsets, sampled)
         self.slots = np.zeros((DEPTH, self.x.size))
         self.changes = np.zeros((DEPTH, self.watched.rows.size))
-        self.slots[0] = guess * (1 + self.rows.arcs.degrees())
+        self.slots[0] = guess + self.rows.arcs.degrees() if guess else 0
         return float((self.absorb * self.slots[0]).sum())
 
     def sweep(self, slot: int, mix: Array) -> Swept:
