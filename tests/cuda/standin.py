@@ -74,7 +74,7 @@ def _checked(name, function, keywords):
     def call(*args, **kwargs):
         if not set(kwargs) <= set(keywords):
             raise TypeError(f"{name} is not known to take {set(kwargs)}")
-        if name in NEED_ARRAYS and not any(isinstance(arg, ndarray | list) for arg in args):
+        if name in NEED_ARRAYS and not any(isinstance(arg, ndarray | list | tuple) for arg in args):
             raise TypeError(f"{name} needs device arrays")
         if name == "searchsorted" and not isinstance(args[1], ndarray):
             raise NotImplementedError("CuPy searches for arrays only")
