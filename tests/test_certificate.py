@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
+from gpuopinion.methods import solver
 
 from . import reference
 from .reference import fractions, holds, tiny_models
@@ -168,3 +169,14 @@ def test_later_calls_resume(cpu):
     again = selector.select(opinions, 5)
     assert first.stats.sweeps > 0 == again.stats.sweeps
     assert first.nodes.tolist() == again.nodes.tolist()
+
+
+def test_pushing_in_slices_costs_no_more_updates(monkeypatch):
+    graph, (opinions, resistance) = (
+        reference.random_graph(3000, 60_000),
+        reference.random_values(3000),
+    )
+    whole = gop.select(graph, opinions, resistance, 0, backend="numba", accelerate=False)
+    monkeypatch.setattr(solver, "PUSH_SLICE", 10_000)
+    sliced = gop.select(graph, opinions, resistance, 0, backend="numba", accelerate=False)
+    assert sliced.stats.arc_updates < 1.2 * whole.stats.arc_updates

@@ -25,17 +25,22 @@ def forward(
     r: Array,
     ring: Array,
     queued: Array,
+    resume: Array,
     threshold: float,
     budget: int,
 ) -> tuple[int, int, float, bool]:
-    """With `rank` and `order`, the arcs are in the graph's numbering and not the state's."""
+    """With `rank` and `order`, the arcs are in the graph's numbering and not the state's.
+
+    The queue starts from node `resume[0]`, where the last call ran out, so that no node starves.
+    """
     n = x.size
     for v in range(n):
         queued[v] = abs(r[v]) - GRAIN * abs(x[v]) > threshold
     front, back = 0, 0
-    for v in range(n):
-        if queued[v]:
-            ring[back], back = v, back + 1
+    for first, last in ((resume[0], n), (0, resume[0])):
+        for v in range(first, last):
+            if queued[v]:
+                ring[back], back = v, back + 1
     pushes, arcs, moved = 0, 0, 0.0
     while front != back and pushes + arcs < budget:
         if front + LATER < back:
@@ -65,6 +70,7 @@ def forward(
                     back = back + 1 if back < n else 0
         pushes += 1
         moved += abs(amount)
+    resume[0] = 0 if front == back else ring[front]
     return pushes, arcs, moved, front == back
 
 

@@ -37,7 +37,7 @@ class NumbaSystem(ArrayState):
         keep = turn or graph._symmetric()
         self.layout, self.degrees = graph._cached("numba", lay_out) if keep else lay_out()
         self.adjoint, self.rank, n = adjoint, self.layout.rank, out.n_nodes
-        self.tasks = team.row_tasks(n)
+        self.tasks, self.resume = team.row_tasks(n), np.zeros(1, np.int64)
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
         # the graph keeps the last one that was let go.
         try:
@@ -90,7 +90,7 @@ class NumbaSystem(ArrayState):
         out = unsigned(self.out.offsets), unsigned(self.out.heads), self.out.weights
         offsets, heads, weights = self.layout.arrays if self.symmetric else out
         rank, order = (None, None) if self.symmetric else (self.rank, self.layout.order)
-        state = self.share, self.x, self.r, self.ring, self.marks
+        state = self.share, self.x, self.r, self.ring, self.marks, self.resume
         return Pushed(
             *push.forward(offsets, heads, weights, rank, order, *state, threshold, budget)
         )
