@@ -1,7 +1,7 @@
 """Per-node input in any of its forms, brought to one checked float64 array."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,11 +175,12 @@ def audience_weights(graph: Graph, audience: Any) -> Array:
 
     n floats are weights. n integers are labels if they are all the nodes, and else weights.
     """
+    if isinstance(audience, Set | Iterator):  # NetworkX's node view is a mapping too
+        audience = node_mask(graph, list(audience), "audience")
     audience = resolve(audience, "audience")
-    if isinstance(audience, set | frozenset | range | list | tuple) or hasattr(audience, "ndim"):
-        items = list(audience) if isinstance(audience, set | frozenset) else audience
-        if not _are_weights(graph, items):
-            audience = node_mask(graph, items, "audience")
+    listed = isinstance(audience, range | list | tuple) or hasattr(audience, "__array__")
+    if listed and not _are_weights(graph, audience):
+        audience = node_mask(graph, audience, "audience")
     weights = to_host(node_values(graph, audience, "audience", WEIGHT, default=0.0))
     if graph.n_nodes and not weights.max() > 1e-100:
         raise InputError("audience gives nobody any weight")

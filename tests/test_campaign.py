@@ -4,6 +4,7 @@ import itertools
 import warnings
 from fractions import Fraction
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,6 +148,9 @@ def test_an_audience_that_hears_few(backend):
     [
         [0, 2],
         {0, 2},
+        {0: "a", 2: "b"}.keys(),
+        nx.Graph([(0, 2)]).nodes,
+        iter([2, 0]),
         {0: 1, 2: 1},
         [1, 0, 1, 0],
         np.array([1.0, 0, 1, 0]),
