@@ -1,5 +1,6 @@
 import logging
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,18 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the real graphs are not in ../shared/data")
     return DATA
+
+
+@pytest.fixture
+def reader(tmp_path):
+    """Makes a function that writes its content to a file of that name, and reads it back."""
+
+    def read(function, name, content, **options):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return function(path, **options)
+
+    return lambda function, name: partial(read, function, name)
 
 
 @pytest.fixture(params=["scipy", "numba"])

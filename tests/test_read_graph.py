@@ -23,13 +23,8 @@ from gpuopinion.io import text
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "graph"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return gop.read_graph(path, **options)
-
-    return read
+def read(reader):
+    return reader(gop.read_graph, "graph")
 
 
 def arcs(graph):

@@ -8,13 +8,8 @@ import gpuopinion as gop
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "values"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return gop.read_values(path, **options)
-
-    return read
+def read(reader):
+    return reader(gop.read_values, "values")
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from ..arrays import Array
 from ..errors import InputError, show, warn
 from ..labels import as_labels, number_nodes, respelled
-from .dialect import BLANKS, MISSING, is_number
+from .dialect import BLANKS, MISSING, is_number, to_number
 
 Where: TypeAlias = Callable[[int], str]  # names a row's file and line
 Ids: TypeAlias = Any  # NumPy integers, or Arrow strings
@@ -140,5 +140,5 @@ def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = Fa
                 "write numbers with a decimal point and no separators"
             )
         else:
-            values[row] = float(cell.replace(",", ".").replace("\u2212", "-"))
+            values[row] = to_number(cell)
     return values

@@ -22,6 +22,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def to_number(cell: str) -> float:
+    """A cell that `is_number`; a comma is a decimal one."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
 def is_comment(text: str) -> bool:
     """A spreadsheet's error, such as #N/A, is a cell."""
     return text.startswith(("#", "%")) and not re.match(r"#(N/A\b|[A-Z/0]+[!?])", text)

@@ -9,7 +9,7 @@ from ..errors import InputError, show
 from ..labels import Labels
 from .cells import text_labels
 from .declared import check_declared_nodes
-from .dialect import SPACE, is_number, split
+from .dialect import SPACE, is_number, split, to_number
 from .text import Chunk
 
 
@@ -27,7 +27,7 @@ def read_pajek(name: str, chunks: Iterable[Chunk], options: EdgeOptions) -> Edge
     def weight(cell: str) -> float:
         if not is_number(cell):
             raise InputError(f"{name}, line {number}: the weight {show(cell)} is not a number")
-        return float(cell.replace(",", ".").replace("\u2212", "-"))
+        return to_number(cell)
 
     lines = (item for chunk in chunks for item in enumerate(chunk.lines(), chunk.line))
     for number, line in lines:

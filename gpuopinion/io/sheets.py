@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError, require
@@ -12,18 +13,24 @@ from .source import Source
 from .text import Chunk
 
 
-def read_parquet(source: Source | str) -> Any:
-    """An Arrow table, from a file or from a folder of parts."""
+@contextmanager
+def parquet_for(name: str) -> Iterator[Any]:
+    """`pyarrow.parquet`, with its errors reported as bad input in that file."""
     import pyarrow as pa
     from pyarrow import parquet
 
-    name = source if isinstance(source, str) else source.name
     try:
+        yield parquet
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name}: not readable as Parquet ({str(error)[:200]})") from None
+
+
+def read_parquet(source: Source | str) -> Any:
+    """An Arrow table, from a file or from a folder of parts."""
+    with parquet_for(source if isinstance(source, str) else source.name) as parquet:
         if isinstance(source, str):
             return parquet.read_table(os.path.expanduser(source))
         return parquet.ParquetFile(source.as_file()).read(use_threads=False)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{name}: not readable as Parquet ({str(error)[:200]})") from None
 
 
 def workbook_text(source: Source) -> Iterator[Chunk]:

@@ -15,7 +15,7 @@ from ..labels import as_labels, number_nodes, some
 from ..values import ByLabel
 from . import cells, sheets
 from .columns import NODE_NAMES, VALUE_NAMES, position
-from .dialect import DELIMITERS, MISSING, Dialect, is_number, sniff, split
+from .dialect import DELIMITERS, MISSING, Dialect, is_number, sniff, split, to_number
 from .formats import format_of
 from .source import Source, open_source
 from .table import Rows, Table
@@ -209,7 +209,7 @@ def _from_text(source: Source, options: ValueOptions) -> Listed:
 
 
 def _sampled(cell: str) -> float | str:
-    return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else cell
+    return to_number(cell) if is_number(cell) else cell
 
 
 def _dialect(lines: list[str], name: str, options: ValueOptions) -> Dialect:

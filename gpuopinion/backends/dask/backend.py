@@ -40,10 +40,10 @@ class DaskBackend:
         return f"distributed {distributed.__version__}, {len(self.cluster.workers())} workers"
 
     def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System:
-        cluster, split = self.cluster, isinstance(graph, SplitGraph)
+        cluster = self.cluster
         edges = graph._edges if isinstance(graph, SplitGraph) else None
         turn = not adjoint or (edges.undirected if edges else graph._symmetric())
-        key = "rows" if split else cluster.client.id, turn
+        key = "rows" if edges else cluster.client.id, turn
         rows = graph._cached(key, lambda: Rows(cluster, edges or self._split(graph._model()), turn))
         return DaskSystem(cluster, rows, resistance, adjoint)
 

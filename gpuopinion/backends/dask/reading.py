@@ -14,6 +14,7 @@ from ...io import edge_list, frames
 from ...io.columns import EdgeColumns
 from ...io.declared import Declared
 from ...io.formats import format_of
+from ...io.sheets import parquet_for
 from ...io.source import Source, open_source
 from ...io.table import Table
 from ...io.text import chunks, marked_encoding
@@ -77,13 +78,8 @@ def _files(path: Any) -> list[str]:
 
 
 def _parquet_jobs(file: str, options: EdgeOptions) -> list[tuple[Any, ...]]:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    try:
+    with parquet_for(file) as parquet:
         metadata = parquet.read_metadata(file)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{file}: not readable as Parquet ({str(error)[:200]})") from None
     runs: list[list[int]] = []
     rows = PARQUET_ROWS
     for group in range(metadata.num_row_groups):
@@ -96,13 +92,8 @@ def _parquet_jobs(file: str, options: EdgeOptions) -> list[tuple[Any, ...]]:
 
 
 def _read_parquet(file: str, groups: tuple[int, ...], options: EdgeOptions) -> Edges:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    try:
+    with parquet_for(file) as parquet:
         table = parquet.ParquetFile(file).read_row_groups(list(groups), use_threads=False)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{file}: not readable as Parquet ({str(error)[:200]})") from None
     name = file if groups[0] == 0 else f"{file}, from row group {groups[0]}"
     return frames.from_frame(table, None, options, name)
 
