@@ -10,7 +10,7 @@ from .results import NodeValues, Selection
 from .selector import Selector
 from .verification import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BackendUnavailable",

@@ -116,7 +116,7 @@ def _copy_compressed(matrix: Any, options: EdgeOptions) -> Arcs | None:
     if data.dtype.kind not in "biuf":
         return None
     if not all((data[part] == 1).all() for part in blocks(m)):
-        if not 0 < data.min() <= data.max() <= np.finfo(np.float64).max:
+        if not 0 < float(data.min()) <= float(data.max()) < np.inf:  # as float64 has them
             return None
         weights = None if options.weight is False else data.astype(np.float64)
     # Asked of our own copy: the user's matrix may carry a stale flag, and must not be sorted.

@@ -96,7 +96,9 @@ class Arcs:
     def rescaled(self) -> Arcs:
         """The same model with weights that sums and float32 can hold.
 
-        Only ratios within a row matter, and a power of two changes none of them.
+        Only ratios within a row matter, and a power of two changes none of them. The largest goes
+        just under 2^60, so that what underflows is lost in rounding beside it at any resistance.
+        Such a weight stays above 0: every arc is still an arc.
         """
         weights = self.weights
         if weights is None or 2.0**-60 < float(weights.min()) <= float(weights.max()) < 2.0**60:
@@ -104,7 +106,8 @@ class Arcs:
         host, weights = self.to_host(), to_host(weights)
         degrees = host.degrees()
         largest = np.maximum.reduceat(weights, host.offsets[:-1][degrees > 0])
-        scaled = np.ldexp(weights, -np.repeat(np.frexp(largest)[1], degrees[degrees > 0]))
+        powers = np.repeat(59 - np.frexp(largest)[1], degrees[degrees > 0])
+        scaled = np.maximum(np.ldexp(weights, powers), 5e-324)
         return Arcs(self.offsets, self.heads, namespace(self.heads).asarray(scaled))
 
     def same_as(self, other: Arcs) -> bool:

@@ -16,6 +16,7 @@ from .arrays import Array
 from .backends.protocol import GRAIN, UNIT, Pushed, Survey
 
 TINY = 2.0**-1000  # more than underflow can take from any sum here
+FIXED_POINT = 2.0**-60  # more than a device drops from each step of a reverse push
 
 
 class Bounds(NamedTuple):
@@ -50,6 +51,56 @@ class Bounds(NamedTuple):
         values, lower, upper = (math.fsum(part.tolist()) for part in self)
         return Bounds(values, lower * (1 - 2 * UNIT), upper * (1 + 2 * UNIT))
 
+    def running(self) -> "Bounds":
+        """Entry k is the sum of the k largest. None is negative."""
+        values, lower, upper = (np.append(0.0, np.cumsum(np.sort(part)[::-1])) for part in self)
+        pad = (values.size + 4) * UNIT
+        return Bounds(values, lower * (1 - pad), upper * (1 + pad))
+
+    def scaled(self, power_of_two: float) -> "Bounds":
+        values, lower, upper = (part * power_of_two for part in self)
+        return Bounds(values, lower - TINY, upper + TINY)
+
+    def weighed(self, values: Array) -> list["Bounds"]:
+        """The sum of these times each column of `values`. Neither is negative."""
+        pad = (len(values) + 2) * UNIT
+        sums = (np.stack(self) @ values).reshape(3, -1).T
+        return [Bounds(x, low * (1 - pad) - TINY, high * (1 + pad) + TINY) for x, low, high in sums]
+
+    def of_total(self, total: float, least: float = 0.0, most: float = 1.0) -> "Bounds":
+        """Clipped to between `least` and `most` times a total that is right to one rounding."""
+        lower = max(total * least * (1 - 4 * UNIT) - TINY, 0.0)
+        return self.clipped(lower, total * most * (1 + 4 * UNIT) + TINY)
+
+
+def share_of(total: float, share: float) -> Bounds:
+    """The product, where each is right to a rounding or two and the share is about 1 at most."""
+    pad = 8 * UNIT * total
+    return Bounds(total * share, total * share - pad, total * share + pad)
+
+
+def longest_walk(absorb: float, gamma: float) -> float:
+    """The most steps that a walk is expected to take, if no node absorbs less than `absorb`."""
+    return (1 + 4 * gamma) / max(absorb, 1e-300)
+
+
+def edit_drift(largest: float, rounding: int) -> float:
+    """How far a residual may drift when a sum of that rounding is added to it, or taken away."""
+    return 2 * relative_rounding(rounding) * largest
+
+
+def pushed_column(values: Array, left: float, steps: int, gamma: float, absorb: float) -> Bounds:
+    """Bounds on a column of the model's matrix, from `steps` reverse pushes and arc updates.
+
+    What is unpushed at u is at most `left` times absorb[u], and each row of the matrix sums to 1,
+    so no value is short by more than `left`. Nothing is subtracted, so rounding is relative, apart
+    from a device's fixed-point steps. No node absorbs less than `absorb`.
+    """
+    slip = 2 * (steps + 2) * gamma
+    flat = (steps + 1) * FIXED_POINT / max(absorb, 1e-290)
+    lower, upper = values * (1 - slip) - flat, (values + left) * (1 + slip) + flat
+    return Bounds(values, lower, upper).clipped(0.0, 1.0)
+
 
 def relative_rounding(rounding: int) -> float:
     """The relative error of absorb, of share, and of a row's inflow computed from them."""
@@ -66,13 +117,20 @@ def age_limit(n: int, least_resistance: float) -> float:
     return math.log(n / alpha**2) / alpha + 3 if alpha == least_resistance else math.inf
 
 
+def measured_age(visits: "Certificate", ratio: float, high: float) -> float:
+    """The T of `age_limit` from a second solve, which found N x' <= ratio * x' + high * X.
+
+    X and x' are within the first solve's bounds of each other, and that must be under 1.
+    """
+    return (ratio * (1 - visits.low) + high) / (1 - visits.high) * (1 + 16 * UNIT)
+
+
 def push_drift(pushed: Pushed, before: Survey, gamma: float) -> float:
     """How far pushes may have carried the stored residual from the true one, at any node.
 
     A push rounds x once, and any one residual at most once; the flow has relative error gamma.
     """
-    largest_r = max(before.greatest, -before.least) + GRAIN * before.largest_x
-    reach = before.largest_x + largest_r + before.positive - before.negative + 2 * pushed.moved
+    reach = before.largest_x + 2 * (before.positive - before.negative + pushed.moved)
     return 4 * UNIT * pushed.pushes * reach + 2 * gamma * pushed.moved
 
 
@@ -128,9 +186,13 @@ class Certificate:
     def factors(self) -> tuple[float, float]:
         """With a source of ones, the true centrality over absorb * x' lies between these."""
         pad = 2 * self.gamma
-        return (1 - pad) / (1 - self.low), (1 + pad) / (
-            1 - self.high
-        ) if self.high < 1 else math.inf
+        up = (1 + pad) / (1 - self.high) if self.high < 1 else math.inf
+        return (1 - pad) / (1 - self.low), up
+
+    def rival_ratio(self, tie_rtol: float) -> float:
+        """A node whose estimated gain is under this share of another's is proved to rank lower."""
+        down, up = self.factors()
+        return down / up * (1 - tie_rtol) * (1 - 32 * UNIT)
 
     def centrality(self, rho: Array) -> Bounds:
         """Bounds on the centrality of any nodes, from their absorb * x'."""

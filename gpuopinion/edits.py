@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .adapters import label_pairs
-from .arcs import Arcs, offset_type, pack
+from .arcs import Arcs, from_pairs, offset_type, pack
 from .arrays import Array, among, distinct, to_host
 from .edges import Built, as_numbers, check_weights
 from .errors import InputError
@@ -53,27 +53,42 @@ class Edited:
         if strangers.size:
             base = base._with_isolated(number_nodes([strangers])[0])
         lost = _edges([] if remove is None else remove, "remove_edges")[:2]
-        gone = _keys(self.base, *lost, "remove_edges")[0]
-        new, edge = _keys(base, sources, targets, "add_edges")
-        edited = Edited(base, self.nodes, self.keys, self.weights)
-        edited = edited.including(np.concatenate([gone, new]) >> 32)
+        gone = _arcs_of(self.base, *lost, None, "remove_edges")[0]
+        edited = Edited(base, self.nodes, self.keys, self.weights)._without(gone)
+        if given is None and sources.size and edited._weighted():
+            given = np.ones(sources.size)
+        return edited._with(*_arcs_of(base, sources, targets, given, "add_edges"))
+
+    def _without(self, gone: Array) -> Edited:
+        edited = self.including(gone >> 32)
         absent = gone[~among(gone, edited.keys)]
         if absent.size:
-            tail, head = (base._labels.name(end) for end in (absent[0] >> 32, absent[0] & _LOW))
+            tail, head = (self.base._labels.name(end) for end in divmod(absent[0], 1 << 32))
             raise InputError(f"remove_edges: there is no arc {tail} -> {head}")
         places = np.searchsorted(edited.keys, gone)
-        keys, weights = np.delete(edited.keys, places), np.delete(edited.weights, places)
-        fresh = distinct(new[~among(new, keys)])
-        places = np.searchsorted(keys, fresh)
-        keys, weights = np.insert(keys, places, fresh), np.insert(weights, places, 0)
-        if given is not None or base.weighted or (self.weights != 1).any():
+        kept = np.delete(edited.keys, places), np.delete(edited.weights, places)
+        return Edited(self.base, edited.nodes, *kept)
+
+    def _with(self, new: Array, added: Array | None) -> Edited:
+        """With no weights to add, an arc that is there already counts once."""
+        edited = self.including(new >> 32)
+        fresh = new[~among(new, edited.keys)]
+        places = np.searchsorted(edited.keys, fresh)
+        keys = np.insert(edited.keys, places, fresh)
+        weights = np.insert(edited.weights, places, float(added is None))
+        if added is not None:
             with np.errstate(over="ignore"):
-                np.add.at(weights, np.searchsorted(keys, new), 1 if given is None else given[edge])
+                weights[np.searchsorted(keys, new)] += added
             check_weights(weights, lambda _: "add_edges, with repeats added")
-            keys, weights = keys[weights > 0], weights[weights > 0]
-        else:
-            weights[np.searchsorted(keys, new)] = 1
-        return Edited(base, edited.nodes, keys, weights)
+        return Edited(self.base, edited.nodes, keys, weights)
+
+    def _weighted(self) -> bool:
+        """`graph().weighted`, at the cost of the replaced rows alone."""
+        base = self.base._host_arcs()
+        if base.weights is None or (self.weights != 1).any():
+            return bool((self.weights != 1).any())
+        odd = self.base._cached("odd weights", lambda: np.count_nonzero(base.weights != 1))
+        return bool(odd > np.count_nonzero(base.weights[base.positions(self.nodes)[0]] != 1))
 
     def rows(self) -> Arcs:
         """The replaced rows, in the order of `nodes`."""
@@ -127,12 +142,14 @@ def _edges(edges: Any, name: str) -> tuple[Array, Array, Array | None]:
     return as_labels(to_host(sources)), as_labels(to_host(targets)), weights
 
 
-def _keys(graph: Graph, sources: Array, targets: Array, name: str) -> tuple[Array, Array]:
-    """The arcs that these edges stand for, and the edge of each."""
-    tails, heads = graph._labels.locate(sources, name), graph._labels.locate(targets, name)
-    keys, edge = pack(tails, heads), np.arange(tails.size)
-    if not tails.size or not graph._undirected:
-        return keys, edge
-    back = pack(heads, tails)
-    missing = ~np.isin(back, keys)  # an edge that is listed both ways is one edge
-    return np.concatenate([keys, back[missing]]), np.concatenate([edge, edge[missing]])
+def _arcs_of(
+    graph: Graph, sources: Array, targets: Array, weights: Array | None, name: str
+) -> tuple[Array, Array | None]:
+    """The keys and weights of the arcs that these edges make, by the rules of building."""
+    ends = graph._labels.locate(sources, name), graph._labels.locate(targets, name)
+    nodes = distinct(*ends)
+    tails, heads = (np.searchsorted(nodes, end) for end in ends)
+    arcs = from_pairs(nodes.size, tails, heads, weights, undirected=graph._undirected)
+    if weights is not None:
+        weights = np.ones(arcs.n_arcs) if arcs.weights is None else arcs.weights
+    return pack(nodes[arcs.tails()], nodes[arcs.heads]), weights

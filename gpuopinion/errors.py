@@ -4,7 +4,9 @@ import importlib
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -16,8 +18,25 @@ class BackendUnavailable(RuntimeError):
     """A backend asked for by name cannot run here. The message gives the cause and the remedy."""
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keeps this thread's warnings in a list. `catch_warnings` would take every thread's."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the first caller outside this package."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpuopinion."):
         frame, level = frame.f_back, level + 1

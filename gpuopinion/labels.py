@@ -117,6 +117,10 @@ class Labels:
             raise InputError(f"nodes repeats the label {show(result.array[repeated[0]])}")
         return result
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What was derived is derived again, and so comes out read-only."""
+        self.n, self._given = state["n"], state["_given"]
+
     @cached_property
     def array(self) -> Array:
         return frozen(np.arange(self.n) if self._given is None else self._given)

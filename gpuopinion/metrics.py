@@ -129,7 +129,7 @@ def compare(
 class _Truth:
     def __init__(self, graph: Any, opinions: Any, resistance: Any, goal: str, backend: str) -> None:
         opinions = resolve(opinions, "opinions")
-        model = Model.checked(graph, resistance, Choice(backend)).covering(opinions)
+        model = Model.checked(graph, resistance, Choice.working(backend)).covering(opinions)
         self.graph, self.resistance = model.graph, model.resistance
         objective = make_objective(self.graph, Opinions.checked(self.graph, opinions), goal)
         self.opinions, self.sign = objective.opinions.values, objective.sign

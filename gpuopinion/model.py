@@ -1,6 +1,7 @@
 """A graph with its resistance, and the solvers that have been started on it."""
 
 import os
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ class Model:
         self._sampled: tuple[Method, str, sampling.SampledInfluence] | None = None
         self._scores: dict[Method, Array] = {}
         self._widened: Model | None = None
+
+    def forget_lost(self) -> None:
+        """Let go of solves whose state is gone, as it is when a cluster restarts."""
+        if any(influence.solver.system.lost() for _, influence in self.solved.values()):
+            self.forget()
+        if self._widened is not None:
+            self._widened.forget_lost()
 
     @classmethod
     def checked(cls, graph: Any, resistance: Any, choice: Choice) -> "Model":
@@ -82,7 +90,10 @@ class Model:
             if kind == "accelerated" and self.warm is not None:
                 solver.resume_from(self.warm)
                 self.warm = None
-            self.solved[kind] = self.backend, SolvedInfluence(solver)
+            # On a model of its own, which no solver keeps alive in a circle.
+            twin = Model(self.graph, self.resistance, self.least, self.choice)
+            helper = partial(twin.new_solver, "accelerated")
+            self.solved[kind] = self.backend, SolvedInfluence(solver, helper)
         self.backend, influence = self.solved[kind]
         return influence
 

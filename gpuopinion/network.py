@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, among, to_host
+from .arrays import Array, among, distinct, to_host
 from .edits import Edited, take_rows
 from .errors import InputError
 from .graph import Graph
@@ -40,12 +40,14 @@ class Network:
 
     def model(self) -> Model:
         """The model with every edit merged in."""
+        self.built.forget_lost()
         if self.patched:
             self._rebuild(self.edits, self.resistance)
         return self.built
 
     def model_for(self, opinions: Any, patch: bool) -> Model:
         """The model that covers `opinions`. With `patch`, only its accelerated solve is needed."""
+        self.built.forget_lost()
         strangers = isinstance(opinions, ByLabel) and (
             (self.built.graph._labels.find(opinions.labels) < 0).any()
         )
@@ -65,6 +67,7 @@ class Network:
             updated = np.concatenate([updated, np.ones(grown)])
         updated[nodes], self.common = values, common
         limit = max(OVERLAY_SHARE * edits.base.n_arcs, OVERLAY_LEAST)
+        self.built.forget_lost()
         solved = self.built.solved.get("accelerated")
         if solved and not grown and nodes.size <= limit:
             edits = edits.including(nodes)
@@ -84,6 +87,9 @@ class Network:
         nodes, values = newcomers[:0], np.empty(0)
         if given is not None:
             nodes, values = graph._labels.locate(given.labels, "resistance"), given.numbers
+            if distinct(nodes).size < nodes.size:
+                repeated = np.bincount(nodes, minlength=graph.n_nodes) > 1
+                raise InputError(f"resistance has several values for {some(graph.nodes[repeated])}")
             wrong = ~((values > 0) & (values <= 1))
             if wrong.any():
                 raise InputError(
@@ -118,6 +124,7 @@ class Network:
             stale = take_rows(self.built.graph._model(), fresh)
             rows = edits.rows().rescaled()
             drift = overlay.change(edits.nodes, rows, resistance[edits.nodes], fresh, stale)
+            influence.helper = None  # it knows nothing of the edits
             solver.system, solver.direct, solver.rescued = overlay, None, True
             solver.least_resistance = min(solver.least_resistance, least)
             solver.disturb(drift)

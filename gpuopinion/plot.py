@@ -14,7 +14,7 @@ from .io.output import write_atomically
 from .model import Model
 from .objective import Opinions, make_objective
 from .results import Selection, printable
-from .values import resolve
+from .values import ByLabel, audience_weights, resolve
 
 __all__ = ["comparison", "gains", "opinions"]
 
@@ -72,23 +72,33 @@ def opinions(
     ax: Any = None,
     *,
     target: Any = None,
+    audience: Any = None,
     backend: str = "auto",
 ) -> Any:
-    """The spread of expressed opinions before and after `best` is persuaded to `target`."""
+    """The spread of expressed opinions before and after `best` is persuaded.
+
+    `target` and `audience` are by default those that the selection was made with.
+    """
     given = resolve(opinions, "opinions")
-    model = Model.checked(graph, resistance, Choice(backend)).covering(given)
+    model = Model.checked(graph, resistance, Choice.working(backend)).covering(given)
     graph, resistance = model.graph, model.resistance
-    objective = make_objective(graph, Opinions.checked(graph, given), best.goal, target)
     chosen = graph._labels.locate(best.nodes, "the selection")
+    if target is None and best.terms.target is not None:
+        target = np.zeros(graph.n_nodes)
+        target[chosen] = best.terms.target
+    if audience is None and best.terms.audience is not None:
+        audience = ByLabel(*best.terms.audience)
+    weights = np.ones(graph.n_nodes) if audience is None else audience_weights(graph, audience)
+    objective = make_objective(graph, Opinions.checked(graph, given), best.goal, target)
     before = to_host(objective.opinions.values)
     after = before.copy()
     after[chosen] = (before[chosen] + objective.sign * objective.worth(chosen)).clip(0, 1)
-    ax = _axes(ax, "Expressed opinion", "People")
+    ax = _axes(ax, "Expressed opinion", "People" if audience is None else "Audience")
     for name, inner, colour in (("before", before, BEFORE), ("after", after, AFTER)):
         expressed = equilibrium(graph, inner, resistance, 1e-4, backend).values
-        mean = expressed.sum() / max(expressed.size, 1)
+        mean = expressed @ weights / (weights.sum() or 1)
         ax.stairs(
-            *np.histogram(expressed, 40, (0, 1)),
+            *np.histogram(expressed, 40, (0, 1), weights=weights),
             fill=name == "before",
             alpha=0.45 if name == "before" else 1,
             color=colour,

@@ -47,15 +47,23 @@ def rank(gains: Bounds, k: int, tie_rtol: float, ranked: bool = False) -> Verdic
             chosen = np.sort(chosen[top(values[chosen], k)])
     rest = np.ones(values.size, np.bool_)
     rest[chosen] = False
-    # Two ends of one tie may be this far apart.
-    spread = (1 - tie_rtol) / (1 + tie_rtol)
-    certified = bool(lower[chosen].min() >= spread * upper[rest].max(initial=0))
+    certified = bool(lower[chosen].min() >= _spread(tie_rtol) * upper[rest].max(initial=0))
     places, doubtful = order(gains.take(chosen), tie_rtol)
     if ranked:
         unsettled = np.union1d(unsettled, chosen[doubtful])
-        later = np.maximum.accumulate(upper[chosen[places]][::-1])[::-1]
-        certified &= bool((lower[chosen[places]][:-1] >= spread * later[1:]).all())
+        certified &= descending(gains.take(chosen[places]), tie_rtol)
     return Verdict(chosen[places], tied, unsettled, certified, regret(lower[chosen], upper[rest]))
+
+
+def _spread(tie_rtol: float) -> float:
+    """The ratio of the two ends of one tie."""
+    return (1 - tie_rtol) / (1 + tie_rtol)
+
+
+def descending(gains: Bounds, tie_rtol: float) -> bool:
+    """Whether it is proved that no gain passes an earlier one, up to ties."""
+    later = np.maximum.accumulate(gains.upper[::-1])[::-1]
+    return bool((gains.lower[:-1] >= _spread(tie_rtol) * later[1:]).all())
 
 
 def top(scores: Array, k: int) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,9 +44,21 @@ def table(header: list[str], rows: list[list[str]], left: int) -> str:
 
 class _ReadOnly:
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                object.__setattr__(self, name, frozen(value))
+        self.__setstate__(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+
+class Terms(NamedTuple):
+    """What a selection was made with, as far as a picture of it must know."""
+
+    target: Array | None = None  # for each of the chosen
+    audience: tuple[Array, Array] | None = None  # labels and weights
+
+
+NO_TERMS = Terms()
 
 
 @dataclass(frozen=True)
@@ -131,6 +143,7 @@ class Selection(_ReadOnly):
     confidence: float | None
     cost: float | None
     stats: Stats
+    terms: Terms = NO_TERMS
 
     def to_pandas(self) -> Any:
         """A frame of node, gain, lower and upper, indexed by rank from 1."""

@@ -27,7 +27,7 @@ from .model import Model
 from .network import Network, common_value
 from .objective import Objective, Opinions, make_objective
 from .progress import progress_bar
-from .results import Interval, NodeValues, Selection, Stats
+from .results import Interval, NodeValues, Selection, Stats, Terms
 from .values import audience_weights, resolve
 
 
@@ -49,9 +49,37 @@ class Selector:
     def __init__(
         self, graph: Any, resistance: Any, backend: str = "auto", *, client: Any = None
     ) -> None:
-        model = Model.checked(graph, resistance, Choice(backend, client))
-        self._network = Network(model, common_value(resistance))
+        model = Model.checked(graph, resistance, Choice.working(backend, client))
+        self._start(model, common_value(resistance))
+
+    def _start(self, model: Model, common: float | None) -> None:
+        self._network = Network(model, common)
         self._lock, self._process = threading.Lock(), os.getpid()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The problem as it stands, without its solve."""
+        with self._alone():
+            network = self._network
+            return {
+                "graph": network.graph,
+                "resistance": to_host(network.resistance).copy(),
+                "common": network.common,
+                "backend": network.built.choice.name,
+            }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        model = Model.checked(state["graph"], state["resistance"], Choice(state["backend"]))
+        self._start(model, state["common"])
+
+    def __copy__(self) -> "Selector":
+        """An independent selector, on the same backend and cluster."""
+        state, twin = self.__getstate__(), object.__new__(type(self))
+        model = Model.checked(state["graph"], state["resistance"], self._network.built.choice)
+        twin._start(model, state["common"])
+        return twin
+
+    def __deepcopy__(self, _: Any) -> "Selector":
+        return self.__copy__()  # a graph never changes, so it can be shared
 
     @property
     def graph(self) -> Graph:
@@ -109,11 +137,12 @@ class Selector:
         with self._alone(), progress_bar(progress, "Explaining") as report:
             start, effort, model = time.perf_counter(), Effort(), self._network.model()
             number = int(model.graph._labels.locate([node], "node")[0])
-            influence = model.everybody("accelerated")
-            influence.watch(effort, report)
-            if influence.solver.system.lanes:
+            bounds = None
+            if "accelerated" in model.solved:
+                influence = model.everybody("accelerated")
+                influence.watch(effort, report)
                 bounds = reverse_push(influence.solver, number, atol)
-            else:
+            if bounds is None:
                 solver = model.new_solver("accelerated", adjoint=True)
                 solver.effort, solver.report = effort, report
                 alone = (np.arange(model.graph.n_nodes) == number).astype(np.float64)
@@ -198,9 +227,10 @@ class Selector:
         with progress_bar(progress, "Selecting") as report:
             while True:
                 influence = model.influence(method, weights, effort, report)
-                answers = [limit.solve(influence, topic, effort) for topic in topics]
-                if not network.patched or all(answer.certified for answer in answers):
-                    break
+                if not network.patched or influence.error() <= method.epsilon:
+                    answers = [limit.solve(influence, topic, effort) for topic in topics]
+                    if not network.patched or all(answer.certified for answer in answers):
+                        break
                 model = network.model()  # a patched solve stalls sooner than a whole one
             if name in BASELINES:
                 scores = model.scores(method, report)
@@ -208,10 +238,17 @@ class Selector:
                     baselines.judged(scores, best, influence, topic)
                     for best, topic in zip(answers, topics, strict=True)
                 ]
+        doubted = name in SOLVERS and not all(answer.certified for answer in answers)
+        if influence.error() > method.epsilon and not doubted:  # which has a warning of its own
+            warn(
+                f"epsilon={method.epsilon:g} is beyond float64 here; the bounds hold, but the "
+                f"gains are only proved to {influence.error():.2g}"
+            )
         overall = influence.overall(given)
+        heard = None if weights is None else (graph.nodes[weights > 0], weights[weights > 0])
         stats = _stats(model, name, start, effort)
         return [
-            _selection(graph, answer, before, objective, influence, method, stats)
+            _selection(graph, answer, before, objective, influence, method, stats, heard)
             for answer, before in zip(answers, overall, strict=True)
         ]
 
@@ -224,14 +261,14 @@ def _selection(
     influence: Influence,
     method: Method,
     stats: Stats,
+    audience: tuple[Array, Array] | None,
 ) -> Selection:
     if method.name in SOLVERS and not answer.certified:
         warn(
             "the set is not certified: the bounds could not be made tight enough, in float64 and "
             f"in reasonable time; the best set gains at most {answer.regret:.3g} more"
         )
-    after = before.plus(answer.gains.total(), objective.sign)
-    after = after.clipped(0.0, influence.total * (1 + 2**-50))
+    after = before.plus(answer.gains.total(), objective.sign).of_total(influence.total)
     return Selection(
         graph._labels.take(answer.nodes),
         *answer.gains,
@@ -244,6 +281,7 @@ def _selection(
         confidence=method.confidence if method.name in SAMPLERS else None,
         cost=answer.cost,
         stats=stats,
+        terms=Terms(None if objective.target is None else objective.target[answer.nodes], audience),
     )
 
 

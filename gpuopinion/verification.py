@@ -64,6 +64,7 @@ def verify(
 def _centrality(adjacency: Any, resistance: Array, weights: Array | None) -> tuple[Array, Array]:
     """The centrality and a bound on its error, by iterative refinement in extended precision."""
     from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
 
     n = resistance.size
     wide = sparse.csr_array(adjacency, dtype=np.longdouble)
@@ -90,7 +91,10 @@ def _centrality(adjacency: Any, resistance: Array, weights: Array | None) -> tup
     if weights is None:
         return rho, ceiling * min(tolerance, 1.0)
     rho, tolerance = solve(weights / weights.max())
-    return rho * weights.max(), ceiling * tolerance * weights.max()
+    # Nobody's opinion moves an audience that does not hear them, near or far: exactly 0.
+    links = sparse.csr_array(wide > 0, dtype=np.float64)
+    heard = dijkstra(links, indices=np.flatnonzero(weights), min_only=True) < np.inf
+    return rho * weights.max() * heard, ceiling * tolerance * weights.max() * heard
 
 
 def _corrector(spread: Any) -> Callable[[Array], Array]:

@@ -1,4 +1,5 @@
 import logging
+import sys
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from .cuda import standin
+from .platforms import NO_DATA, need_harness, need_numba
 
 settings.register_profile(
     "quick",
@@ -24,8 +26,17 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 @pytest.fixture
 def data():
     if not DATA.is_dir():
-        pytest.skip("the real graphs are not in ../shared/data")
+        pytest.skip(NO_DATA)
     return DATA
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """On Linux every test runs, unless it needs graphs that may not be passed on."""
+    report = yield
+    if report.skipped and sys.platform == "linux" and NO_DATA not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"skipped on Linux: {report.longrepr}"
+    return report
 
 
 @pytest.fixture
@@ -42,6 +53,8 @@ def reader(tmp_path):
 
 @pytest.fixture(params=["scipy", "numba"])
 def cpu(request):
+    if request.param == "numba":
+        need_numba()
     return request.param
 
 
@@ -51,6 +64,7 @@ GPU = pytest.param("gpu", marks=pytest.mark.gpu)
 @pytest.fixture
 def emulated(monkeypatch):
     """The stand-in for CuPy, whose kernels run under the SIMT harness."""
+    need_harness()
     return standin.install(monkeypatch)
 
 
@@ -62,6 +76,8 @@ def cupy(request):
 
 @pytest.fixture(params=["scipy", "numba", "cuda", GPU, "dask"])
 def backend(request):
+    if request.param == "numba":
+        need_numba()
     if request.param == "cuda":
         request.getfixturevalue("emulated")
     if request.param == "dask":
@@ -70,15 +86,17 @@ def backend(request):
 
 
 @contextmanager
-def local_cluster(workers=2, **options):
+def local_cluster(workers=2, threads=1, **options):
     """Separate processes on loopback, with no dashboard."""
     from distributed import Client, LocalCluster
 
+    need_numba()  # for the workers' kernels
     quiet = {"dashboard_address": None, "host": "127.0.0.1", "silence_logs": logging.CRITICAL}
     quiet["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options.setdefault("env", {"CUDA_VISIBLE_DEVICES": ""})
+    if options.get("processes", True):
+        options.setdefault("env", {"CUDA_VISIBLE_DEVICES": ""})
     with (
-        LocalCluster(n_workers=workers, threads_per_worker=1, **quiet, **options) as cluster,
+        LocalCluster(n_workers=workers, threads_per_worker=threads, **quiet, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client

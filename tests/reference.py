@@ -8,6 +8,8 @@ from scipy import sparse
 
 import gpuopinion as gop
 
+TIE = Fraction(21, 10**10)
+
 
 def dense(graph):
     return graph.to_scipy().toarray() if isinstance(graph, gop.Graph) else np.asarray(graph, float)
@@ -55,6 +57,23 @@ def holds(lower, truth, upper, slack=0.0):
         float(low) - slack * abs(low) <= true <= float(high) + slack * abs(high)
         for low, true, high in triples
     )
+
+
+def check_selection(best, rho, opinions, goal, labels=None):
+    """Against the exact centralities. `labels` are the nodes', if they are not 0, 1, 2..."""
+    worth = fractions(opinions) if goal == "min" else 1 - fractions(opinions)
+    chosen = best.nodes if labels is None else np.array(list(map(labels.index, best.nodes)), int)
+    gains, k = rho * worth, chosen.size
+    total = sum(gains[chosen])
+    assert len(set(chosen)) == k
+    assert holds(best.lower, gains[chosen], best.upper)
+    assert sum(sorted(gains, reverse=True)[:k]) - total <= best.regret
+    if best.certified and 0 < k < len(gains):
+        assert min(gains[chosen]) >= max(np.delete(gains, chosen)) * (1 - TIE)
+    before = sum(rho * fractions(opinions))
+    assert holds(best.opinion_before.lower, before, best.opinion_before.upper)
+    after = before + total if goal == "max" else before - total
+    assert holds(best.opinion_after.lower, after, best.opinion_after.upper)
 
 
 def random_graph(n, arcs, seed=0, weighted=False, directed=True, skew=3):

@@ -133,6 +133,64 @@ def test_a_budget_of_decimals_and_ties():
     assert best.nodes.tolist() == [0, 1, 2]
 
 
+@pytest.mark.parametrize("directed", [True, False])
+def test_a_ranked_budget_through_a_chain_of_ties(directed):
+    graph = gop.Graph.from_edges([(i, i + 1) for i in range(99)], directed=directed)
+    best = gop.select(graph, 0.5, 0.5, costs=1, budget=100, ranked=True)
+    gains = reference.centrality(graph, np.full(100, 0.5))[best.nodes]
+    assert (best.certified, best.nodes.size) == (True, 100)
+    assert (gains[:-1] >= gains[1:] * (1 - 2.1e-9)).all()
+
+
+@pytest.mark.parametrize("over", [5e-12, 1.1e-12, 7e-13, 5e-13, 2e-13, 0])
+def test_costs_that_all_but_fit(over):
+    best = gop.select(np.zeros((3, 3)), [0, 0.1, 0.9], 0.5, costs=[0.5, 0.5 + over, 0.1], budget=1)
+    assert best.certified
+    assert best.cost <= 1 + 1e-12
+    if not 4e-13 < over < 1e-12:  # there it may pass the budget, and need not
+        assert best.nodes.tolist() == ([0, 2] if over > 1e-12 else [0, 1])
+
+
+@pytest.mark.parametrize("unit", [1.1, 0.07, 1 / 3, 1e-9])
+def test_the_unit_of_cost_changes_nothing(unit, capfd):
+    graph = gop.Graph(nx.barabasi_albert_graph(2000, 3, 1))
+    degrees = graph.to_scipy().sum(axis=1)
+    whole, scaled = (
+        gop.select(graph, 0.5, 0.05, costs=degrees * x, budget=300.5 * x) for x in (1, unit)
+    )
+    assert whole.certified and scaled.certified
+    assert (scaled.nodes.tolist(), scaled.regret) == (whole.nodes.tolist(), whole.regret)
+    assert capfd.readouterr().out == ""
+
+
+def test_costs_in_proportion_to_gains(capfd):
+    graph, resistance = reference.random_graph(300, 1500), reference.random_values(300)[1]
+    rho = reference.centrality(graph, resistance)
+    best = gop.select(graph, 0.0, resistance, costs=rho, budget=40)
+    assert best.certified
+    assert 40 * (1 - 2e-9) <= rho[best.nodes].sum() <= 40 * (1 + 1e-12)
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("goal", ["max", "min"])
+def test_a_reach_spends_its_tolerance_once(goal):
+    opinions, level = np.repeat([0.56, 0.52], 5), 0.865
+    if goal == "min":
+        opinions, level = 1 - opinions, 0.2215 / 1.1
+    best = gop.select(np.zeros((10, 10)), opinions, 0.5, goal=goal, reach=level, tie_rtol=0.1)
+    assert (best.certified, best.nodes.tolist()) == (True, [5, 6, 7, 8, 9])
+    assert best.opinion_after.value == pytest.approx(7.8 if goal == "max" else 2.2)
+
+
+@pytest.mark.parametrize("resistance", [0.5, [0.5, 1, 0.5, 0.5, 0.5]])
+def test_verify_knows_whom_an_audience_cannot_hear(resistance):
+    graph = gop.Graph.from_edges([(0, 1), (1, 2), (3, 4), (4, 3), (3, 0)])
+    for nodes in [0, 1, 2, 3], [0, 1, 2, 4], [0, 1, 2]:
+        check = gop.verify(graph, 0.0, resistance, nodes, audience=[0])
+        assert (check.optimal, check.regret) == (True, 0)
+    assert not gop.verify(graph, 0.0, resistance, [0, 2, 3, 4], audience=[0]).optimal
+
+
 def test_an_audience_that_hears_few(backend):
     graph = gop.Graph.from_edges([("a", "b"), ("b", "c"), ("d", "e"), ("e", "d"), ("c", "d")])
     resistance = {"a": 0.5, "b": 0.5, "c": 1.0, "d": 0.1, "e": 0.1}
@@ -193,6 +251,31 @@ def test_explain_is_a_column_of_the_matrix(backend):
     moved = gop.Selector(graph, resistance, backend).explain(node, atol=1e-5)
     assert holds(moved.lower - 1e-15, matrix[:, node], moved.upper + 1e-15)
     np.testing.assert_allclose(moved.values, matrix[:, node], atol=1e-5)
+
+
+@pytest.mark.parametrize("solved", [False, True])
+@pytest.mark.parametrize(("n", "resistance"), [(10, 1e-4), (3000, 0.01)])
+def test_explain_is_no_slower_or_looser_than_the_equilibrium(cpu, solved, n, resistance):
+    graph = reference.regular("cycle", n) if n == 10 else reference.random_graph(n, 6 * n)
+    node, selector = (
+        int(graph.to_scipy().sum(axis=0).argmax()),
+        gop.Selector(graph, resistance, cpu),
+    )
+    if solved:
+        selector.select(0.5, n)
+    moved = selector.explain(node)
+    solve = gop.equilibrium(graph, np.arange(n) == node, resistance, 1e-4, cpu)
+    assert (moved.upper - moved.lower).max() <= 2e-4
+    assert (moved.lower <= solve.upper).all() and (solve.lower <= moved.upper).all()
+    assert moved.stats.arc_updates <= solve.stats.arc_updates + 60_000
+
+
+def test_explain_is_local_for_somebody_little_heard(cpu):
+    selector = gop.Selector(reference.regular("path", 100_000), 0.5, cpu)
+    selector.select(0.5, 1)
+    moved = selector.explain(50)
+    assert holds(moved.lower[:51], 0.5 ** np.arange(51, 0, -1), moved.upper[:51])
+    assert moved.stats.arc_updates < 50
 
 
 @pytest.mark.parametrize(

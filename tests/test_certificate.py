@@ -1,7 +1,6 @@
 """No interval may miss, no regret may be too small, and a certified set is optimal."""
 
 import warnings
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -12,24 +11,8 @@ import gpuopinion as gop
 from gpuopinion.methods import solver
 
 from . import reference
-from .reference import fractions, holds, tiny_models
-
-TIE = Fraction(21, 10**10)
-
-
-def check_selection(best, rho, opinions, goal):
-    worth = fractions(opinions) if goal == "min" else 1 - fractions(opinions)
-    gains, k = rho * worth, best.nodes.size
-    total = sum(gains[best.nodes])
-    assert len(set(best.nodes)) == k
-    assert holds(best.lower, gains[best.nodes], best.upper)
-    assert sum(sorted(gains, reverse=True)[:k]) - total <= best.regret
-    if best.certified and 0 < k < len(gains):
-        assert min(gains[best.nodes]) >= max(np.delete(gains, best.nodes)) * (1 - TIE)
-    before = sum(rho * fractions(opinions))
-    assert holds(best.opinion_before.lower, before, best.opinion_before.upper)
-    after = before + total if goal == "max" else before - total
-    assert holds(best.opinion_after.lower, after, best.opinion_after.upper)
+from .platforms import with_numba
+from .reference import check_selection, fractions, holds, tiny_models
 
 
 @settings(max_examples=150)
@@ -114,6 +97,7 @@ def test_ties_go_to_the_earlier_node(cpu, shape, resistance):
 
 
 @pytest.mark.parametrize("shape", ["ring", "star", "grid", "path", "cycle"])
+@with_numba
 def test_a_million_ties_cost_few_passes(shape):
     graph = reference.regular(shape, 10**6)
     best = gop.select(graph, 0.5, 0.3, 64, backend="numba")
@@ -145,6 +129,28 @@ def test_extreme_weights(backend, scale):
     assert holds(rho.lower, reference.exact_matrix(adjacency, [0.2] * 3).sum(axis=0), rho.upper)
 
 
+@pytest.mark.parametrize(("away", "loop"), [(1e200, 1e-200), (1e-200, 1e200)])
+def test_a_weight_that_underflows_beside_its_row(backend, away, loop):
+    adjacency = np.roll(np.eye(200), 1, axis=1) * away + np.eye(200) * loop
+    rho = gop.structural_centrality(adjacency, 0.5, backend=backend)
+    assert holds(rho.lower, np.ones(200), rho.upper)
+
+
+@pytest.mark.filterwarnings("ignore:.*beyond float64")
+def test_a_weight_as_small_as_the_resistance_still_counts(cpu):
+    adjacency, resistance = np.array([[1e160, 1.37e-160], [0, 0]]), [1.2e-320, 0.5]
+    rho = gop.structural_centrality(adjacency, resistance, backend=cpu)
+    assert holds(rho.lower, reference.exact_matrix(adjacency, resistance).sum(axis=0), rho.upper)
+
+
+def test_ties_round_a_huge_hub(cpu):
+    """Every centrality is 1, and the hub has as many visits as it has leaves."""
+    graph, opinions = reference.regular("star", 100_001), np.arange(1, 100_002) % 2
+    best = gop.select(graph, opinions, 1 / (1 + graph.to_scipy().sum(axis=1)), 4, backend=cpu)
+    assert (best.certified, best.nodes.tolist(), best.tied.size) == (True, [1, 3, 5, 7], 50_000)
+    assert holds(best.lower, np.ones(4), best.upper, 1e-15)
+
+
 def test_verify_tells_good_sets_from_bad():
     graph = reference.random_graph(300, 1500, weighted=True)
     opinions, resistance = reference.random_values(300)
@@ -171,6 +177,7 @@ def test_later_calls_resume(cpu):
     assert first.nodes.tolist() == again.nodes.tolist()
 
 
+@with_numba
 def test_pushing_in_slices_costs_no_more_updates(monkeypatch):
     graph, (opinions, resistance) = (
         reference.random_graph(3000, 60_000),

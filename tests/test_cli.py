@@ -3,6 +3,10 @@
 import csv
 import json
 import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -11,6 +15,8 @@ from hypothesis import strategies as st
 import gpuopinion as gop
 from gpuopinion.cli import main
 from gpuopinion.results import supported
+
+from .platforms import on_posix, with_numba
 
 
 @pytest.fixture
@@ -55,7 +61,9 @@ def test_the_table(run):
         ("-k 1 --method forest --samples 500 --seed 3", ["cy"]),
         ("-k 1 --method rwb --walks 5000", ["cy"]),
         ("-k 1 --method pagerank", ["di"]),
-        ("-k 1 --no-accelerate --epsilon 0.1 --backend numba", ["cy"]),
+        pytest.param(
+            "-k 1 --no-accelerate --epsilon 0.1 --backend numba", ["cy"], marks=with_numba
+        ),
         ("-k 1 --opinions votes.txt --scale -1..1 --aggregate mean --default 1", ["ann"]),
     ],
 )
@@ -121,6 +129,46 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gop.InputError, match="No space"):
         best.to_csv(path)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@on_posix
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link", "log"])
+def test_the_file_behind_a_stream_is_not_replaced(run, tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    (tmp_path / "log").write_text("earlier\n")
+    flags = f"select g.csv --directed -k 1 --opinions 0 --resistance 0.5 -o {name}"
+    with open("log", "a") as log:
+        subprocess.run([sys.executable, "-m", "gpuopinion", *flags.split()], stdout=log, check=True)
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert lines[:2] == ["earlier", "rank,node,gain,lower,upper"]
+    assert lines[-1] == "The set is proved optimal."
+
+
+@on_posix
+def test_any_descriptor_is_written_where_it_stands(tmp_path):
+    with open(tmp_path / "log", "w", buffering=1) as log:
+        log.write("earlier\n")
+        text = gop.select([[0]], 0.5, 0.5, 1).to_json(f"/dev/fd/{log.fileno()}")
+        log.write("later\n")
+    assert (tmp_path / "log").read_text() == f"earlier\n{text}later\n"
+
+
+def test_a_plot_shows_the_target_and_audience_of_its_selection(run, monkeypatch):
+    from matplotlib.figure import Figure
+
+    def means(ax):
+        return [float(text.get_text().split()[-1]) for text in ax.get_legend().get_texts()]
+
+    graph, given = gop.read_graph("g.csv", True), gop.read_values("people.csv", "opinion")
+    best = gop.select(graph, given, 0.5, 2, target=0.6, audience={"ann": 3, "bo": 1})
+    wanted = pytest.approx([best.opinion_before.value / 4, best.opinion_after.value / 4], abs=1e-3)
+    stored = pickle.loads(pickle.dumps(best))
+    assert means(gop.plot.opinions(graph, given, 0.5, stored, Figure().subplots())) == wanted
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    Path("heard.csv").write_text("name,weight\nann,3\nbo,1\n")
+    assert run("-k 2 --target 0.6 --audience heard.csv --plot x.png")[0] == 0
+    assert means(drawn[0].axes[1]) == wanted
 
 
 def test_frames():

@@ -3,9 +3,13 @@
 import gc
 import os
 import signal
+import sys
 import time
+import warnings
 
+import dask
 import dask.dataframe as dd
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +21,7 @@ from gpuopinion.backends.dask.system import DaskSystem
 
 from . import reference
 from .conftest import local_cluster
+from .platforms import on_posix, with_harness
 
 
 def edge_table(names=False, weighted=True):
@@ -65,6 +70,105 @@ def test_partitioned_files(client, tmp_path, monkeypatch):
         part.to_parquet(tmp_path / "parquet" / f"{i}.parquet", index=False, row_group_size=200)
     for path in ("whole.csv", "*.csv.gz", "parquet"):
         check_same(gop.read_graph(tmp_path / path, True, backend="dask"), whole)
+
+
+def write_folder(url):
+    """As Spark leaves one: parts by key, and the remains of a task that failed."""
+    frame = edge_table()
+    parts = {
+        f"weight={w}/part.parquet": rows.iloc[:, :2] for w, rows in frame.groupby(frame.index % 3)
+    }
+    for junk in "_temporary/0/part.parquet", ".staging/part.parquet", "weight=1/_old.parquet":
+        parts[junk] = pd.DataFrame({"source": [1, 4], "target": [2, 2]})
+    for name, part in parts.items():
+        with fsspec.open(f"{url}/{name}", "wb", auto_mkdir=True) as file:
+            part.to_parquet(file, index=False)
+    with fsspec.open(f"{url}.csv", "w") as file:
+        frame.assign(weight=frame.index % 3).to_csv(file, index=False)
+
+
+@pytest.mark.parametrize("where", ["path", "file", "memory"])
+def test_one_machine_and_a_cluster_list_the_same_files(client, tmp_path, monkeypatch, where):
+    monkeypatch.setattr(reading, "TEXT_BYTES", 5000)
+    folder = tmp_path / "a=b [1]"
+    url = {"path": str(folder), "file": folder.as_uri(), "memory": f"memory://{tmp_path.name}/g"}[
+        where
+    ]
+    whole = gop.Graph(edge_table().assign(weight=np.arange(1500) % 3), directed=True)
+    target = url if where == "memory" else str(folder)
+    client.run(write_folder, target)  # in memory, this process cannot see it
+    for path in url, url + ".csv":
+        check_same(gop.read_graph(path, True, backend="dask"), whole)
+    if where == "memory":
+        assert gop.read_graph(url + "/*/p*.parquet", True, backend="dask").n_arcs == whole.n_arcs
+        with pytest.raises(gop.InputError, match="No such file"):
+            gop.read_graph(url + ".csv", True)
+        write_folder(url)
+    for path in url, url + ".csv":
+        np.testing.assert_array_equal(*map(reference.dense, (gop.read_graph(path, True), whole)))
+
+
+def test_errors_name_the_true_line_or_row(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "TEXT_BYTES", 1000)
+    lines, path = [f"{i} {i + 1}" for i in range(900)], tmp_path / "g.txt"
+    for text, message in [
+        (["# Directed", *lines[:700], "", "5", *lines], "g.txt, line 703: 1 fields"),
+        (["# Nodes: 901 Edges: 999", "# Directed", *lines], "g.txt, line 902: the file ends"),
+    ]:
+        path.write_bytes("\r\n".join(text).encode())
+        for backend in "auto", "dask":
+            with pytest.raises(gop.InputError, match=message):
+                gop.read_graph(path, backend=backend)
+    frame = pd.DataFrame({"source": 0, "target": 1, "weight": np.ones(reading.PARQUET_ROWS + 9)})
+    frame.loc[reading.PARQUET_ROWS + 5, "weight"] = -1
+    frame.to_parquet(tmp_path / "g.parquet", row_group_size=1 << 20)
+    with pytest.raises(gop.InputError, match=f"row {reading.PARQUET_ROWS + 5}: the weight -1"):
+        gop.read_graph(tmp_path / "g.parquet", True, backend="dask")
+
+
+def test_a_restart_costs_only_the_work(tmp_path):
+    edge_table().to_csv(tmp_path / "g.csv", index=False)
+    whole = gop.read_graph(tmp_path / "g.csv", True)
+    opinions, resistance = reference.random_values(whole.n_nodes)
+    with local_cluster(1) as client, client.as_current():
+        split = gop.read_graph(tmp_path / "g.csv", True, backend="dask")
+        selectors = [gop.Selector(graph, resistance, "dask") for graph in (whole, split, whole)]
+        for selector in selectors:
+            selector.select(opinions, 3)
+        selectors[2].update(add_edges=[(0, 3, 50.0)])
+        client.restart()
+        selectors.append(gop.Selector(whole, resistance, "dask"))
+        for selector in selectors:
+            best, graph = selector.select(opinions, 5), selector.graph
+            assert best.certified
+            assert gop.verify(whole if graph is split else graph, opinions, resistance, best.nodes)
+
+
+def test_an_adaptive_cluster_is_given_work_and_an_empty_one_is_refused():
+    with local_cluster(0) as client:
+        patience = dask.config.set({"distributed.comm.timeouts.connect": "0.3s"})
+        with patience, pytest.raises(gop.BackendUnavailable, match=r"none came in 0\.3 s"):
+            gop.select([[0]], 0.5, 0.5, 1, client=client)
+        client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=200)
+        assert gop.select([[0, 1], [0, 0]], 0.5, 0.5, 1, client=client).nodes.tolist() == [1]
+
+
+def test_threaded_workers_leave_the_warning_filters_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "TEXT_BYTES", 500)
+    edge_table().to_csv(tmp_path / "g.csv", index=False)
+    with local_cluster(2, 4, processes=False, protocol="tcp://") as client:
+        swapped, enter = [], warnings.catch_warnings.__enter__
+
+        def watched(self):
+            swapped.append(sys._getframe(1).f_globals["__name__"])
+            return enter(self)
+
+        with pytest.warns(UserWarning, match="different weights") as caught:
+            monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
+            split = gop.read_graph(tmp_path / "g.csv", False, client=client)
+            assert gop.select(split, 0.5, 0.5, 1).certified
+    assert sum("different weights" in str(each.message) for each in caught) == 1
+    assert not [module for module in swapped if module.startswith("gpuopinion")]
 
 
 def test_direction_and_damage_are_noticed(client, tmp_path):
@@ -133,6 +237,7 @@ def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
         assert not left
 
 
+@on_posix
 def test_a_worker_killed_in_mid_solve(monkeypatch):
     frame, sweep, calls = edge_table(), DaskSystem.sweep, []
     whole = gop.Graph(frame, directed=True)
@@ -166,6 +271,7 @@ def launches():
     return standin.log
 
 
+@with_harness
 def test_cuda_workers_under_the_harness(monkeypatch):
     monkeypatch.setattr(rows, "BLOCK_ARCS", 500)
     frame = edge_table()

@@ -11,6 +11,9 @@ import pytest
 
 import gpuopinion as gop
 
+from .platforms import on_posix, with_numba
+
+pytestmark = with_numba
 ROOT = Path(__file__).parents[1]
 PROBLEM = """
 import gpuopinion as gop
@@ -38,7 +41,7 @@ def test_the_thread_count_changes_nothing():
     assert len({python(script, NUMBA_NUM_THREADS=count) for count in ("1", "5")}) == 1
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@on_posix
 def test_threads_and_forks():
     script = """
         import multiprocessing

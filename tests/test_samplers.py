@@ -12,6 +12,7 @@ from gpuopinion.backends.scipy.sampler import ScipySampler, below
 from gpuopinion.methods.sampling import walk_table
 
 from . import reference
+from .platforms import with_numba
 
 # From Random123's kat_vectors: counter, key, output.
 KNOWN = [
@@ -141,6 +142,7 @@ def test_forests_follow_the_matrix_forest_theorem(name):
 @pytest.mark.parametrize(
     ("method", "option", "few"), [("rwb", "walks", 20_000), ("forest", "samples", 50)]
 )
+@with_numba
 def test_errors_shrink_as_the_root_of_the_samples(method, option, few):
     graph = reference.random_graph(400, 2500, weighted=True)
     resistance = reference.random_values(400)[1]
@@ -162,6 +164,7 @@ def test_errors_shrink_as_the_root_of_the_samples(method, option, few):
     ],
 )
 @pytest.mark.parametrize("shape", ["random", "path"])
+@with_numba
 def test_intervals_hold_together_as_often_as_promised(options, shape):
     graph = reference.random_graph(120, 500) if shape == "random" else reference.regular(shape, 120)
     opinions, resistance = reference.random_values(120)
@@ -182,6 +185,7 @@ def test_intervals_hold_together_as_often_as_promised(options, shape):
 
 
 @pytest.mark.parametrize(("method", "samples"), [("rwb", 1_520_181), ("forest", 4000)])
+@with_numba
 def test_defaults_give_useful_intervals_on_the_top_nodes(method, samples):
     graph = reference.random_graph(2000, 15_000)
     best = gop.select(graph, *reference.random_values(2000), 5, method=method, backend="numba")
@@ -203,6 +207,7 @@ def test_memory_does_not_grow_with_the_samples():
 @pytest.mark.parametrize(
     "options", [{"method": "rwb", "walks": 1}, {"method": "forest", "samples": 1}]
 )
+@with_numba
 def test_a_walk_that_would_never_end_is_refused(options):
     with pytest.raises(gop.InputError, match="too small to sample"):
         gop.structural_centrality([[0, 1], [1, 0]], 1e-18, backend="numba", **options)

@@ -1,8 +1,10 @@
 """Which backend runs a job."""
 
 import importlib.util
+import platform
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
 from ..errors import BackendUnavailable, InputError, check_choice, warn
@@ -48,9 +50,19 @@ class Choice:
         check_choice("backend", name, ("auto", *NAMES))
         if client is not None and name not in ("auto", "dask"):
             raise InputError(f"client= is for backend='dask', not {name!r}")
-        self.named = None
-        if name != "auto" or client is not None:
-            self.named = load("dask" if name == "auto" else name, client)
+        self.name, self.client = "dask" if client is not None else name, client
+
+    @cached_property
+    def named(self) -> Backend | None:
+        """Loaded on first use, so that a stored selector opens on any machine."""
+        return None if self.name == "auto" else load(self.name, self.client)
+
+    @classmethod
+    def working(cls, name: str, client: Any = None) -> "Choice":
+        """Raises BackendUnavailable now, before any work is done."""
+        choice = cls(name, client)
+        _ = choice.named
+        return choice
 
     def make(self, graph: Graph, build: Callable[[Backend], T], work: int = 0) -> tuple[str, T]:
         """`build` on the chosen backend, and its name. `work` is what is to come beyond a solve."""
@@ -66,7 +78,7 @@ class Choice:
         names = []
         if graph._on_device() or (work >= CUDA_FROM and _installed("cupy")):
             names.append("cuda")
-        if work >= NUMBA_FROM:
+        if work >= NUMBA_FROM and (_installed("numba") or _numba_has_wheels()):
             names.append("numba")
         for name in names:
             try:
@@ -80,3 +92,9 @@ def _installed(module: str) -> bool:
     if module in sys.modules:
         return sys.modules[module] is not None
     return importlib.util.find_spec(module) is not None
+
+
+def _numba_has_wheels() -> bool:
+    """Where it has none it is not a dependency (see pyproject.toml), and nobody misses it."""
+    machines = {"linux": ("x86_64", "aarch64"), "darwin": ("arm64",), "win32": ("AMD64",)}
+    return platform.machine() in machines.get(sys.platform, ())

@@ -22,7 +22,7 @@ def fold_loops(resistance: Array, away: Array, loop: Array) -> tuple[Array, Arra
     xp = namespace(resistance)
     listens = away > 0
     scale = xp.where(listens, away + resistance * loop, 1.0)
-    absorb = xp.where(listens, resistance * ((away + loop) / scale), 1.0)
+    absorb = xp.where(listens, resistance + (1 - resistance) * (resistance * loop / scale), 1.0)
     return absorb, xp.where(listens, (1 - resistance) / scale, 0.0)
 
 
@@ -88,6 +88,9 @@ class ArrayState:
         if nodes is None:
             return slice(None) if self.rank is None else self.rank
         return self._local(nodes) if self.rank is None else self.rank[self._local(nodes)]
+
+    def lost(self) -> bool:
+        return False
 
     def reset(self, source: Array | None) -> None:
         self.x.fill(0)

@@ -69,6 +69,9 @@ class System(Protocol):
     lanes: int  # nodes that one `Refinement` can hold
     pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
 
+    def lost(self) -> bool:
+        """Whether the state is gone for good, so that only a new system can go on."""
+
     def reset(self, source: Array | None) -> None:
         """Set the source (None: all ones), x = 0 and r = source."""
 

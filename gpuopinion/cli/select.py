@@ -3,8 +3,7 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,6 @@ def run(args: Namespace) -> int:
         limited = args.k is not None or args.budget is not None or args.reach is not None
         opinions, resistance = values.pop("opinions"), values.pop("resistance")
         selector = Selector(graph, resistance, args.backend, client=client)
-        stack.enter_context(_stdout_to_nowhere())
         best = selector.select(
             opinions,
             args.k if limited else min(10, graph.n_nodes),
@@ -59,8 +57,7 @@ def run(args: Namespace) -> int:
             **{name: getattr(args, name) for name in _PASSED},
         )
         if args.plot:
-            rest = {"target": values["target"], "backend": args.backend}
-            plot._save_summary(args.plot, graph, opinions, resistance, best, **rest)
+            plot._save_summary(args.plot, graph, opinions, resistance, best, backend=args.backend)
     if args.output:
         write = best.to_json if args.output.lower().endswith(".json") else best.to_csv
         write(args.output)
@@ -75,20 +72,6 @@ _PASSED = (
     *("budget", "reach", "ranked", "tie_rtol", "progress"),
     *("epsilon", "accelerate", "walks", "samples", "confidence"),
 )
-
-
-@contextmanager
-def _stdout_to_nowhere() -> Iterator[None]:
-    """The solver behind SciPy's `milp` prints stray lines, which would spoil `--json`."""
-    sys.stdout.flush()
-    kept = os.dup(1)
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)
 
 
 def _check_outputs(args: Namespace) -> None:

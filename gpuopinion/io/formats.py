@@ -1,12 +1,12 @@
 """Which reader a graph file goes to."""
 
-import os
 import re
 from typing import Any
 
 from ..edges import Built, EdgeOptions, Edges
 from ..errors import InputError
 from ..progress import Report
+from .files import is_folder, name_of
 from .source import Source, open_source
 from .text import chunks, opening
 
@@ -46,8 +46,7 @@ def read_built(
 ) -> Built:
     from . import documents, edge_list, frames, matrices, pajek, sheets
 
-    if isinstance(path, str | os.PathLike) and os.path.isdir(path):
-        name = os.fsdecode(path)
+    if is_folder(name := name_of(path)):
         return frames.from_frame(sheets.read_parquet(name), None, options, name).build(options)
     with open_source(path, report) as source:
         kind, name = format_of(source), source.name

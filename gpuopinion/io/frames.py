@@ -43,14 +43,16 @@ def from_frame(
     return frame_edges(frame, frame_columns(frame, options, origin), nodes, origin)
 
 
-def frame_edges(frame: Any, columns: EdgeColumns, nodes: Any, origin: str) -> Edges:
+def frame_edges(
+    frame: Any, columns: EdgeColumns, nodes: Any, origin: str, first_row: int = 0
+) -> Edges:
     from . import cells
 
-    ends = [_ids(_column(frame, place), origin) for place in columns[:2]]
+    ends = [_ids(_column(frame, place), origin, first_row) for place in columns[:2]]
     weights = None
     if columns.weight is not None:
         weights = _numbers(_column(frame, columns.weight), origin)
-        check_weights(weights, lambda row: f"{origin}, row {row}")
+        check_weights(weights, lambda row: f"{origin}, row {first_row + row}")
     if nodes is None and not any(isinstance(end, np.ndarray) or on_device(end) for end in ends):
         labels, (tails, heads) = cells.number_texts([[end] for end in ends], as_labels)
         edges = Edges(Labels(labels.size, labels), tails, heads, weights, origin=origin)
@@ -90,7 +92,7 @@ def _arrow(column: Any) -> Any:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
-def _ids(column: Any, origin: str) -> Any:
+def _ids(column: Any, origin: str, first_row: int) -> Any:
     """NumPy or CuPy labels, or Arrow strings."""
     if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
         return id_column(column.to_cupy(), origin)
@@ -98,7 +100,7 @@ def _ids(column: Any, origin: str) -> Any:
     if array is None or (library(column) == "pandas" and "list" in str(array.type)):
         return id_column(column.to_numpy(), origin)
     if array.null_count:
-        row = array.is_null().to_pylist().index(True)
+        row = first_row + array.is_null().to_pylist().index(True)
         raise InputError(
             f"{origin}, row {row}: a node's label is missing. If NA is a name there, read the file "
             "with read_graph"

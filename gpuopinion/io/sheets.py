@@ -2,34 +2,51 @@
 
 import csv
 import io
-import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError, require
+from .files import Listing, list_files
 from .source import Source
 from .text import Chunk
 
+_FILTERS = threading.Lock()  # two threads that swap the warning filters at once lose them
+
 
 @contextmanager
-def parquet_for(name: str) -> Iterator[Any]:
-    """`pyarrow.parquet`, with its errors reported as bad input in that file."""
+def parquet_errors(name: str) -> Iterator[None]:
+    """Reports Arrow's errors as bad input in that file."""
     import pyarrow as pa
-    from pyarrow import parquet
 
     try:
-        yield parquet
+        yield
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name}: not readable as Parquet ({str(error)[:200]})") from None
 
 
+def parquet_dataset(listing: Listing) -> Any:
+    """Parts as one table, in which folders named key=value are columns."""
+    from pyarrow import dataset
+
+    return dataset.dataset(
+        listing.paths,
+        format="parquet",
+        filesystem=listing.system,
+        partitioning=dataset.HivePartitioning.discover(infer_dictionary=True),
+        partition_base_dir=listing.root,
+    )
+
+
 def read_parquet(source: Source | str) -> Any:
     """An Arrow table, from a file or from a folder of parts."""
-    with parquet_for(source if isinstance(source, str) else source.name) as parquet:
+    from pyarrow import parquet
+
+    with parquet_errors(source if isinstance(source, str) else source.name):
         if isinstance(source, str):
-            return parquet.read_table(os.path.expanduser(source))
+            return parquet_dataset(list_files(source)).to_table()
         return parquet.ParquetFile(source.as_file()).read(use_threads=False)
 
 
@@ -40,7 +57,7 @@ def workbook_text(source: Source) -> Iterator[Chunk]:
     archive = source.stream
     source.check_size(sum(item.file_size for item in archive.infolist()))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with _FILTERS, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(archive.fp, read_only=True, data_only=True)
             sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
     except Exception as error:  # openpyxl lets through whatever its parsers raise

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import re
 import tarfile
 import zipfile
@@ -16,6 +15,7 @@ from typing import Any
 
 from ..errors import InputError, show
 from ..progress import Report, silent
+from .files import name_of, open_file
 
 HEAD = 1 << 16
 DOCUMENT_LIMIT = 256 << 20  # bytes, for formats that are parsed whole
@@ -30,11 +30,14 @@ _NOT_DATA = re.compile(
 class Source:
     """A stream that is read once, and whose first bytes can be looked at beforehand."""
 
-    def __init__(self, name: str, stream: Any, raw: Any, report: Report) -> None:
+    def __init__(
+        self, name: str, stream: Any, raw: Any, size: int, report: Report = silent
+    ) -> None:
+        """`raw` is the file itself, of `size` bytes, from which `stream` is unpacked."""
         self.name, self.stream, self._raw, self._report = name, stream, raw, report
         self.lines = 0  # as far as a reader of text has counted
         self.parts: list[str] = []  # the members, if this is a .npz or a workbook
-        self._size, self._pending = os.fstat(raw.fileno()).st_size, b""
+        self.size, self._pending = size, b""
         self.head = self._pending = self.read(HEAD)
 
     def read(self, size: int) -> bytes:
@@ -44,8 +47,8 @@ class Source:
         except DAMAGE as error:
             where = f", after line {self.lines:,}" if self.lines else ", at line 1 or soon after"
             raise InputError(f"{self.name}{where}: truncated or corrupt ({error})") from None
-        if self._size:
-            self._report(0.9 * self._raw.tell() / self._size)
+        if self.size:
+            self._report(0.9 * self._raw.tell() / self.size)
         return pending + more if pending else more
 
     def seek(self, offset: int, whence: int = 0) -> int:
@@ -81,15 +84,10 @@ class Source:
 
 @contextmanager
 def open_source(path: Any, report: Report = silent) -> Iterator[Source]:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {show(path)}")
-    name = os.fsdecode(path)
-    with ExitStack() as stack:
-        try:
-            raw = stack.enter_context(open(os.path.expanduser(name), "rb"))
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
-        source = Source(name, raw, raw, report)
+    name = name_of(path)
+    raw, size = open_file(name)
+    with raw, ExitStack() as stack:
+        source = Source(name, raw, raw, size, report)
         for _ in range(LAYERS + 1):
             try:
                 inner = _unwrap(source, stack)
@@ -97,7 +95,7 @@ def open_source(path: Any, report: Report = silent) -> Iterator[Source]:
                 raise InputError(f"{name}: truncated or corrupt archive ({error})") from None
             if inner is None:
                 break
-            source = Source(*inner, raw, report)
+            source = Source(*inner, raw, size, report)
         else:
             raise InputError(f"{name}: more than {LAYERS} layers of compression")
         yield source

@@ -57,13 +57,15 @@ def opening(source: Source) -> str:
     return text.lstrip("\ufeff").replace("\r", "\n")
 
 
-def chunks(source: Source, encoding: str | None, limit: int = LINE_LIMIT) -> Iterator[Chunk]:
+def chunks(
+    source: Source, encoding: str | None, limit: int = LINE_LIMIT, first_line: int = 1
+) -> Iterator[Chunk]:
     check_encoding(encoding)
     encoding = marked_encoding(source.head) or encoding
     plain = encoding is None or codecs.lookup(encoding).name == "utf-8"
     decoder = None if plain else codecs.getincrementaldecoder(encoding or "utf-8")()
     guess = _Guess(source.name, encoding is None)
-    rest, line, size = b"", 1, 1 << 18
+    rest, line, size = b"", first_line, 1 << 18
     while True:
         block = source.read(max(size, len(rest)))
         ended, size = not block, CHUNK

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arcs import Arcs
 from ..arrays import Array
-from ..certificate import TINY, Bounds
+from ..certificate import Bounds
 from ..progress import Report
 from .influence import Influence, SolvedInfluence
 from .solver import Effort, Solver
@@ -41,7 +41,13 @@ class AudienceInfluence(SolvedInfluence):
 
     def reach(self, tolerance: float) -> bool:
         self.everybody.reach(0.1)
-        return super().reach(tolerance * min(self.total / self.unit / self.solver.n, 1.0))
+        return super().reach(tolerance * self._mean_source())
+
+    def _mean_source(self) -> float:
+        return min(self.total / self.unit / self.solver.n, 1.0)
+
+    def error(self) -> float:
+        return super().error() / self._mean_source()
 
     def tighten(self, gap: float) -> bool:
         before = self.proof().tolerance
@@ -50,10 +56,10 @@ class AudienceInfluence(SolvedInfluence):
 
     def bounds(self) -> Bounds:
         scaled = self.proof().within(self._estimate(), self.everybody.bounds().upper)
-        values, lower, upper = (part * self.unit for part in scaled)
-        most = self.total * (1 + 2**-50)
-        ceiling = most if self.heard is None else np.where(self.heard, most, 0.0)
-        return Bounds(values, lower - TINY, upper + TINY).clipped(0.0, ceiling)
+        bounds = scaled.scaled(self.unit).of_total(self.total)
+        return (
+            bounds if self.heard is None else bounds.clipped(0.0, np.where(self.heard, np.inf, 0))
+        )
 
 
 def heard_by(arcs: Arcs, resistance: Array, audience: Array) -> Array:

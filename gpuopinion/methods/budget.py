@@ -5,15 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..backends.protocol import UNIT
 from ..objective import Objective
-from ..ranking import order, rounded
+from ..ranking import descending, order, rounded
 from .influence import Influence
-from .knapsack import Knapsack
+from .knapsack import SLACK, Knapsack
 from .mis import Answer
 from .solver import Effort
-
-SLACK = 1e-12  # a set may pass the budget by this share of it, so that 0.1 + 0.2 fits 0.3
 
 
 def best_within_budget(
@@ -26,10 +23,9 @@ def best_within_budget(
     effort: Effort,
 ) -> Answer:
     """Choose by the estimates, then ask what the least favourable gains would have chosen."""
-    budget *= 1 + SLACK
     nodes = objective.in_reach()
     worth = objective.worth(nodes)
-    useful = (costs[nodes] <= budget) & (worth > 0)
+    useful = (costs[nodes] <= budget * (1 + SLACK / 2)) & (worth > 0)
     nodes, worth, costs = nodes[useful], worth[useful], costs[nodes[useful]]
     while True:
         gains = influence.bounds().take(nodes).times(worth)
@@ -40,15 +36,16 @@ def best_within_budget(
         secured = math.fsum(gains.lower[chosen].tolist())
         worst = Knapsack(np.where(chosen, gains.lower, gains.upper), costs, budget)
         most = 0.0 if chosen.all() else worst.search(secured, tie_rtol)[1]
-        regret = max(most - secured * (1 - 2 * UNIT), 0.0)
+        regret = max(most - gains.take(chosen).total().lower, 0.0)
         picked = np.flatnonzero(chosen)
-        places, doubtful = order(gains.take(picked), tie_rtol)
-        proved = regret <= 2 * tie_rtol * secured and not (ranked and doubtful.size)
+        picked = picked[order(gains.take(picked), tie_rtol)[0]]
+        proved = regret <= 2 * tie_rtol * secured
+        proved &= not ranked or descending(gains.take(picked), tie_rtol)
         effort.rounds += 1
         # Where the knapsack itself is the doubt, tighter gains would not help.
         hopeless = regret < 2 * (best - estimates[chosen].sum()) - 4 * tie_rtol * secured
         if proved or hopeless or not influence.tighten(0.0):
             break
-    picked, cost = picked[places], math.fsum(costs[chosen].tolist())
+    cost = math.fsum(costs[chosen].tolist())
     certified = proved and influence.proves
     return Answer(nodes[picked], gains.take(picked), nodes[:0], certified, regret, cost)

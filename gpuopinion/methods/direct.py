@@ -1,6 +1,5 @@
 """Direct solves on the host: `method="exact"`, and the rescue where iteration crawls."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -34,8 +33,8 @@ def factorise(arcs: Arcs, resistance: Array, adjoint: bool, dense_up_to: int) ->
     matrix = sparse.eye_array(n) - sparse.diags_array(share) @ links
     matrix = sparse.csr_array(matrix if adjoint else matrix.T)
     if order is None:
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
-            dense = linalg.lu_factor(matrix.toarray(order="F"), overwrite_a=True)
+        # `lu_factor` warns of a singular matrix, which the residual will show anyway.
+        dense = linalg.lapack.dgetrf(matrix.toarray(order="F"), overwrite_a=True)[:2]
         return lambda b: np.asarray(linalg.lu_solve(dense, b, check_finite=False))
     try:
         # An M-matrix needs no pivoting, so the fill stays inside the envelope.

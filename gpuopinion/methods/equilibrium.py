@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import to_host
-from ..certificate import Bounds
+from ..certificate import Bounds, longest_walk
 from ..objective import Opinions
 from .solver import Solver
 
@@ -18,7 +18,7 @@ def solve_equilibrium(solver: Solver, opinions: Opinions, atol: float) -> Bounds
     absorb = system.read("absorb")
     solver.source = absorb * to_host(opinions.values)
     solver.restart()
-    length = (1 + 4 * solver.gamma) / max(float(absorb.min()), 1e-300)
+    length = longest_walk(float(absorb.min()), solver.gamma)
     met = solver.tighten(atol / length / 2)
     proof, estimate = solver.certificate(), np.maximum(system.read("x"), 0.0)
     bounds = proof.within(estimate, length)
@@ -26,7 +26,7 @@ def solve_equilibrium(solver: Solver, opinions: Opinions, atol: float) -> Bounds
         solver.source = None
         solver.restart()
         solver.tighten(0.25)
-        if (high := solver.certificate().high) < 0.5:
-            lengths = system.read("x") / (1 - high) * (1 + 4 * solver.gamma)
+        if solver.certificate().high < 0.5:
+            lengths = system.read("x") * solver.certificate().factors()[1]
             bounds = proof.within(estimate, np.minimum(lengths, length))
     return bounds.clipped(opinions.least, opinions.most)

@@ -2,28 +2,24 @@
 
 import numpy as np
 
-from ..certificate import TINY, Bounds
+from ..certificate import Bounds, pushed_column
 from .solver import PUSH_SLICE, Solver
 
+LEAST_BUDGET = 50_000  # arc updates; less than any solve spends in Python
 
-def reverse_push(solver: Solver, node: int, atol: float) -> Bounds:
-    """What is left unpushed at u is at most a threshold times absorb[u]. Each row of the matrix
-    sums to 1, so no estimate is short by more than that threshold.
-    """
+
+def reverse_push(solver: Solver, node: int, atol: float) -> Bounds | None:
+    """Bounds within `atol`, if the node is heard so little that they cost less than a sweep."""
+    if not solver.system.lanes:
+        return None
     refinement = solver.system.refinement(np.array([node]), record=True)
-    threshold, left, steps = max(atol / 2, 1 / 16), 1.0, 0
-    budget = max(2000 * (solver.m + solver.n), 5 * PUSH_SLICE)
-    while left > atol / 2 and budget > 0:
-        _, pushed = refinement.push(threshold, PUSH_SLICE)
-        solver.effort.arc_updates += pushed.arcs
-        steps += pushed.arcs + pushed.pushes
-        budget -= pushed.arcs if pushed.done else PUSH_SLICE
-        if pushed.done:
-            left, threshold = threshold, max(threshold / 16, atol / 2)
-            solver.report(float(np.log(left) / np.log(atol / 2)))
-    values = refinement.reached()
-    # Nothing is subtracted, so rounding is relative, apart from a device's fixed-point steps.
-    slip = 2 * (steps + 2) * solver.gamma
-    flat = steps * 2.0**-60 / max(solver.least_resistance, 1e-290) + TINY
-    bounds = Bounds(values, values * (1 - slip) - flat, (values + left) * (1 + slip) + flat)
-    return bounds.clipped(0.0, 1.0)
+    budget = min(max((solver.m + solver.n) // 4, LEAST_BUDGET), PUSH_SLICE)
+    _, pushed = refinement.push(atol / 2, budget)
+    solver.effort.arc_updates += pushed.arcs
+    if not pushed.done:
+        return None
+    steps = pushed.arcs + pushed.pushes
+    bounds = pushed_column(
+        refinement.reached(), atol / 2, steps, solver.gamma, solver.least_resistance
+    )
+    return bounds if (bounds.upper - bounds.lower).max() <= atol else None

@@ -1,16 +1,18 @@
 """Bounds on each node's structural centrality, as the selection rules see them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..arrays import Array, kth_largest, to_host
-from ..backends.protocol import UNIT, Pushed
+from ..backends.protocol import Pushed
 from ..certificate import TINY, Bounds, Certificate
 from ..objective import Objective, Opinions
 from ..progress import Report
 from .solver import PUSH_SLICE, Effort, Solver
+
+HUB = 1000  # visits, under which the floor is too low to be worth a second solve
 
 
 class Influence:
@@ -37,16 +39,12 @@ class Influence:
 
     def overall(self, opinions: Opinions) -> list[Bounds]:
         """The overall opinion on each topic, before anybody is persuaded."""
-        sums = np.stack(self.bounds()) @ to_host(opinions.values)
-        pad = (len(opinions.values) + 2) * UNIT
-        return [
-            self._possible(Bounds(value, lower * (1 - pad), upper * (1 + pad)), opinions)
-            for value, lower, upper in sums.reshape(3, -1).T
-        ]
+        sums = self.bounds().weighed(to_host(opinions.values))
+        return [each.of_total(self.total, opinions.least, opinions.most) for each in sums]
 
-    def _possible(self, overall: Bounds, opinions: Opinions) -> Bounds:
-        least, most = self.total * opinions.least, self.total * opinions.most
-        return overall.clipped(least * (1 - 4 * UNIT), most * (1 + 4 * UNIT))
+    def error(self) -> float:
+        """The `epsilon` that is proved, where the bounds are proofs."""
+        return 0.0
 
     def refine(self, nodes: Array, gap: float) -> Iterator[Bounds]:
         """Ever tighter bounds on a few nodes, which are `gap` apart in relative terms."""
@@ -62,12 +60,21 @@ class SolvedInfluence(Influence):
 
     proves = True
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver, self.total = solver, float(solver.n)
+    def __init__(self, solver: Solver, helper: Callable[[], Solver] | None = None) -> None:
+        """`helper` makes another solver for the same model."""
+        self.solver, self.total, self.helper = solver, float(solver.n), helper
         self._led: tuple[Certificate, int, tuple[Array, Array, float]] | None = None
 
     def reach(self, tolerance: float) -> bool:
-        return self.solver.tighten(tolerance)
+        solver = self.solver
+        if solver.tighten(tolerance):
+            return True
+        proof = self.proof()
+        at_floor = proof.tolerance < min(2 * proof.floor, 0.1) and proof.survey.largest_x > HUB
+        if not (at_floor and self.helper and solver.age == math.inf):
+            return False
+        solver.measure_age(self.helper())
+        return solver.tighten(tolerance)
 
     def watch(self, effort: Effort, report: Report) -> None:
         self.solver.effort, self.solver.report = effort, report
@@ -85,9 +92,7 @@ class SolvedInfluence(Influence):
 
     def shortlist(self, objective: Objective, k: int, tie_rtol: float) -> tuple[Array, Bounds]:
         proof = self.proof()
-        down, up = proof.factors()
-        if up < math.inf:
-            ratio = down / up * (1 - tie_rtol) * (1 - 32 * UNIT)
+        if ratio := proof.rival_ratio(tie_rtol):
             # No worth passes 1, so the most central nodes are usually all that matter.
             nodes, rho, others = self._leaders(proof, 256 + 8 * k)
             scores = rho * objective.worth(nodes)
@@ -114,7 +119,10 @@ class SolvedInfluence(Influence):
             weighed = [self.solver.system.weigh(values)]
         else:
             weighed = (self._estimate() @ to_host(values)).tolist()
-        return [self._possible(proof.overall(total, least, most), opinions) for total in weighed]
+        return [proof.overall(x, least, most).of_total(self.total, least, most) for x in weighed]
+
+    def error(self) -> float:
+        return self.proof().tolerance
 
     def tighten(self, gap: float) -> bool:
         before = self.proof().tolerance

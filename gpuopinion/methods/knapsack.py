@@ -1,4 +1,4 @@
-"""The 0/1 knapsack: a set from SciPy's `milp`, then a search that bounds it or betters it.
+"""The 0/1 knapsack: a good set, and a proved bound on the best.
 
 Greed takes items by value for money until one does not fit. At that item's price, no set is worth
 more than the relaxation, less |value - price * cost| for each item on which it differs from greed.
@@ -6,22 +6,27 @@ So only a core of items near that price is in doubt.
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from ..arrays import Array
+from ..backends.protocol import UNIT
 from ..ranking import top
 
-CORE = 40  # the items that `milp` decides
-NODE_LIMIT = 3000  # branches, not seconds, so that the same call gives the same answer
-STATE_LIMIT, WORK_LIMIT = 300_000, 20_000_000
-PAD = 1e-11  # more than the rounding of any sum here, as a share of the budget or the relaxation
+# A set may pass the budget by this share of it, so that 0.1 + 0.2 fits 0.3. The bound covers all
+# sets that pass it by half as much, so rounding in a sum of costs leaves no set in doubt.
+SLACK = 1e-12
+HALF_CORE = 18  # items on each side of the price, all of whose subsets are tried
+# Steps, not seconds, so that the same call gives the same answer.
+STATE_LIMIT, QUICK_WORK, WORK_LIMIT = 300_000, 1_000_000, 20_000_000
+PAD = 1e-11  # more than the rounding of any sum of values here, as a share of the relaxation
+MOST_UNITS = 1e10  # in a budget; SLACK of it is far less than one
 
 
 class Knapsack:
     def __init__(self, values: Array, costs: Array, budget: float) -> None:
-        if costs.size and costs.max() < 2**53 and (costs == np.floor(costs)).all():
-            budget -= budget % max(int(np.gcd.reduce(costs.astype(np.int64))), 1)
+        costs, budget, self.allowed = _in_units(costs, budget)
         self.values, self.costs, self.budget = values, costs, budget
         with np.errstate(all="ignore"):
             ratios = np.where(values > 0, values / costs, 0.0)
@@ -40,64 +45,81 @@ class Knapsack:
 
     def in_play(self, upper: Array) -> Array:
         """A mask of the items that a best set may hold, if values may be as high as `upper`."""
-        slack = self.relaxation(upper) * (1 + PAD) - self.values[self.greedy].sum()
+        slack = self.relaxation(upper) - self.values[self.greedy].sum()
         kept: Array = upper - self.price * self.costs >= -slack
         return kept
 
     def solve(self, rtol: float) -> tuple[Array, float]:
         """A mask of items that fit, and a bound on the best total."""
-        values, costs, best = self.values, self.costs, self.greedy
-        if self._quick_ceiling() > values[best].sum() * (1 + rtol):
-            core, trial = np.sort(top(-self.distance, min(CORE, values.size))), best.copy()
-            trial[core] = False
-            room = self.budget - math.fsum(costs[trial].tolist())
-            trial[core[_integer_program(values[core], costs[core], room)]] = True
+        best, ceiling = self.search(0.0, rtol, QUICK_WORK)
+        best = self._better(self.greedy, best, rtol)
+        if ceiling > self.values[best].sum() * (1 + rtol):
+            best = self._better(best, self._best_of_core(), rtol)
+            trial, ceiling = self.search(float(self.values[best].sum()), rtol)
             best = self._better(best, trial, rtol)
-        trial, ceiling = self.search(float(values[best].sum()), rtol)
-        return self._better(best, trial, rtol), ceiling
+        return best, ceiling
+
+    def _best_of_core(self) -> Array:
+        """Greed, with the items nearest its price settled exactly (Horowitz and Sahni's halves)."""
+        best, halves = self.greedy.copy(), []
+        for side in self.greedy, ~self.greedy:
+            items = np.flatnonzero(side)
+            items = items[top(-self.distance[items], min(HALF_CORE, items.size))]
+            best[items] = False
+            halves.append(
+                (items, _subset_sums(self.costs[items]), _subset_sums(self.values[items]))
+            )
+        (first, costs, values), (second, more_costs, more_values) = halves
+        order = _undominated(more_costs, more_values)
+        room = self.budget - math.fsum(self.costs[best].tolist())
+        partners = np.searchsorted(more_costs[order], room - costs, side="right") - 1
+        subset = int(np.argmax(np.where(partners < 0, -1.0, values + more_values[order[partners]])))
+        for items, bits in (first, subset), (second, int(order[partners[subset]])):
+            best[items] = bits >> np.arange(items.size) & 1
+        return best
 
     def _better(self, best: Array, trial: Array, rtol: float) -> Array:
         gains = self.values[trial].sum() > self.values[best].sum() * (1 + rtol / 4)
-        return trial if gains and math.fsum(self.costs[trial].tolist()) <= self.budget else best
+        return trial if gains and math.fsum(self.costs[trial].tolist()) <= self.allowed else best
 
     def _quick_ceiling(self) -> float:
         """The relaxation proves nothing when many items are alike, and a count of them does."""
-        count = _fitting(np.sort(self.costs), self.budget * (1 + PAD))
+        count = _fitting(np.sort(self.costs), self.budget)
         by_count = np.sort(self.values)[self.values.size - count :].sum()
         return min(self.relaxed, float(by_count) * (1 + PAD))
 
-    def search(self, known: float, rtol: float) -> tuple[Array, float]:
+    def search(self, known: float, rtol: float, limit: int = WORK_LIMIT) -> tuple[Array, float]:
         """The best set met, and an upper bound on the best total. A high `known` total speeds it.
 
         Goes through the items from the price outwards, keeping each undominated (cost, value) that
         could still pass `known` (Nemhauser and Ullmann's lists, in Pisinger's order).
         """
-        values, costs, most = self.values, self.costs, self.budget * (1 + PAD)
-        found, ceiling = known * (1 + rtol / 2), self._quick_ceiling()
+        values, costs = self.values, self.costs
+        cost, value = (np.array([math.fsum(x[self.greedy].tolist())]) for x in (costs, values))
+        found, ceiling = max(known, float(value[0])) * (1 + rtol / 2), self._quick_ceiling()
         if ceiling <= found:
             return self.greedy, ceiling
-        cost, value = (np.array([column[self.greedy].sum()]) for column in (costs, values))
         doubtful = np.flatnonzero(self.distance < self.relaxed - found)
         steps: list[tuple[int, Array]] = []  # an item, and each state's parent, negated if it flips
-        found, work, leader, record = max(found, float(value[0])), 0, (0, 0), float(value[0])
+        work, leader, record = 0, (0, 0), float(value[0])
         for item in doubtful[np.argsort(self.distance[doubtful], kind="stable")]:
-            hope = value + self.price * (most - cost) - self.distance[item]
+            hope = value + self.price * (self.budget - cost) - self.distance[item]
             alive, work = np.flatnonzero(hope > found), work + cost.size + 2000
-            if not 0 < alive.size <= STATE_LIMIT or work > WORK_LIMIT:
+            if not 0 < alive.size <= STATE_LIMIT or work > limit:
                 found = max(found, float(hope.max()))
                 break
             sign = -1 if self.greedy[item] else 1
             cost = np.concatenate([cost[alive], cost[alive] + sign * costs[item]])
             value = np.concatenate([value[alive], value[alive] + sign * values[item]])
-            order = np.argsort(cost, kind="stable")
-            order = order[np.append(True, np.diff(np.maximum.accumulate(value[order])) > 0)]
+            order = _undominated(cost, value)
             cost, value = cost[order], value[order]
             steps.append((item, np.concatenate([alive, ~alive])[order].astype(np.int32)))
             # Values rise with costs, so the dearest state that fits is the best.
-            fits, may_fit = np.searchsorted(cost, [self.budget, most], side="right")
+            slip = 2 * (len(steps) + 1) * UNIT * self.budget  # on the way to any set that fits
+            fits = int(np.searchsorted(cost, self.budget + slip, side="right"))
             if fits and value[fits - 1] > record:
-                leader, record = (len(steps), int(fits) - 1), float(value[fits - 1])
-            found = max(found, float(value[:may_fit].max(initial=0)))
+                leader, record = (len(steps), fits - 1), float(value[fits - 1])
+            found = max(found, record)
         best, state = self.greedy.copy(), leader[1]
         for item, parents in reversed(steps[: leader[0]]):
             best[item] ^= parents[state] < 0
@@ -115,19 +137,35 @@ def _fitting(costs: Array, budget: float) -> int:
     return int(low)
 
 
-def _integer_program(values: Array, costs: Array, room: float) -> Array:
-    from scipy.optimize import Bounds, LinearConstraint, milp
+def _subset_sums(items: Array) -> Array:
+    """Entry i is the sum of the items whose bits are set in i."""
+    sums = np.zeros(1)
+    for item in items:
+        sums = np.concatenate([sums, sums + item])
+    return sums
 
-    usable = np.flatnonzero((costs <= room) & (values > 0))
-    if costs[usable].sum() <= room:
-        return usable
-    # HiGHS works to absolute tolerances, which these scales make negligible.
-    result = milp(
-        -values[usable] / values[usable].max() * 1e6,
-        integrality=np.ones(usable.size),
-        bounds=Bounds(0, 1),
-        constraints=LinearConstraint(costs[usable] / room * 1e6, ub=1e6),
-        options={"mip_rel_gap": 0, "node_limit": NODE_LIMIT, "presolve": False},
-    )
-    taken: Array = usable[:0] if result.x is None else usable[result.x > 0.5]
-    return taken
+
+def _undominated(costs: Array, values: Array) -> Array:
+    """Cheapest first, those that are worth more than all that cost less."""
+    order = np.argsort(costs, kind="stable")
+    kept: Array = order[np.append(True, np.diff(np.maximum.accumulate(values[order])) > 0)]
+    return kept
+
+
+def _in_units(costs: Array, budget: float) -> tuple[Array, float, float]:
+    """The costs, the budget that the bound covers, and the most that a set may cost.
+
+    Costs that are all multiples of one unit, but for rounding, become whole numbers. Sets of equal
+    cost then merge in the search, and the part of the budget that nobody can spend is dropped.
+    """
+    covered, unit = budget * (1 + SLACK / 2), float(costs.min(initial=math.inf, where=costs > 0))
+    while 0 < covered < MOST_UNITS * unit < math.inf:
+        counts = costs / unit
+        odd = np.abs(counts - np.rint(counts)) > 64 * UNIT * counts
+        if not odd.any():
+            return np.rint(counts), math.floor(covered / unit), math.floor(covered / unit) + 0.5
+        parts = Fraction(float(counts[odd.argmax()])).limit_denominator(10**6).denominator
+        if parts == 1:
+            break
+        unit /= parts
+    return costs, covered, budget * (1 + SLACK)

@@ -10,7 +10,8 @@ import numpy as np
 from ..arcs import Arcs, pack
 from ..arrays import Array, distinct
 from ..backends.common import fold_loops, out_weights, row_sum_rounding, row_sums
-from ..backends.protocol import UNIT, Pushed, Refinement, Survey, Swept, System
+from ..backends.protocol import Pushed, Refinement, Survey, Swept, System
+from ..certificate import edit_drift
 
 ECHOES = 12  # rounds of pushing and sending again, before sweeps take over
 
@@ -68,8 +69,7 @@ class Overlay:
         self.places = np.searchsorted(listened, self.flows.heads)
         self.rounding = max(self.rounding, inner.rounding + self.flows.rounding + 4)
         largest = np.abs(withdrawn).max(initial=0) + np.abs(residual).max(initial=0)
-        slip = (inner.rounding + old.rounding + 20) * UNIT
-        return float(slip * largest + 8 * UNIT * self._send()[1])
+        return edit_drift(float(largest) + self._send()[1], inner.rounding + old.rounding)
 
     def _send(self) -> tuple[float, float]:
         """Update the source. Returns the largest residual changed, and the largest number met."""
@@ -109,6 +109,9 @@ class Overlay:
 
     def refinement(self, nodes: Array, record: bool = False) -> Refinement:
         raise RuntimeError("an overlay has no lanes")
+
+    def lost(self) -> bool:
+        return self.inner.lost()
 
     def load(self, x: Array) -> None:
         self.inner.load(x)

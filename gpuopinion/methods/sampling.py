@@ -37,7 +37,8 @@ class SampledInfluence(Influence):
         log = math.log(2 * max(values.size, 1) / self.risk)
         error = self.total * (opinions.most - opinions.least) * math.sqrt(log / 2 / self.samples)
         error += self.total * 1e-12
-        return [self._possible(Bounds(x, x - error, x + error), opinions) for x in values]
+        limits = self.total, opinions.least, opinions.most
+        return [Bounds(x, x - error, x + error).of_total(*limits) for x in values]
 
 
 def sample_count(method: Method, n: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends.protocol import Survey, System
-from ..certificate import Certificate, age_limit, push_drift, relative_rounding
+from ..certificate import Certificate, age_limit, measured_age, push_drift, relative_rounding
 from ..progress import Report, silent
 from . import anderson
 from .direct import Solve
@@ -57,6 +57,7 @@ class Solver:
         self.effort = Effort()
         self.report: Report = silent
         self.direct: Solve | None = None
+        self.age = math.inf  # see `measure_age`
         self.restart()
 
     def restart(self) -> None:
@@ -72,7 +73,7 @@ class Solver:
 
     def disturb(self, drift: float) -> None:
         """Note that the system was changed from outside, and by how much r may have drifted."""
-        self.drift += drift
+        self.drift, self.age = self.drift + drift, math.inf
         self.gamma, self.style = relative_rounding(self.system.rounding), 0
         self._surveyed, self.stuck, self.fresh = None, False, False
 
@@ -94,6 +95,7 @@ class Solver:
                 self.style, self.direct, self.rescued = style + 1, None, True
                 return self.certificate(threshold)
             age = math.inf if self.adjoint else age_limit(self.n, self.least_resistance)
+            age = min(age, self.age)
             proof = Certificate(survey, self.n, self.gamma, self.drift, age)
             known = self._surveyed = threshold or 0.0, proof
         return known[1]
@@ -129,6 +131,19 @@ class Solver:
                 push, spent = self._correct(proof, threshold), 0
             proof = self.certificate(threshold)
         return True
+
+    def measure_age(self, helper: "Solver") -> None:
+        """Lower the floor that rounding sets, by solving for N x' on `helper`.
+
+        Rounding at a hub is in proportion to its visits, but spreads only as far as walks go.
+        """
+        proof, visits = self.certificate(), self.system.read("x")
+        helper.source, helper.effort = visits / visits.max(), self.effort
+        helper.restart()
+        helper.tighten(0.25 / visits.max())
+        ratio = float((helper.system.read("x") / helper.source).max())
+        self.age = measured_age(proof, ratio, helper.certificate().high * visits.max())
+        self._surveyed = None
 
     def _show(self, reached: float) -> None:
         start, goal = self._span

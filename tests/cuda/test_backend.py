@@ -16,6 +16,7 @@ from gpuopinion.backends.cuda import memory, sampler, sources
 from gpuopinion.cli import main
 
 from .. import reference
+from ..platforms import with_harness
 from ..test_samplers import KNOWN
 from ..test_samplers import sampler as make_sampler
 from . import harness, standin
@@ -293,7 +294,7 @@ def test_doctor(emulated, monkeypatch, capsys):
     assert "numba  FAILED" in out
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="preloads a library")
+@with_harness
 @pytest.mark.parametrize(
     "tests",
     [

@@ -44,6 +44,8 @@ class DaskBackend:
         edges = graph._edges if isinstance(graph, SplitGraph) else None
         turn = not adjoint or (edges.undirected if edges else graph._symmetric())
         key = "rows" if edges else cluster.client.id, turn
+        if key in graph._derived and graph._derived[key].lost():
+            del graph._derived[key]
         rows = graph._cached(key, lambda: Rows(cluster, edges or self._split(graph._model()), turn))
         return DaskSystem(cluster, rows, resistance, adjoint)
 

@@ -2,11 +2,18 @@
 Dask can recompute whatever a lost worker held.
 """
 
-import warnings
+import pickle
 from collections.abc import Callable
 from typing import Any
 
+from dask import config
+from dask.utils import parse_timedelta
+from distributed import get_worker
+
 from ...errors import BackendUnavailable
+
+PATIENCE = "distributed.comm.timeouts.connect"  # the setting that limits a wait for a first worker
+PIECE = 8_000_000  # bytes; Dask warns of a task that carries more than ten million
 
 
 class Cluster:
@@ -16,10 +23,17 @@ class Cluster:
     def workers(self) -> list[str]:
         if self.client.status != "running":
             raise BackendUnavailable("the Dask client is closed")
-        addresses = sorted(self.client.nthreads())
-        if not addresses:
-            raise BackendUnavailable("the Dask cluster has no workers; see client.wait_for_workers")
-        return addresses
+        if addresses := sorted(self.client.nthreads()):
+            return addresses
+        # An adaptive cluster starts no worker until there is a task.
+        patience = parse_timedelta(config.get(PATIENCE))
+        try:
+            return [self.submit(None, _address).result(patience)]
+        except TimeoutError:
+            raise BackendUnavailable(
+                f"the Dask cluster has no workers, and none came in {patience:g} s "
+                f"({PATIENCE}); see client.wait_for_workers"
+            ) from None
 
     def submit(self, worker: str | None, function: Callable[..., Any], *args: Any) -> Any:
         """On that worker for as long as it lives."""
@@ -35,9 +49,15 @@ class Cluster:
 
     def hold(self, worker: str | None, value: Any) -> Any:
         """A future for a value of ours, which the scheduler can deliver again."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self.submit(worker, _unbox, _Box(value))
+        content = pickle.dumps(value, protocol=5)
+        *first, last = (content[at : at + PIECE] for at in range(0, len(content), PIECE))
+        return self.submit(
+            worker, _unpickled, [*(self.submit(worker, bytes, x) for x in first), last]
+        )
+
+    def call(self, function: Callable[..., Any], *args: Any) -> Any:
+        """The result, from any worker."""
+        return self.gather(self.submit(None, function, *args))
 
     def gather(self, futures: Any) -> Any:
         return self.client.gather(futures)
@@ -52,12 +72,9 @@ class Cluster:
         return futures[0]
 
 
-class _Box:
-    """Keeps Dask from searching a value for tasks."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
+def _unpickled(pieces: list[bytes]) -> Any:
+    return pickle.loads(b"".join(pieces))
 
 
-def _unbox(box: _Box) -> Any:
-    return box.value
+def _address() -> str:
+    return str(get_worker().address)

@@ -1,6 +1,5 @@
 """A graph's edges as partitions that any worker can read again, and a first pass over them."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from ...arcs import MAX_NODES
 from ...arrays import Array, to_host
 from ...edges import EdgeOptions, Edges, check_weights
-from ...errors import InputError, warn
+from ...errors import InputError, collected_warnings, warn
 from ...labels import Labels, as_labels, number_nodes
 from .cluster import Cluster
 
@@ -37,12 +36,11 @@ class SplitEdges:
 
 def noted(read: Callable[..., Edges], *args: Any) -> tuple[Edges, tuple[str, ...]]:
     """A partition on the host, with the warnings that reading it gave."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collected_warnings() as notes:
         edges = read(*args)
     edges.tails, edges.heads = to_host(edges.tails), to_host(edges.heads)
     edges.weights = None if edges.weights is None else to_host(edges.weights)
-    return edges, tuple(str(w.message) for w in caught if w.category is UserWarning)
+    return edges, tuple(notes)
 
 
 def count(partition: tuple[Edges, tuple[str, ...]]) -> Census:

@@ -25,7 +25,10 @@ class SplitGraph(Graph):
         def partitions() -> list[Any]:
             frames = cluster.client.compute(data.to_delayed())
             return [
-                cluster.submit(None, noted, frame_edges, f, columns, None, origin) for f in frames
+                cluster.submit(
+                    None, noted, frame_edges, f, columns, None, f"{origin}, partition {i}"
+                )
+                for i, f in enumerate(frames)
             ]
 
         extra = None if nodes is None else as_labels(nodes)

@@ -1,20 +1,23 @@
-"""Partitioned Parquet and text, read on the workers by the same readers as on one machine."""
+"""Partitioned Parquet and text, read by the same readers as on one machine.
 
-import glob
+Only workers open a file: even the listing and the headers are a task.
+"""
+
 import io
-import os
+import pickle
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...arrays import Array
 from ...edges import EdgeOptions, Edges
-from ...errors import InputError, show
+from ...errors import InputError, collected_warnings, warn
 from ...graph import Graph
-from ...io import edge_list, frames
+from ...io import edge_list, files, frames, sheets
 from ...io.columns import EdgeColumns
 from ...io.declared import Declared
+from ...io.dialect import Dialect
 from ...io.formats import format_of
-from ...io.sheets import parquet_for
 from ...io.source import Source, open_source
 from ...io.table import Table
 from ...io.text import chunks, marked_encoding
@@ -24,129 +27,166 @@ from .graph import SplitGraph
 TEXT_BYTES = 32 << 20  # an uncompressed file is read in ranges of this size
 PARQUET_ROWS = 1 << 22
 
+Job = tuple[Any, ...]  # a function that gives `Edges`, and its arguments
+
+
+class Request(NamedTuple):
+    options: EdgeOptions
+    header: bool | None
+    encoding: str | None
+    text_bytes: int
+
+
+class Plan(NamedTuple):
+    names: list[str]
+    textual: bool
+    jobs: list[Job]
+    declared: Declared
+    notes: list[str]
+
 
 def read_split(
     backend: Any, path: Any, options: EdgeOptions, header: bool | None, encoding: str | None
 ) -> Graph:
-    files, jobs = _files(path), []
-    with open_source(files[0]) as source:
-        kind = format_of(source)
-    declared, origin = Declared(), files[0] if len(files) == 1 else f"{files[0]} and the rest"
-    if kind == "parquet":
-        jobs = [job for file in files for job in _parquet_jobs(file, options)]
-    elif kind == "table":
-        first = None
-        for file in files:
-            own, columns, found = _text_jobs(file, options, header, encoding, first)
-            jobs += own
-            if first is None and own:
-                first, declared = columns, found
-    else:
-        raise InputError(
-            f"{files[0]}: a split graph is read from Parquet or edge lists, not {kind}"
-        )
-    if not jobs:
+    cluster, request = backend.cluster, Request(options, header, encoding, TEXT_BYTES)
+    given = list(map(files.absolute, path if isinstance(path, list | tuple) and path else [path]))
+    plan: Plan = cluster.call(_plan, tuple(given), request)
+    origin = plan.names[0] + (" and the rest" if len(plan.names) > 1 else "")
+    for note in plan.notes[:1]:
+        warn(note)
+    if not plan.jobs:
         raise InputError(f"{origin} holds no edges")
 
     def extra(labels: Array, edges: int) -> Array | None:
-        declared.check(origin, edges, edges)
-        return declared.missing_nodes(origin, labels)
+        if edges < (plan.declared.edges or 0):
+            last = plan.names[-1]
+            plan.declared.check(last, edges, cluster.call(_count_lines, last, None, encoding))
+        plan.declared.check(origin, edges, 0)
+        return plan.declared.missing_nodes(origin, labels)
 
     def partitions() -> list[Any]:
-        return [backend.cluster.submit(None, noted, *job) for job in jobs]
+        return [cluster.submit(None, noted, *job) for job in plan.jobs]
 
     graph = object.__new__(SplitGraph)
-    graph._split(backend, partitions, options, origin, kind == "table", extra)
+    graph._split(backend, partitions, options, origin, plan.textual, extra)
     return graph
 
 
-def _files(path: Any) -> list[str]:
-    """From a file, a folder, a pattern, or a list of those. Workers must see the same paths."""
-    if isinstance(path, list | tuple) and path:
-        return [file for item in path for file in _files(item)]
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {show(path)}")
-    name = os.path.abspath(os.path.expanduser(os.fsdecode(path)))
-    if os.path.isfile(name):
-        return [name]
-    pattern = os.path.join(glob.escape(name), "**") if os.path.isdir(name) else name
-    found = [file for file in glob.glob(pattern, recursive=True) if os.path.isfile(file)]
-    found = sorted(file for file in found if not os.path.basename(file).startswith("_"))
-    if not found:
-        raise InputError(f"{os.fsdecode(path)}: no such file")
-    return found
+def _plan(given: tuple[str, ...], request: Request) -> Plan:
+    listings = [files.list_files(name) for name in given]
+    names = [name for listing in listings for name in listing.names]
+    with open_source(names[0]) as source:
+        kind = format_of(source)
+    if kind == "parquet":
+        parts = [job for listing in listings for job in _parquet_jobs(listing, request.options)]
+        return Plan(names, False, parts, Declared(), [])
+    if kind != "table":
+        raise InputError(
+            f"{names[0]}: a split graph is read from Parquet or edge lists, not {kind}"
+        )
+    jobs: list[Job] = []
+    first, declared = None, Declared()
+    with collected_warnings() as notes:
+        for name in names:
+            own, columns, found = _text_jobs(name, request, first)
+            jobs += own
+            if first is None and own:
+                first, declared = columns, found
+    return Plan(names, True, jobs, declared, notes)
 
 
-def _parquet_jobs(file: str, options: EdgeOptions) -> list[tuple[Any, ...]]:
-    with parquet_for(file) as parquet:
-        metadata = parquet.read_metadata(file)
-    runs: list[list[int]] = []
-    rows = PARQUET_ROWS
-    for group in range(metadata.num_row_groups):
-        if rows >= PARQUET_ROWS:
-            runs.append([])
-            rows = 0
-        runs[-1].append(group)
-        rows += metadata.row_group(group).num_rows
-    return [(_read_parquet, file, tuple(run), options) for run in runs]
+def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]:
+    with sheets.parquet_errors(listing.names[0]):
+        dataset = sheets.parquet_dataset(listing)
+    for fragment in dataset.get_fragments():
+        name = listing.prefix + fragment.path
+        with sheets.parquet_errors(name):
+            groups, first, last = fragment.row_groups, 0, 0
+            run: list[int] = []
+            for group in groups:
+                run, last = [*run, group.id], last + group.num_rows
+                if last - first >= PARQUET_ROWS or group is groups[-1]:
+                    # As bytes, so that the client need not know the file system.
+                    part = pickle.dumps((fragment, dataset.schema, run))
+                    yield _read_parquet, name, part, first, options
+                    run, first = [], last
 
 
-def _read_parquet(file: str, groups: tuple[int, ...], options: EdgeOptions) -> Edges:
-    with parquet_for(file) as parquet:
-        table = parquet.ParquetFile(file).read_row_groups(list(groups), use_threads=False)
-    name = file if groups[0] == 0 else f"{file}, from row group {groups[0]}"
-    return frames.from_frame(table, None, options, name)
+def _read_parquet(name: str, part: bytes, first_row: int, options: EdgeOptions) -> Edges:
+    with sheets.parquet_errors(name):
+        fragment, schema, groups = pickle.loads(part)
+        table = fragment.subset(row_group_ids=groups).to_table(schema=schema, use_threads=False)
+    columns = frames.frame_columns(table, options, name)
+    return frames.frame_edges(table, columns, None, name, first_row)
+
+
+class _Text(NamedTuple):
+    """How to read any part of one file."""
+
+    name: str
+    dialect: Dialect
+    columns: EdgeColumns
+    encoding: str | None
+    directed: bool | None
 
 
 def _text_jobs(
-    file: str,
-    options: EdgeOptions,
-    header: bool | None,
-    encoding: str | None,
-    first: EdgeColumns | None,
-) -> tuple[list[tuple[Any, ...]], EdgeColumns | None, Declared]:
+    name: str, request: Request, first: EdgeColumns | None
+) -> tuple[list[Job], EdgeColumns | None, Declared]:
     """A later file with no header of its own takes the `first` file's columns."""
-    with open_source(file) as source:
+    options, header, encoding, size = request
+    with open_source(name) as source:
         if not source.head.strip():
             return [], first, Declared()
-        text = chunks(source, encoding)
-        table = edge_list.sniff_edges(source.name, text, options, header)
+        table = edge_list.sniff_edges(source.name, chunks(source, encoding), options, header)
         dialect = table.dialect
         if first is None or dialect.names is not None:
             first, declared = edge_list.judge(table, options)
         else:
             declared = Declared()
             if dialect.rows and dialect.width <= max(place or 0 for place in first):
-                raise InputError(f"{file} has fewer columns than the files before it")
+                raise InputError(f"{name} has fewer columns than the files before it")
         plain = source.is_plain() and marked_encoding(source.head) in (None, "utf-8")
         plain = plain and b"\n" in source.head and b'"' not in source.head and not table.repaired
-    starts = range(0, os.path.getsize(file), TEXT_BYTES) if plain else [None]
-    light = replace(dialect, rows=dialect.rows[:1])
-    jobs = [
-        (_read_text, file, start, TEXT_BYTES, light, first, encoding, declared.directed)
-        for start in starts
-    ]
-    return jobs if dialect.rows else [], first, declared
+        starts = range(0, source.size, size) if plain else [None]
+    text = _Text(name, replace(dialect, rows=dialect.rows[:1]), first, encoding, declared.directed)
+    return [(_read_text, text, at, size) for at in starts] if dialect.rows else [], first, declared
 
 
-def _read_text(
-    file: str,
-    start: int | None,
-    size: int,
-    dialect: Any,
-    columns: EdgeColumns,
-    encoding: str | None,
-    directed: bool | None,
-) -> Edges:
+def _read_text(text: _Text, start: int | None, size: int) -> Edges:
     """The lines that start in a range of bytes; with no start, the whole file."""
-    with open_source(file) as source:
-        if start is not None:
-            source = _range(source, start, size)
-            dialect = replace(dialect, start=0) if start else dialect
-        text = edge_list.NetworkxDicts().repaired(chunks(source, encoding))
-        table = Table(source.name, text, lambda _: dialect)
-        pieces = edge_list.read_pieces(table, columns)
-    return edge_list.join_pieces(source.name, pieces, Declared(directed))
+    if not start:
+        return _read_lines(text, start, size, 1)
+    # A range does not know its first line's number, which is worth counting only for a message.
+    text = text._replace(dialect=replace(text.dialect, start=0))
+    try:
+        with collected_warnings() as notes:
+            edges = _read_lines(text, start, size, 2)
+        if not notes:
+            return edges
+    except InputError:
+        pass
+    return _read_lines(text, start, size, _count_lines(text.name, start, None) + 1)
+
+
+def _read_lines(text: _Text, start: int | None, size: int, line: int) -> Edges:
+    with open_source(text.name) as source:
+        source = source if start is None else _range(source, start, size)
+        lines = edge_list.NetworkxDicts().repaired(chunks(source, text.encoding, first_line=line))
+        table = Table(source.name, lines, lambda _: text.dialect)
+        pieces = edge_list.read_pieces(table, text.columns)
+    return edge_list.join_pieces(source.name, pieces, Declared(text.directed))
+
+
+def _count_lines(name: str, before: int | None, encoding: str | None) -> int:
+    """Those that start before that byte, or all."""
+    with open_source(name) as source, collected_warnings():
+        if before is None:
+            return sum(chunk.size for chunk in chunks(source, encoding))
+        parts = (
+            _range(source, at, min(TEXT_BYTES, before - at)) for at in range(0, before, TEXT_BYTES)
+        )
+        return sum(len(part.whole().splitlines()) for part in parts)
 
 
 def _range(source: Source, start: int, size: int) -> Source:
@@ -156,5 +196,4 @@ def _range(source: Source, start: int, size: int) -> Source:
         raw.readline()
     data = raw.read(max(start + size - raw.tell(), 0))
     data += raw.readline() if data and not data.endswith(b"\n") else b""
-    name = f"{source.name}, counting from byte {start:,}" if start else source.name
-    return Source(name, io.BytesIO(data), raw, lambda _: None)
+    return Source(source.name, io.BytesIO(data), raw, 0)

@@ -5,7 +5,6 @@ range plus its row there, and all vectors on the workers are in that order.
 """
 
 import operator
-import warnings
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from ...arcs import Arcs, blocks, from_pairs, offset_type
 from ...arrays import Array
 from ...edges import Edges
-from ...errors import warn
+from ...errors import collected_warnings, warn
 from ...labels import Labels
 from ..common import row_sum_rounding, row_sums
 from ..watch import Watch, watch
@@ -94,6 +93,10 @@ class Rows:
         self.symmetric = sum(tally.imbalance for tally in found) % 2**64 == 0
         self.out_rounding = row_sum_rounding(n) + len(homes) if self.weighted else 0
 
+    def lost(self) -> bool:
+        """A restart cancels every future. What one lost worker held is merely recomputed."""
+        return any(order.cancelled() for order in self.orders)
+
 
 def _deal(
     partition: tuple[Edges, Any], labels: Array, cuts: Array, flip: bool, undirected: bool
@@ -131,13 +134,12 @@ def _collect(
     weights = None
     if any(piece[2] is not None for piece in pieces):
         weights = np.concatenate([np.ones(u.size) if w is None else w for u, _, w in pieces])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collected_warnings() as notes:
         arcs = from_pairs(n, rows, columns, weights, undirected=undirected)
     own = slice(arcs.offsets[first], arcs.offsets[last])
     kept = arcs.heads[own].copy(), None if arcs.weights is None else arcs.weights[own].copy()
     offsets = (arcs.offsets[first : last + 1] - own.start).astype(offset_type(own.stop - own.start))
-    return Block(Arcs(offsets, *kept), first), tuple(str(w.message) for w in caught)
+    return Block(Arcs(offsets, *kept), first), tuple(notes)
 
 
 Raw = tuple[Block, tuple[str, ...]]

@@ -58,6 +58,9 @@ class DaskSystem:
     def _to_all(self, vector: Vector) -> list[Vector]:
         return [vector] * len(vector)
 
+    def lost(self) -> bool:
+        return self.rows.lost()
+
     def reset(self, source: Array | None) -> None:
         orders = self.rows.orders
         given = self._each(tasks.filled, orders, 1.0) if source is None else self._split(source)

@@ -1,17 +1,28 @@
 """Compilation, and the few machine instructions that Numba has no name for."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from .cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Linked by name as a kernel loads, so that no address is cached.
+YIELD = "gpuopinion_yield"
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+binding.add_symbol(YIELD, ctypes.cast(_yield, ctypes.c_void_p).value)
 
 if hasattr(os, "register_at_fork"):
     # A child forked while another thread compiles would inherit a lock that nobody releases.
@@ -24,10 +35,10 @@ if hasattr(os, "register_at_fork"):
 
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return cast(F, numba.njit(function, **options))
+    dispatcher = numba.njit(function, **options)
+    # Numba has no public way to choose a cache, and its own is keyed by one source file alone.
+    setattr(dispatcher, "_cache", KernelCache(function))  # noqa: B010
+    return cast(F, dispatcher)
 
 
 def strict(function: F) -> F:
@@ -78,9 +89,8 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 def _yield_core(_: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        if sys.platform != "win32":
-            kind = ir.FunctionType(ir.IntType(32), [])
-            builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+        kind = ir.FunctionType(ir.IntType(32), [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, YIELD), [])
 
     return types.void(), emit
 

@@ -24,7 +24,7 @@ def fold_loops(
         for node in range(first, last):
             alpha, v = resistance[node], rank[node]
             scale = away[node] + alpha * loop[node]
-            kept = alpha * ((away[node] + loop[node]) / scale) if loop[node] > 0 else alpha
+            kept = alpha + (1 - alpha) * (alpha * loop[node] / scale) if loop[node] > 0 else alpha
             absorb[v] = kept if away[node] > 0 else 1.0
             share[v] = (1 - alpha) / scale if away[node] > 0 else 0.0
         task = claim_next(board)

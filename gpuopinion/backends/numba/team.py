@@ -23,7 +23,7 @@ NEXT, DONE, END = 0, 16, 32  # a board's counters, a cache line or more apart
 SLICE = 1024  # tasks between returns to Python, where Ctrl-C is noticed
 ROWS = 1 << 14  # nodes in a task that does constant work for each
 
-_jobs: queue.SimpleQueue[tuple[Callable[..., None], tuple[Any, ...]]] = queue.SimpleQueue()
+_jobs: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
 _helpers: list[threading.Thread] = []
 limit = threading.local()  # a Dask worker sets `threads` to its share of the machine
 
@@ -48,13 +48,18 @@ def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
+def _work(kernel: Callable[..., None], args: tuple[Any, ...], errors: list[Exception]) -> None:
+    try:
+        kernel(*args)
+    except Exception as error:
+        # Its task counts as complete, or the rest would wait for ever. The caller raises the error.
+        errors.append(error)
+        _give_up(args[0])
+
+
 def _help() -> None:
     while True:
-        kernel, args = _jobs.get()
-        # Only compiling can fail, and the caller meets the same error.
-        with contextlib.suppress(Exception):
-            kernel(*args)
-        del kernel, args
+        _work(*_jobs.get())
 
 
 def _recruit(wanted: int) -> int:
@@ -74,10 +79,13 @@ def run(kernel: Callable[..., None], tasks: int, *args: Any) -> None:
     for first in range(0, tasks, SLICE):
         board = np.zeros(END + 1, np.int64)
         board[NEXT], board[DONE], board[END] = first, first, min(first + SLICE, tasks)
+        errors: list[Exception] = []
         try:
             for _ in range(helpers):
-                _jobs.put((kernel, (board, *args)))
-            kernel(board, *args)
+                _jobs.put((kernel, (board, *args), errors))
+            _work(kernel, (board, *args), errors)
+            if errors:
+                raise errors[0]
         except BaseException:
             _cancel(board)
             raise
@@ -117,6 +125,11 @@ def claim_next(board: Array) -> int:
     """Mark this thread's task complete, and `claim`."""
     fetch_add(board, DONE, 1)
     return claim(board)
+
+
+@strict
+def _give_up(board: Array) -> None:
+    fetch_add(board, DONE, 1)
 
 
 @strict
