@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-oldest paper-quick lint bench
+.PHONY: demo test test-quick test-oldest paper-quick lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/python -m benchmarks.demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
+
+test-quick: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal -m "not gpu and not slow"
 
 paper-quick: $(VENV)/.test
 	$(BIN)/python -m benchmarks.paper --quick
@@ -17,6 +20,7 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
@@ -28,7 +32,7 @@ test-oldest:
 	$(VENV)-oldest/bin/python -m pip install --quiet --editable ".[test]" \
 		"numba==0.60.0" "numpy==2.0.*" "scipy==1.13.*" "pyarrow==16.*"
 	NUMBA_CACHE_DIR=$(VENV)-oldest/cache $(VENV)-oldest/bin/python -m pytest -n auto \
-		--maxprocesses 8 --dist worksteal --ignore tests/cuda -k "not cuda and not dask"
+		--maxprocesses 8 --dist worksteal --ignore tests/backends/cuda -k "not cuda and not dask"
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

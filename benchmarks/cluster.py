@@ -22,7 +22,7 @@ K = 64
 
 
 def write_parts(size: graphs.Size, folder: Path) -> None:
-    arcs, draft = graphs.load(size)._arcs, folder.with_suffix(".part")
+    arcs, draft = graphs.load(size).store.arcs, folder.with_suffix(".part")
     draft.mkdir(exist_ok=True)
     tails = arcs.tails()
     for part, first in enumerate(range(0, arcs.n_arcs, 4_000_000)):

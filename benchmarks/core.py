@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gpuopinion as gop
+from gpuopinion.backends.choice import load
 
 from . import graphs, peers
 from .harness import DISTRIBUTIONS, check, heading, mean_ratio, problem, race, row, setting, timed
@@ -199,7 +200,7 @@ def main() -> None:
     parser.add_argument("--shrink", type=float, default=1, help="divide the graphs' sizes by this")
     args = parser.parse_args()
     print(setting())
-    print(gop.backends.load(args.backend).describe())
+    print(load(args.backend).describe())
     timed(lambda: peers.fifo_push(*peers.rows(gop.Graph(np.eye(2)).to_scipy()), np.ones(2)))
     named = {
         name: graphs.load(graphs.shrunk(graphs.PAPER[name], args.shrink)) for name in args.graphs

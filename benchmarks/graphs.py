@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.arcs import Arcs, blocks, from_keys, pack
-from gpuopinion.edges import Built
-from gpuopinion.labels import Labels
+from gpuopinion.graph.arcs import Arcs, blocks, from_keys, pack
+from gpuopinion.graph.graph import graph_of
+from gpuopinion.graph.labels import Labels
+from gpuopinion.graph.store import Parts, Store
 
 OUTPUT = Path(__file__).parent / "output"
 OUTSIDE = 0.25  # the share of edges that leave their community
@@ -97,14 +98,14 @@ def generate(size: Size, seed: int = 0) -> gop.Graph:
 
 
 def _graph(arcs: Arcs, directed: bool) -> gop.Graph:
-    return gop.Graph._of(Built(arcs, Labels(arcs.n_nodes), directed, {}))
+    return graph_of(Parts(Store(arcs, directed), Labels(arcs.n_nodes), {}))
 
 
 def load(size: Size) -> gop.Graph:
     """`generate`, kept on disk between runs."""
     path = OUTPUT / "graphs" / ("-".join(str(int(number)) for number in size) + ".npz")
     if not path.exists():
-        arcs = generate(size)._arcs
+        arcs = generate(size).store.arcs
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(path.with_suffix(".part.npz"), offsets=arcs.offsets, heads=arcs.heads)
         path.with_suffix(".part.npz").rename(path)

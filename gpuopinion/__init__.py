@@ -1,14 +1,20 @@
 """Certified opinion maximisation in the Friedkin-Johnsen model, on GPUs and CPUs."""
 
+import sys as _sys
+
 from . import distributions, metrics, plot
-from .api import equilibrium, select, structural_centrality
+from .api.questions import equilibrium, select, structural_centrality
+from .api.reading import read_graph, read_values
+from .api.selector import Selector
+from .api.verification import verify
 from .errors import BackendUnavailable, InputError
 from .graph import Graph
-from .io import read_graph, read_values
 from .metrics import compare
 from .results import NodeValues, Selection
-from .selector import Selector
-from .verification import verify
+
+# Modules that stored pickles name, and where they are now.
+for _then, _now in {"arcs": "arcs", "labels": "labels", "values": "per_node"}.items():
+    _sys.modules[f"{__name__}.{_then}"] = _sys.modules[f"{__name__}.graph.{_now}"]
 
 __version__ = "0.2.0"
 

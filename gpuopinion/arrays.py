@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import InputError, show
+
 Array: TypeAlias = NDArray[Any]
 
 
@@ -50,3 +52,20 @@ def among(values: Array, ascending: Array) -> Array:
     """A mask of the values that `ascending` holds."""
     found: Array = np.searchsorted(ascending, values) < np.searchsorted(ascending, values, "right")
     return found
+
+
+def as_numbers(values: Any, name: str) -> Array:
+    """`values` as float64, on the host or the device where they are. May share memory."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array: Array = values if on_device(values) else np.asarray(values)
+        if array.dtype.kind in "biuf":
+            return array.astype(np.float64, copy=False)
+        if array.dtype == object and not any(isinstance(item, str | bytes) for item in array.flat):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be real numbers: {error}") from None
+    text = next((item for item in array.flat if isinstance(item, str | bytes)), None)
+    found = f"of type {array.dtype}" if text is None else f"text such as {show(text)}"
+    raise InputError(f"{name} must be real numbers, not {found}")

@@ -1,17 +1,20 @@
 """The paper's three distributions of resistance, which serve for opinions too."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .arcs import MAX_NODES
 from .arrays import Array
 from .errors import InputError, check_integer, check_real, show
+from .graph.arcs import MAX_NODES
 
 __all__ = ["exponential", "normal", "uniform"]
 
+Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
 
-def uniform(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+
+def uniform(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
     """n values drawn uniformly from [low, 1].
 
     >>> bool(uniform(100, seed=1).min() >= 0.01)
@@ -20,12 +23,12 @@ def uniform(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
     return _stretch(_generator(n, seed).random(n), low)
 
 
-def normal(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+def normal(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
     """n standard normal draws, mapped linearly so that the least is `low` and the greatest 1."""
     return _stretch(_span(_generator(n, seed).standard_normal(n)), low)
 
 
-def exponential(n: int, seed: Any = None, *, low: float = 0.01) -> Array:
+def exponential(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
     """n exponential draws, mapped linearly so that the least is `low` and the greatest 1."""
     return _stretch(_span(_generator(n, seed).standard_exponential(n)), low)
 

@@ -1,8 +1,8 @@
 """The errors that gpuopinion raises, and the checks of scalar arguments."""
 
 import importlib
+import inspect
 import numbers
-import sys
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -37,8 +37,8 @@ def warn(message: str) -> None:
     if (notes := _notes.get()) is not None:
         notes.append(message)
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpuopinion."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("gpuopinion."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
@@ -88,3 +88,8 @@ def check_real(name: str, value: Any, low: float, high: float, *, closed: bool =
             return float(number)
     ends = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
     raise InputError(f"{name} must be a number in {ends}, not {show(value)}")
+
+
+def printable(label: object) -> str:
+    """Text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))

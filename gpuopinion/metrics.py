@@ -2,34 +2,43 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .arrays import Array, kth_largest, to_host
-from .backends import Choice
-from .certificate import Bounds
-from .edges import as_numbers
+from .api.inputs import GraphLike, as_problem, loaded
+from .api.questions import structural_centrality
+from .api.selector import Selector
+from .arrays import Array, as_numbers, kth_largest, to_host
+from .backends.choice import BackendName
+from .choose.objective import Goal, make_objective
 from .errors import InputError, check_integer, check_real, require
-from .labels import Labels
-from .methods.options import BASELINES, METHODS, SOLVERS, make_method
-from .model import Model
-from .objective import Opinions, make_objective
-from .results import NodeValues
-from .selector import Selector
-from .values import ByLabel, resolve
+from .graph.forms import NodeSet, PerNode
+from .graph.labels import Labels
+from .graph.per_node import ByLabel
+from .results import NodeValues, Selection
+from .solve.bounds import Bounds
+from .solve.options import BASELINES, METHODS, SOLVERS, MethodName, make_method
 
 __all__ = ["gains", "ndcg", "overall_opinion", "precision"]
 
+_COMPARED = cast(tuple[MethodName, ...], ("mis", *BASELINES))
+
 
 def gains(
-    graph: Any, opinions: Any, resistance: Any, goal: str = "max", backend: str = "auto"
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    goal: Goal = "max",
+    backend: BackendName = "auto",
 ) -> NodeValues:
     """Every node's true gain, to a part in 10^8: what `precision` and `ndcg` judge by."""
     return _Truth(graph, opinions, resistance, goal, backend).gains
 
 
-def precision(nodes: Any, gains: Any, *, tie_rtol: float = 1e-9) -> float:
+def precision(
+    nodes: NodeSet | Selection, gains: NodeValues | PerNode, *, tie_rtol: float = 1e-9
+) -> float:
     """The share of `nodes` that an optimal set of that size could hold.
 
     A node that ties for the last place counts, for as many places as the tie is about. `gains` is
@@ -47,7 +56,7 @@ def precision(nodes: Any, gains: Any, *, tie_rtol: float = 1e-9) -> float:
     return float(above[chosen].sum() + min(tied[chosen].sum(), k - above.sum())) / k
 
 
-def ndcg(nodes: Any, gains: Any) -> float:
+def ndcg(nodes: NodeSet | Selection, gains: NodeValues | PerNode) -> float:
     """The gains of `nodes`, each over log2(rank + 1), as a share of the best such sum.
 
     >>> ndcg([0, 1], [5.0, 3.0, 1.0]), round(ndcg([1, 0], [5.0, 3.0, 1.0]), 3)
@@ -62,12 +71,12 @@ def ndcg(nodes: Any, gains: Any) -> float:
 
 
 def overall_opinion(
-    graph: Any,
-    opinions: Any,
-    resistance: Any,
-    nodes: Any = (),
-    goal: str = "max",
-    backend: str = "auto",
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    nodes: NodeSet | Selection = (),
+    goal: Goal = "max",
+    backend: BackendName = "auto",
 ) -> float:
     """The sum of expressed opinions once `nodes` are persuaded, to a part in 10^8.
 
@@ -78,13 +87,13 @@ def overall_opinion(
 
 
 def compare(
-    graph: Any,
-    opinions: Any,
-    resistance: Any,
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
     ks: Iterable[int] | None = None,
-    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] = ("mis", *BASELINES),
-    goal: str = "max",
-    backend: str = "auto",
+    methods: Iterable[MethodName] | Mapping[MethodName, Mapping[str, Any]] = _COMPARED,
+    goal: Goal = "max",
+    backend: BackendName = "auto",
     *,
     seed: int = 0,
     progress: bool | None = None,
@@ -98,7 +107,7 @@ def compare(
         methods: Names, or a mapping from each name to its options for `select`.
     """
     pandas = require("pandas", "plot", "compare")
-    names = [methods] if isinstance(methods, str) else list(methods)
+    names: list[Any] = [methods] if isinstance(methods, str) else list(methods)
     options = {name: dict(methods[name]) if isinstance(methods, Mapping) else {} for name in names}
     for name, given in options.items():
         make_method(name, given)
@@ -127,34 +136,40 @@ def compare(
 
 
 class _Truth:
-    def __init__(self, graph: Any, opinions: Any, resistance: Any, goal: str, backend: str) -> None:
-        opinions = resolve(opinions, "opinions")
-        model = Model.checked(graph, resistance, Choice.working(backend)).covering(opinions)
+    def __init__(
+        self,
+        graph: GraphLike,
+        opinions: PerNode,
+        resistance: PerNode,
+        goal: Goal,
+        backend: BackendName,
+    ) -> None:
+        model, given = as_problem(graph, opinions, resistance, backend)
         self.graph, self.resistance = model.graph, model.resistance
-        objective = make_objective(self.graph, Opinions.checked(self.graph, opinions), goal)
+        objective = make_objective(self.graph, given, goal)
         self.opinions, self.sign = objective.opinions.values, objective.sign
         self.selector = Selector(self.graph, self.resistance, backend)
-        rho = self.selector._centrality(1e-8, "mis", None, {})
+        rho = structural_centrality(self.graph, self.resistance, backend=backend)
         bounds = Bounds(rho.values, rho.lower, rho.upper).times(to_host(objective.worth()))
         self.gains = NodeValues(rho.nodes, *bounds, rho.stats)
         self.before = float((rho.values * to_host(self.opinions)).sum())
 
-    def after(self, nodes: Any) -> float:
+    def after(self, nodes: NodeSet | Selection) -> float:
         chosen, truth = _locate(nodes, self.gains)
         return self.before + self.sign * math.fsum(truth.values[chosen])
 
 
 def _locate(nodes: Any, gains: Any) -> tuple[Array, Bounds]:
-    gains = resolve(gains, "gains")
+    gains = loaded(gains, "gains")
     labels: Array | None
     if isinstance(gains, NodeValues):
         labels, truth = gains.nodes, Bounds(gains.values, gains.lower, gains.upper)
     else:
-        by_label = isinstance(gains, ByLabel)
-        values = to_host(as_numbers(gains.numbers if by_label else gains, "gains"))
+        labelled = isinstance(gains, ByLabel)
+        values = to_host(as_numbers(gains.numbers if labelled else gains, "gains"))
         if values.ndim != 1 or not ((values >= 0) & (values < np.inf)).all():
             raise InputError("gains must be one finite number, 0 or more, for each node")
-        labels, truth = gains.labels if by_label else None, Bounds(values, values, values)
+        labels, truth = gains.labels if labelled else None, Bounds(values, values, values)
     chosen = Labels(truth.values.size, labels).locate(getattr(nodes, "nodes", nodes), "nodes")
     if np.unique(chosen).size < chosen.size:
         raise InputError("nodes repeats a label")

@@ -1,25 +1,22 @@
 """Pictures, by matplotlib. Each is drawn on `ax`, or on a new figure, and returns the axes."""
 
-import io
-import os
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from .api import equilibrium
+from .api.inputs import GraphLike, as_problem, read_if_path
+from .api.questions import equilibrium
 from .arrays import to_host
-from .backends import Choice
-from .errors import InputError, check_choice, require
-from .io.output import write_atomically
-from .model import Model
-from .objective import Opinions, make_objective
-from .results import Selection, printable
-from .values import ByLabel, audience_weights, resolve
+from .backends.choice import BackendName
+from .choose.objective import make_objective
+from .errors import check_choice, printable, require
+from .graph.forms import NodeSet, PerNode
+from .graph.per_node import ByLabel, audience_weights
+from .results import Selection
 
 __all__ = ["comparison", "gains", "opinions"]
 
 METRICS = {"overall_opinion": "Overall opinion", "precision": "Precision", "ndcg": "NDCG"}
-FORMATS = ("png", "svg", "pdf")
 BEFORE, AFTER = "#8a8f98", "#1f6fb2"
 
 
@@ -48,7 +45,11 @@ def gains(best: Selection, ax: Any = None) -> Any:
     return ax
 
 
-def comparison(table: Any, metric: str = "overall_opinion", ax: Any = None) -> Any:
+def comparison(
+    table: Any,
+    metric: Literal["overall_opinion", "precision", "ndcg"] = "overall_opinion",
+    ax: Any = None,
+) -> Any:
     """One of `compare`'s measures against k, with a line for each method."""
     ax = _axes(ax, "People persuaded, k", METRICS[check_choice("metric", metric, METRICS)])
     for place, (method, rows) in enumerate(table.groupby("method", sort=False)):
@@ -65,31 +66,31 @@ def comparison(table: Any, metric: str = "overall_opinion", ax: Any = None) -> A
 
 
 def opinions(
-    graph: Any,
-    opinions: Any,
-    resistance: Any,
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
     best: Selection,
     ax: Any = None,
     *,
-    target: Any = None,
-    audience: Any = None,
-    backend: str = "auto",
+    target: PerNode | None = None,
+    audience: NodeSet | PerNode | None = None,
+    backend: BackendName = "auto",
 ) -> Any:
     """The spread of expressed opinions before and after `best` is persuaded.
 
     `target` and `audience` are by default those that the selection was made with.
     """
-    given = resolve(opinions, "opinions")
-    model = Model.checked(graph, resistance, Choice.working(backend)).covering(given)
+    model, given = as_problem(graph, opinions, resistance, backend)
     graph, resistance = model.graph, model.resistance
-    chosen = graph._labels.locate(best.nodes, "the selection")
+    target, audience = read_if_path(target), read_if_path(audience)
+    chosen = graph.labels.locate(best.nodes, "the selection")
     if target is None and best.terms.target is not None:
         target = np.zeros(graph.n_nodes)
         target[chosen] = best.terms.target
     if audience is None and best.terms.audience is not None:
         audience = ByLabel(*best.terms.audience)
     weights = np.ones(graph.n_nodes) if audience is None else audience_weights(graph, audience)
-    objective = make_objective(graph, Opinions.checked(graph, given), best.goal, target)
+    objective = make_objective(graph, given, best.goal, target)
     before = to_host(objective.opinions.values)
     after = before.copy()
     after[chosen] = (before[chosen] + objective.sign * objective.worth(chosen)).clip(0, 1)
@@ -109,26 +110,3 @@ def opinions(
     ax.margins(y=0.2)
     ax.legend(frameon=False, loc="upper center", ncols=2)
     return ax
-
-
-def _format_of(path: str) -> str:
-    kind = os.path.splitext(path)[1].lower().lstrip(".")
-    if kind not in FORMATS:
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-    require("matplotlib", "plot", "plotting")
-    return kind
-
-
-def _save_summary(
-    path: str, graph: Any, given: Any, resistance: Any, best: Selection, **rest: Any
-) -> None:
-    """What `--plot` draws. It needs no display."""
-    figure = require("matplotlib.figure", "plot", "plotting").Figure(
-        (10, 3.8), layout="constrained"
-    )
-    left, right = figure.subplots(1, 2)
-    gains(best, left)
-    opinions(graph, given, resistance, best, right, **rest)
-    content = io.BytesIO()
-    figure.savefig(content, format=_format_of(path), dpi=110)
-    write_atomically(path, content.getvalue())

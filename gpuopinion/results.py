@@ -1,13 +1,15 @@
 """What calls return: small frozen objects that print well."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array, frozen
-from .errors import require
+from .errors import printable, require
+from .graph.forms import FilePath
+from .io.output import csv_text, json_text, write_atomically
 
 
 def supported(value: float, lower: float, upper: float) -> str:
@@ -23,11 +25,6 @@ def supported(value: float, lower: float, upper: float) -> str:
         unit = 10.0 ** max(place - 2, -300)
         return f"{math.floor(lower / unit) * unit:.6g}..{math.ceil(upper / unit) * unit:.6g}"
     return f"{value:.{-place}f}" if place <= 0 and abs(value) >= 1e-4 else f"{value:.{digits}e}"
-
-
-def printable(label: object) -> str:
-    """Text with its control characters spelled out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
 
 
 def table(header: list[str], rows: list[list[str]], left: int) -> str:
@@ -151,17 +148,17 @@ class Selection(_ReadOnly):
         columns = {"node": self.nodes, "gain": self.gains, "lower": self.lower, "upper": self.upper}
         return pandas.DataFrame(columns, pandas.RangeIndex(1, self.nodes.size + 1, name="rank"))
 
-    def to_csv(self, path: Any) -> None:
+    def to_csv(self, path: FilePath) -> None:
         """Write rank, node, gain, lower and upper. The file is replaced whole or not at all."""
-        from .io.output import csv_text, write_atomically
+        columns = (part.tolist() for part in (self.nodes, self.gains, self.lower, self.upper))
+        rows = zip(range(1, self.nodes.size + 1), *columns, strict=True)
+        write_atomically(path, csv_text(("rank", "node", "gain", "lower", "upper"), rows).encode())
 
-        write_atomically(path, csv_text(self).encode())
-
-    def to_json(self, path: Any = None) -> str:
+    def to_json(self, path: FilePath | None = None) -> str:
         """Every field as JSON, also written to `path` if one is given."""
-        from .io.output import json_text, write_atomically
-
-        text = json_text(self)
+        shown = asdict(replace(self, terms=NO_TERMS))
+        del shown["terms"]
+        text = json_text(shown)
         if path is not None:
             write_atomically(path, text.encode())
         return text

@@ -1,4 +1,5 @@
 import logging
+import re
 import sys
 from contextlib import contextmanager
 from functools import partial
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from .cuda import standin
+from .backends.cuda import standin
 from .platforms import NO_DATA, need_harness, need_numba
 
 settings.register_profile(
@@ -28,6 +29,16 @@ def data():
     if not DATA.is_dir():
         pytest.skip(NO_DATA)
     return DATA
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Slow: whatever emulates a GPU, starts a cluster or a process, or reads the real graphs."""
+    for item in items:
+        if re.search(r"cuda|dask|test_(installs|processes|types)", item.nodeid) or (
+            {"emulated", "client", "data"} & set(getattr(item, "fixturenames", ()))
+        ):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.hookimpl(wrapper=True)

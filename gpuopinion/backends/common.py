@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arcs import Arcs
 from ..arrays import Array, namespace, to_host
+from ..graph.arcs import Arcs
 from .protocol import Survey
 
 FAN = 16  # terms that `row_sums` adds in sequence
@@ -84,7 +84,7 @@ class ArrayState:
         local: Array = to_host(values) if xp is np else xp.asarray(values)
         return local
 
-    def _places(self, nodes: Array | None) -> Any:
+    def places(self, nodes: Array | None) -> Any:
         if nodes is None:
             return slice(None) if self.rank is None else self.rank
         return self._local(nodes) if self.rank is None else self.rank[self._local(nodes)]
@@ -98,19 +98,19 @@ class ArrayState:
             self.source = None
             self.r.fill(1)
         else:
-            self.r[self._places(None)] = self._local(source)
+            self.r[self.places(None)] = self._local(source)
             self.source = self.r.copy()
 
     def load(self, x: Array) -> None:
-        self.x[self._places(None)] = self._local(x)
+        self.x[self.places(None)] = self._local(x)
 
     def read(self, name: str, nodes: Array | None = None) -> Array:
         if name == "source" and self.source is None:
             return np.ones(self.x.size if nodes is None else nodes.size)
-        values = to_host(getattr(self, name)[self._places(nodes)])
+        values = to_host(getattr(self, name)[self.places(nodes)])
         return values if values.flags.owndata else values.copy()
 
     def write(self, name: str, nodes: Array, values: Array) -> None:
         if name == "source" and self.source is None:
             self.source = namespace(self.x).ones(self.x.size)
-        getattr(self, name)[self._places(nodes)] = self._local(values)
+        getattr(self, name)[self.places(nodes)] = self._local(values)

@@ -48,7 +48,7 @@ def _file_name(name: str, key: str) -> str:
     return f"{sources()}-{name}-{_digest(setting.encode())[:16]}.kernel"
 
 
-def load(name: str, key: str) -> bytes | None:
+def read(name: str, key: str) -> bytes | None:
     file = _file_name(name, key)
     for folder in folders() if sources() else []:
         with contextlib.suppress(OSError):
@@ -58,7 +58,7 @@ def load(name: str, key: str) -> bytes | None:
     return None
 
 
-def save(name: str, key: str, content: bytes) -> None:
+def write(name: str, key: str, content: bytes) -> None:
     file = _file_name(name, key)
     for folder in folders() if sources() else []:
         draft = folder / f"{sources()}-{secrets.token_hex(8)}.kernel"

@@ -1,6 +1,6 @@
 """What a backend provides: array primitives, with no decisions about when to use them.
 
-A `System` holds one linear system and an estimate of its solution, wherever the backend keeps
+A `LinearSystem` holds one linear system and an estimate of its solution, wherever the backend keeps
 arrays. With B = diag(share) A, and A the adjacency without self-loops (see `fold_loops`):
 
     forward:  x = source + B^T x     x counts visits, and absorb * x is the structural centrality
@@ -14,7 +14,7 @@ asked anything per node.
 from typing import NamedTuple, Protocol
 
 from ..arrays import Array
-from ..graph import Graph
+from ..graph.store import Store
 
 UNIT = 2.0**-53  # the unit roundoff of float64
 GRAIN = 16 * UNIT  # a residual under GRAIN * x is as small as float64 can make it
@@ -64,7 +64,7 @@ class Refinement(Protocol):
         """If it was started with `record`: the total pushed from each node of the graph."""
 
 
-class System(Protocol):
+class LinearSystem(Protocol):
     rounding: int  # in UNITs, the relative error of a row's sum plus twice that of an out-weight
     lanes: int  # nodes that one `Refinement` can hold
     pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
@@ -135,7 +135,7 @@ class RowBlock(Protocol):
         """These rows' part of a sweep. `sent` is brought up to date."""
 
     def residual(self, sent: Array, source: Array, x: Array, share: Array, adjoint: bool) -> Array:
-        """These rows' part of `System.certify`."""
+        """These rows' part of `LinearSystem.certify`."""
 
 
 class WalkTable(NamedTuple):
@@ -175,6 +175,6 @@ class Backend(Protocol):
     def describe(self) -> str:
         """Its version and hardware, in a few words."""
 
-    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System: ...
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem: ...
 
-    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler: ...
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler: ...

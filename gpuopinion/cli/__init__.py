@@ -7,8 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import BackendUnavailable, InputError
-from ..results import printable
+from ..errors import BackendUnavailable, InputError, printable
 from .arguments import make_parser
 
 

@@ -2,12 +2,13 @@
 
 import argparse
 import re
-from typing import NoReturn
+from typing import NoReturn, get_args
 
 from .. import __version__
-from ..backends import NAMES
+from ..backends.choice import NAMES
+from ..choose.objective import Goal
 from ..errors import InputError
-from ..methods.options import METHODS
+from ..solve.options import METHODS
 
 VALUES = "a file, a number, a node attribute, or uniform, normal or exponential"
 
@@ -45,7 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
     add("--opinions", required=True, help=VALUES)
     add("--resistance", required=True, help="likewise")
-    add("--goal", choices=("max", "min"), default="max", help="raise or lower the overall opinion")
+    add("--goal", choices=get_args(Goal), default="max", help="raise or lower the overall opinion")
     add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
 
     add = select.add_argument_group("output").add_argument

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..api import select, structural_centrality
-from ..backends import NAMES, load
-from ..errors import BackendUnavailable
+from ..api.questions import select, structural_centrality
+from ..backends.choice import NAMES, BackendName, load
+from ..errors import BackendUnavailable, printable
 from ..graph import Graph
-from ..results import printable
 
 
 def run(args: Namespace) -> int:
@@ -46,7 +45,7 @@ def _small_cluster(stack: ExitStack) -> Any:
     return stack.enter_context(Client(processes=False, n_workers=2, **loopback, **options))
 
 
-def self_check(backend: str, client: Any = None) -> float:
+def self_check(backend: BackendName, client: Any = None) -> float:
     """The greatest relative error on a graph with rows of every size. Raises if a bound fails."""
     rng, n = np.random.default_rng(0), 1500
     pairs = np.stack([rng.integers(0, n, 20_000), (n * rng.random(20_000) ** 6).astype(int)], 1)

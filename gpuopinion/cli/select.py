@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import distributions, plot
+from .. import distributions
+from ..api.reading import read_graph
+from ..api.selector import Selector
 from ..errors import BackendUnavailable, InputError, check_integer, require, show
 from ..graph import Graph
-from ..io import read_graph
-from ..io.values import ValueOptions, load_labels, load_values
-from ..methods.options import METHODS
-from ..selector import Selector
-from ..values import ByLabel, attribute_values, join_isolated
+from ..graph.per_node import ByLabel, attribute_values, join_isolated
+from ..io.value_file import ValueOptions, load_labels, load_values
+from ..solve.options import METHODS
+from .figures import plot_format, save_summary
 
 PER_NODE = {"opinions": "opinion", "resistance": "resistance", "target": "target", "costs": "cost"}
 
@@ -57,7 +58,7 @@ def run(args: Namespace) -> int:
             **{name: getattr(args, name) for name in _PASSED},
         )
         if args.plot:
-            plot._save_summary(args.plot, graph, opinions, resistance, best, backend=args.backend)
+            save_summary(args.plot, graph, opinions, resistance, best, backend=args.backend)
     if args.output:
         write = best.to_json if args.output.lower().endswith(".json") else best.to_csv
         write(args.output)
@@ -86,7 +87,7 @@ def _check_outputs(args: Namespace) -> None:
         ):
             raise InputError(f"{path} is an input, and would be written over")
     if args.plot:
-        plot._format_of(args.plot)
+        plot_format(args.plot)
 
 
 def _connect(args: Namespace, stack: ExitStack) -> Any:
@@ -126,7 +127,7 @@ def _read(args: Namespace, name: str, graph: Graph) -> Any:
             PER_NODE[name],
         )
         return load_values(text, options)
-    if text not in graph._attributes:
+    if text not in graph.attributes:
         raise InputError(
             f"--{name} {show(text)} is not a file, a number, a node attribute, or one of "
             + ", ".join(distributions.BY_NAME)

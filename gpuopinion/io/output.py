@@ -9,13 +9,12 @@ import os
 import re
 import secrets
 import sys
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, show
-from ..results import NO_TERMS, Selection, printable
+from ..errors import InputError, printable, show
 
 
 def spreadsheet_text(label: object) -> object:
@@ -26,14 +25,12 @@ def spreadsheet_text(label: object) -> object:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def csv_text(best: Selection) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     # All text is quoted, because some spreadsheets split a line at semicolons too.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    text.write("rank,node,gain,lower,upper\n")
-    columns = (part.tolist() for part in (best.nodes, best.gains, best.lower, best.upper))
-    for rank, (node, *gain) in enumerate(zip(*columns, strict=True), 1):
-        writer.writerow([rank, spreadsheet_text(node), *gain])
+    text.write(",".join(header) + "\n")
+    writer.writerows(map(spreadsheet_text, row) for row in rows)
     return text.getvalue()
 
 
@@ -49,9 +46,7 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def json_text(best: Selection) -> str:
-    fields = asdict(replace(best, terms=NO_TERMS))
-    del fields["terms"]
+def json_text(fields: dict[str, Any]) -> str:
     return json.dumps(_plain(fields), indent=2).replace("\x7f", "\\u007f") + "\n"
 
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from ...arrays import Array, on_device
 from ...errors import BackendUnavailable
-from ...graph import Graph
-from ..protocol import Sampler, System, WalkTable
+from ...graph.store import Store
+from ..protocol import LinearSystem, Sampler, WalkTable
 from . import device, memory
 from .layout import Layout, upload
 from .sampler import CELLS, CudaSampler
@@ -22,27 +22,27 @@ class CudaBackend:
     def describe(self) -> str:
         return self.device.describe()
 
-    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System:
-        turn = not adjoint and not graph._symmetric()
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        turn = not adjoint and not store.symmetric
         with _fitting():
-            layout = graph._cached((self.device, turn), lambda: self._lay_out(graph, turn))
-            self.device.need(graph.n_nodes * memory.STATE_PER_NODE)
+            layout = store.keep((self.device, turn), lambda: self._lay_out(store, turn))
+            self.device.need(store.n_nodes * memory.STATE_PER_NODE)
             return CudaSystem(self.device, layout, resistance, adjoint)
 
-    def _lay_out(self, graph: Graph, turn: bool) -> Layout:
-        size = graph.n_nodes, graph.n_arcs, graph.weighted
+    def _lay_out(self, store: Store, turn: bool) -> Layout:
+        size = store.n_nodes, store.n_arcs, store.weighted
         self.device.need(memory.solve_bytes(*size, turn))
         room = self.device.free() - memory.layout_bytes(*size, turn) - memory.SPARE
-        if room < memory.sorting_bytes(*size) or graph.n_arcs >= 2**31:
-            return Layout(self.device, graph._model(), turn)
-        arcs = graph._arcs.rescaled() if on_device(graph._arcs.heads) else graph._model()
+        if room < memory.sorting_bytes(*size) or store.n_arcs >= 2**31:
+            return Layout(self.device, store.scaled(), turn)
+        arcs = store.arcs.rescaled() if on_device(store.arcs.heads) else store.scaled()
         return Layout(self.device, upload(self.device, arcs), turn)
 
-    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler:
-        n = graph.n_nodes
-        self.device.need(memory.sampler_bytes(n, graph.n_arcs, graph.weighted, max(n, CELLS)))
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
+        n = store.n_nodes
+        self.device.need(memory.sampler_bytes(n, store.n_arcs, store.weighted, max(n, CELLS)))
         with _fitting():
-            return CudaSampler(self.device, graph._arcs, table, seed)
+            return CudaSampler(self.device, store.arcs, table, seed)
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array, to_host
+from ...graph.arcs import Arcs
 from .device import Device
 from .layout import plan, upload
 from .sources import Variant

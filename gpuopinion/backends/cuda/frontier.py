@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arcs import Arcs
+from ...graph.arcs import Arcs
 from ..protocol import Pushed
 from .device import Device, blocks_for
 from .sources import BLOCK, LONG_ROW, Variant

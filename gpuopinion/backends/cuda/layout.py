@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arcs import Arcs, blocks, from_sorted_keys, pack
 from ...arrays import Array, namespace, to_host
+from ...graph.arcs import Arcs, blocks, from_sorted_keys, pack
 from ..watch import watch
 from .device import Device, blocks_for
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW, TILE, Variant

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arcs import Arcs
+from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
 from .device import Device, blocks_for
 from .sources import Variant

@@ -5,18 +5,18 @@ from typing import Any
 import distributed
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array
-from ...edges import Edges
 from ...errors import BackendUnavailable, InputError, show
-from ...graph import Graph
-from ...labels import Labels
-from ..protocol import Sampler, System, WalkTable
+from ...graph.arcs import Arcs
+from ...graph.edge_list import EdgeList
+from ...graph.labels import Labels
+from ...graph.store import Store
+from ..protocol import LinearSystem, Sampler, WalkTable
+from .census import SplitEdges
 from .cluster import Cluster
-from .edges import SplitEdges
-from .graph import SplitGraph
 from .rows import BLOCK_ARCS, Rows
 from .sampler import DaskSampler
+from .store import SplitStore
 from .system import DaskSystem
 
 
@@ -39,14 +39,15 @@ class DaskBackend:
     def describe(self) -> str:
         return f"distributed {distributed.__version__}, {len(self.cluster.workers())} workers"
 
-    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System:
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
         cluster = self.cluster
-        edges = graph._edges if isinstance(graph, SplitGraph) else None
-        turn = not adjoint or (edges.undirected if edges else graph._symmetric())
-        key = "rows" if edges else cluster.client.id, turn
-        if key in graph._derived and graph._derived[key].lost():
-            del graph._derived[key]
-        rows = graph._cached(key, lambda: Rows(cluster, edges or self._split(graph._model()), turn))
+        edges = store.edges if isinstance(store, SplitStore) else None
+        turn = not adjoint or (edges.undirected if edges else store.symmetric)
+        rows = store.keep(
+            ("rows" if edges else cluster.client.id, turn),
+            lambda: Rows(cluster, edges or self._split(store.scaled()), turn),
+            lambda rows: not rows.lost(),
+        )
         return DaskSystem(cluster, rows, resistance, adjoint)
 
     def _split(self, arcs: Arcs) -> SplitEdges:
@@ -56,7 +57,7 @@ class DaskBackend:
         def partition(first: int) -> Any:
             own = slice(first, first + BLOCK_ARCS)
             weights = None if arcs.weights is None else arcs.weights[own]
-            return cluster.hold(None, (Edges(labels, tails[own], arcs.heads[own], weights), ()))
+            return cluster.hold(None, (EdgeList(labels, tails[own], arcs.heads[own], weights), ()))
 
         ends = np.stack([arcs.degrees(), np.bincount(arcs.heads, minlength=arcs.n_nodes)])
         firsts = range(0, arcs.n_arcs + 1, BLOCK_ARCS)
@@ -64,5 +65,5 @@ class DaskBackend:
             lambda: list(map(partition, firsts)), Labels(labels.n), ends, False, False
         )
 
-    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler:
-        return DaskSampler(self.cluster, graph._model(), table, seed)
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
+        return DaskSampler(self.cluster, store.scaled(), table, seed)

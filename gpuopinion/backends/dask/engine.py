@@ -4,26 +4,26 @@ import contextlib
 import os
 from typing import Any
 
-from ...arcs import Arcs
 from ...arrays import Array
 from ...errors import BackendUnavailable, warn
-from .. import load
+from ...graph.arcs import Arcs
 from ..protocol import Backend, RowBlock
 
 
 def engine() -> Backend:
     from distributed import get_worker
 
-    from ..numba import team
+    from ..cuda import CudaBackend
+    from ..numba import NumbaBackend, team
 
     with contextlib.suppress(ValueError):  # not in a task
         team.limit.threads = get_worker().state.nthreads
     if os.environ.get("CUDA_VISIBLE_DEVICES", "") not in ("", "-1"):
         try:
-            return load("cuda")
+            return CudaBackend()
         except BackendUnavailable as error:
             warn(f"{error}. This worker runs on its CPU instead")
-    return load("numba")
+    return NumbaBackend()
 
 
 class Block:

@@ -10,24 +10,26 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...arrays import Array
-from ...edges import EdgeOptions, Edges
 from ...errors import InputError, collected_warnings, warn
-from ...graph import Graph
-from ...io import edge_list, files, frames, sheets
-from ...io.columns import EdgeColumns
-from ...io.declared import Declared
-from ...io.dialect import Dialect
-from ...io.formats import format_of
+from ...graph.adapters import frames
+from ...graph.adapters.columns import EdgeColumns
+from ...graph.edge_list import EdgeList, EdgeOptions
+from ...graph.store import Parts
+from ...io import files
+from ...io.formats import edge_table, sheets
+from ...io.formats.declared import Declared
+from ...io.formats.detect import format_of
 from ...io.source import Source, open_source
-from ...io.table import Table
-from ...io.text import chunks, marked_encoding
-from .edges import noted
-from .graph import SplitGraph
+from ...io.text.decoding import chunks, marked_encoding
+from ...io.text.dialect import Dialect
+from ...io.text.table import Table
+from .census import noted, survey_edges
+from .store import SplitStore
 
 TEXT_BYTES = 32 << 20  # an uncompressed file is read in ranges of this size
 PARQUET_ROWS = 1 << 22
 
-Job = tuple[Any, ...]  # a function that gives `Edges`, and its arguments
+Job = tuple[Any, ...]  # a function that gives `EdgeList`, and its arguments
 
 
 class Request(NamedTuple):
@@ -47,7 +49,7 @@ class Plan(NamedTuple):
 
 def read_split(
     backend: Any, path: Any, options: EdgeOptions, header: bool | None, encoding: str | None
-) -> Graph:
+) -> Parts:
     cluster, request = backend.cluster, Request(options, header, encoding, TEXT_BYTES)
     given = list(map(files.absolute, path if isinstance(path, list | tuple) and path else [path]))
     plan: Plan = cluster.call(_plan, tuple(given), request)
@@ -67,9 +69,8 @@ def read_split(
     def partitions() -> list[Any]:
         return [cluster.submit(None, noted, *job) for job in plan.jobs]
 
-    graph = object.__new__(SplitGraph)
-    graph._split(backend, partitions, options, origin, plan.textual, extra)
-    return graph
+    edges, directed = survey_edges(cluster, partitions, options, plan.textual, extra)
+    return Parts(SplitStore(backend, edges, directed, origin), edges.labels, {})
 
 
 def _plan(given: tuple[str, ...], request: Request) -> Plan:
@@ -112,7 +113,7 @@ def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]
                     run, first = [], last
 
 
-def _read_parquet(name: str, part: bytes, first_row: int, options: EdgeOptions) -> Edges:
+def _read_parquet(name: str, part: bytes, first_row: int, options: EdgeOptions) -> EdgeList:
     with sheets.parquet_errors(name):
         fragment, schema, groups = pickle.loads(part)
         table = fragment.subset(row_group_ids=groups).to_table(schema=schema, use_threads=False)
@@ -138,10 +139,10 @@ def _text_jobs(
     with open_source(name) as source:
         if not source.head.strip():
             return [], first, Declared()
-        table = edge_list.sniff_edges(source.name, chunks(source, encoding), options, header)
+        table = edge_table.sniff_edges(source.name, chunks(source, encoding), options, header)
         dialect = table.dialect
         if first is None or dialect.names is not None:
-            first, declared = edge_list.judge(table, options)
+            first, declared = edge_table.judge(table, options)
         else:
             declared = Declared()
             if dialect.rows and dialect.width <= max(place or 0 for place in first):
@@ -153,7 +154,7 @@ def _text_jobs(
     return [(_read_text, text, at, size) for at in starts] if dialect.rows else [], first, declared
 
 
-def _read_text(text: _Text, start: int | None, size: int) -> Edges:
+def _read_text(text: _Text, start: int | None, size: int) -> EdgeList:
     """The lines that start in a range of bytes; with no start, the whole file."""
     if not start:
         return _read_lines(text, start, size, 1)
@@ -169,13 +170,13 @@ def _read_text(text: _Text, start: int | None, size: int) -> Edges:
     return _read_lines(text, start, size, _count_lines(text.name, start, None) + 1)
 
 
-def _read_lines(text: _Text, start: int | None, size: int, line: int) -> Edges:
+def _read_lines(text: _Text, start: int | None, size: int, line: int) -> EdgeList:
     with open_source(text.name) as source:
         source = source if start is None else _range(source, start, size)
-        lines = edge_list.NetworkxDicts().repaired(chunks(source, text.encoding, first_line=line))
+        lines = edge_table.NetworkxDicts().repaired(chunks(source, text.encoding, first_line=line))
         table = Table(source.name, lines, lambda _: text.dialect)
-        pieces = edge_list.read_pieces(table, text.columns)
-    return edge_list.join_pieces(source.name, pieces, Declared(text.directed))
+        pieces = edge_table.read_pieces(table, text.columns)
+    return edge_table.join_pieces(source.name, pieces, Declared(text.directed))
 
 
 def _count_lines(name: str, before: int | None, encoding: str | None) -> int:

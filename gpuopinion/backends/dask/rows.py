@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arcs import Arcs, blocks, from_pairs, offset_type
 from ...arrays import Array
-from ...edges import Edges
 from ...errors import collected_warnings, warn
-from ...labels import Labels
+from ...graph.arcs import Arcs, blocks, from_pairs, offset_type
+from ...graph.edge_list import EdgeList
+from ...graph.labels import Labels
 from ..common import row_sum_rounding, row_sums
 from ..watch import Watch, watch
+from .census import SplitEdges
 from .cluster import Cluster
-from .edges import SplitEdges
 from .engine import Block
 from .tasks import norm_weights
 
@@ -99,7 +99,7 @@ class Rows:
 
 
 def _deal(
-    partition: tuple[Edges, Any], labels: Array, cuts: Array, flip: bool, undirected: bool
+    partition: tuple[EdgeList, Any], labels: Array, cuts: Array, flip: bool, undirected: bool
 ) -> list[tuple[Array, Array, Array | None]]:
     """For each block, the (row, column, weight) of the edges that belong in it."""
     edges = partition[0]

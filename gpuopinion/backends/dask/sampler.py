@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arcs import Arcs
-from ...edges import Built
-from ...graph import Graph
-from ...labels import Labels
+from ...graph.arcs import Arcs
+from ...graph.store import Store
 from ..protocol import Counts, WalkTable
 from .cluster import Cluster
 from .engine import engine
@@ -47,6 +45,5 @@ class DaskSampler:
 
 def _sample(arrays: tuple[Any, ...], seed: int, kind: str, *span: int) -> Counts | None:
     arcs = Arcs(*arrays[:3])
-    graph = Graph._of(Built(arcs, Labels(arcs.n_nodes), True, {}))
-    sampler = engine().sampler(graph, WalkTable(*arrays[3:]), seed)
+    sampler = engine().sampler(Store(arcs, True), WalkTable(*arrays[3:]), seed)
     return sampler.counts() if getattr(sampler, kind)(*span) else None

@@ -3,8 +3,8 @@
 import numba
 
 from ...arrays import Array, to_host
-from ...graph import Graph
-from ..protocol import Sampler, System, WalkTable
+from ...graph.store import Store
+from ..protocol import LinearSystem, Sampler, WalkTable
 from .system import NumbaSystem
 from .team import thread_count
 
@@ -15,10 +15,10 @@ class NumbaBackend:
     def describe(self) -> str:
         return f"Numba {numba.__version__}, {thread_count()} threads"
 
-    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System:
-        return NumbaSystem(graph, to_host(resistance), adjoint)
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        return NumbaSystem(store, to_host(resistance), adjoint)
 
-    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler:
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         from .sampler import NumbaSampler
 
-        return NumbaSampler(graph._model(), table, seed)
+        return NumbaSampler(store.scaled(), table, seed)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array
+from ...graph.arcs import Arcs
 from . import layout, residual, sweep, team
 from .transpose import unsigned
 

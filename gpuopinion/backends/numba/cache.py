@@ -36,15 +36,15 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        content = compiled.load(self.name, self._key(signature, context.codegen()))
+        content = compiled.read(self.name, self._key(signature, context.codegen()))
         if content is None:
             return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
             key = self._key(signature, result.codegen)
-            compiled.save(self.name, key, serialize.dumps(result._reduce()))
+            compiled.write(self.name, key, serialize.dumps(result._reduce()))  # noqa: SLF001
 
     def flush(self) -> None:
         """An entry is never out of date: whatever would change it changes its name."""

@@ -8,8 +8,8 @@ from collections import deque
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array
+from ...graph.arcs import Arcs
 from ..watch import watch
 from . import team
 from .jit import prefetch, strict

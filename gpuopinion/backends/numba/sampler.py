@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array
+from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
 from . import forests, team, walks
 from .transpose import unsigned

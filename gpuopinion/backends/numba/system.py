@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 
 from ...arrays import Array, kth_largest, to_host
-from ...graph import Graph
+from ...graph.store import Store
 from ..common import ArrayState
 from ..protocol import DEPTH, Pushed, Survey, Swept
 from ..watch import watch
@@ -24,18 +24,18 @@ class NumbaSystem(ArrayState):
     pushes_locally = True
     rank: Array
 
-    def __init__(self, graph: Graph, resistance: Array, adjoint: bool) -> None:
-        out = self.out = graph._model()
-        away, loop = graph._cached("numba out weights", lambda: out_weights(out))
-        turn = not adjoint and not graph._symmetric()
+    def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
+        out = self.out = store.scaled()
+        away, loop = store.keep("numba out weights", lambda: out_weights(out))
+        turn = not adjoint and not store.symmetric
 
         def lay_out() -> tuple[Layout, Array]:
             layout = Layout(transpose(out) if turn else out, loop)
             return layout, out.degrees().astype(np.int32, copy=False).take(layout.order)
 
         # A directed graph's adjoint layout is not kept: it would be a third copy of the arcs.
-        keep = turn or graph._symmetric()
-        self.layout, self.degrees = graph._cached("numba", lay_out) if keep else lay_out()
+        keep = turn or store.symmetric
+        self.layout, self.degrees = store.keep("numba", lay_out) if keep else lay_out()
         self.adjoint, self.rank, n = adjoint, self.layout.rank, out.n_nodes
         self.tasks, self.resume = team.row_tasks(n), np.zeros(1, np.int64)
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
@@ -49,7 +49,7 @@ class NumbaSystem(ArrayState):
         self.single = block[4:].view(np.float32).reshape(8, n)[: 3 + DEPTH]  # for sweeps
         self.sent = block[4]  # this and the rest, for everything else
         self.ring, self.marks = block[5].view(np.uint32), block[6].view(np.uint8)[:n]
-        self.touched, self.symmetric = block[7].view(np.uint32), graph._symmetric()
+        self.touched, self.symmetric = block[7].view(np.uint32), store.symmetric
         state = self.absorb, self.share
         team.run(per_node.fold_loops, self.tasks, self.rank, resistance, away, loop, *state)
 

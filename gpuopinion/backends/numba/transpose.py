@@ -6,8 +6,8 @@ steps keep the order of tails, so rows come out ascending whatever the thread co
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array
+from ...graph.arcs import Arcs
 from . import team
 from .jit import strict
 from .team import claim, claim_next

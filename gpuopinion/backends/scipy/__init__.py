@@ -3,8 +3,8 @@
 import scipy
 
 from ...arrays import Array, to_host
-from ...graph import Graph
-from ..protocol import Sampler, System, WalkTable
+from ...graph.store import Store
+from ..protocol import LinearSystem, Sampler, WalkTable
 from .system import ScipySystem
 
 
@@ -14,10 +14,10 @@ class ScipyBackend:
     def describe(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def system(self, graph: Graph, resistance: Array, adjoint: bool) -> System:
-        return ScipySystem(graph, to_host(resistance), adjoint)
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        return ScipySystem(store, to_host(resistance), adjoint)
 
-    def sampler(self, graph: Graph, table: WalkTable, seed: int) -> Sampler:
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         from .sampler import ScipySampler
 
-        return ScipySampler(graph._model(), table, seed)
+        return ScipySampler(store.scaled(), table, seed)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...arcs import Arcs
 from ...arrays import Array, distinct
+from ...graph.arcs import Arcs
 from ..philox import MAX_STEPS, START, WORD, philox
 from ..protocol import Counts, WalkTable
 

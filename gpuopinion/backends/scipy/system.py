@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arcs import Arcs
 from ...arrays import Array, distinct, kth_largest, to_host
-from ...graph import Graph
+from ...graph.arcs import Arcs
+from ...graph.store import Store
 from ..common import ArrayState, fold_loops, out_weights, row_sum_rounding, row_sums
 from ..protocol import DEPTH, GRAIN, Pushed, Survey, Swept
 from ..watch import summarise, watch
@@ -76,17 +76,17 @@ class ScipySystem(ArrayState):
     lanes = 32
     pushes_locally = True
 
-    def __init__(self, graph: Graph, resistance: Array, adjoint: bool) -> None:
-        out = self.out = graph._model()
+    def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
+        out = self.out = store.scaled()
         self.adjoint = adjoint
-        turn = not adjoint and not graph._symmetric()
-        self.rows = graph._cached(
+        turn = not adjoint and not store.symmetric
+        self.rows = store.keep(
             ("scipy", turn), lambda: Rows((out.transposed() if turn else out).without_loops())
         )
         self.rounding = self.rows.rounding
         if out.weights is not None:
             self.rounding += 2 * row_sum_rounding(int(out.degrees().max()))
-        weights = graph._cached("out weights", lambda: out_weights(out))
+        weights = store.keep("out weights", lambda: out_weights(out))
         self.absorb, self.share = fold_loops(resistance, *weights)
         self.x, self.r = np.zeros(out.n_nodes), np.ones(out.n_nodes)
 

@@ -1,0 +1,1 @@
+"""What users call. Paths become data here, and arguments are checked."""

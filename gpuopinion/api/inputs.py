@@ -1,0 +1,56 @@
+"""Paths become data here, before anything is checked."""
+
+import os
+from typing import Any, TypeAlias
+
+from ..backends.choice import Choice, load
+from ..graph.adapters import sources
+from ..graph.adapters.sources import is_dask_frame
+from ..graph.edge_list import EdgeOptions
+from ..graph.forms import FilePath, GraphData
+from ..graph.graph import Graph
+from ..graph.per_node import Opinions, by_label
+from ..graph.store import Parts
+from ..solve.model import Model
+from .reading import read_graph, read_values
+
+GraphLike: TypeAlias = Graph | GraphData | FilePath
+
+
+def as_graph(data: GraphLike) -> Graph:
+    if isinstance(data, Graph):
+        return data
+    return read_graph(data) if isinstance(data, str | os.PathLike) else Graph(data)
+
+
+def read_if_path(value: Any) -> Any:
+    """A plain string is not one: it names a node attribute."""
+    return read_values(value) if isinstance(value, os.PathLike) else value
+
+
+def loaded(value: Any, name: str) -> Any:
+    return by_label(read_if_path(value), name)
+
+
+def as_model(graph: GraphLike, resistance: Any, backend: str, client: Any = None) -> Model:
+    choice, resistance = Choice.working(backend, client), loaded(resistance, "resistance")
+    return Model.checked(as_graph(graph), resistance, choice)
+
+
+def as_problem(
+    graph: GraphLike, opinions: Any, resistance: Any, backend: str, client: Any = None
+) -> tuple[Model, Opinions]:
+    """A model in which everybody who has an opinion is a node, and those opinions."""
+    opinions = loaded(opinions, "opinions")
+    model = as_model(graph, resistance, backend, client).covering(opinions)
+    return model, Opinions.checked(model.graph, opinions)
+
+
+def _split_frame(frame: Any, nodes: Any, options: EdgeOptions) -> Parts:
+    backend = load("dask")
+    from ..backends.dask.store import split_frame
+
+    return split_frame(backend, frame, nodes, options)
+
+
+sources.register(is_dask_frame, _split_frame)

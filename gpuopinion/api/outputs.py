@@ -1,0 +1,30 @@
+"""From what was solved or chosen to the results that users get."""
+
+import time
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import warn
+from ..results import Interval, NodeValues, Stats
+from ..solve.bounds import Bounds
+from ..solve.meter import Meter
+from ..solve.model import Model
+
+
+def stats_of(meter: Meter, method: str) -> Stats:
+    return Stats(meter.backend, method, time.perf_counter() - meter.started, **vars(meter.effort))
+
+
+def values_within(
+    model: Model, bounds: Bounds, allowed: float | Array, wanted: str, method: str = "mis"
+) -> NodeValues:
+    """With a warning if any value may be further than `allowed` from the truth."""
+    error = np.maximum(bounds.upper - bounds.values, bounds.values - bounds.lower)
+    if (error > allowed + 1e-290).any():
+        warn(f"{wanted} is beyond float64 here; the bounds hold, up to {error.max():.2g} away")
+    return NodeValues(model.graph.nodes, *bounds, stats_of(model.meter, method))
+
+
+def as_interval(bounds: Bounds) -> Interval:
+    return Interval(*map(float, bounds))

@@ -1,0 +1,141 @@
+"""One-off questions, each on a model of its own."""
+
+import math
+from typing import Literal, Never
+
+from ..backends.choice import BackendName
+from ..choose.objective import Goal
+from ..errors import check_real
+from ..graph.forms import DaskClient, NodeSet, PerNode
+from ..results import NodeValues, Selection
+from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, make_method
+from ..solve.updates import ChangingModel
+from .campaign import Campaign
+from .inputs import GraphLike, as_model, as_problem
+from .outputs import values_within
+
+
+def select(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    k: int | None = None,
+    goal: Goal = "max",
+    method: MethodName = "mis",
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+    candidates: NodeSet | None = None,
+    exclude: NodeSet | None = None,
+    audience: NodeSet | PerNode | None = None,
+    target: PerNode | None = None,
+    costs: PerNode | None = None,
+    budget: float | None = None,
+    reach: float | None = None,
+    ranked: bool = False,
+    tie_rtol: float = 1e-9,
+    progress: bool | None = None,
+    epsilon: float | None = None,
+    accelerate: bool | None = None,
+    walks: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    confidence: float | None = None,
+    **unknown: Never,
+) -> Selection:
+    """The k people whose persuasion moves the overall opinion most.
+
+    With "mis" and "exact", the set is proved optimal or a warning says that it is not. "mis" is
+    the MaxInfluenceSelector of Wang, Zhang and Zhang (NeurIPS 2025), with an accelerated solve.
+
+    Args:
+        graph: A `Graph`, anything that `Graph` takes, or a path.
+        opinions: In [0, 1]: a number, an array in the order of `graph.nodes`, a mapping or Series
+            by label, or the name of a node attribute. Other per-node values take the same forms.
+        resistance: In (0, 1].
+        k: How many to persuade. Give `k`, `budget` or `reach`.
+        goal: "max" persuades towards 1, and "min" towards 0.
+        method: "mis", "exact", the samplers "rwb" and "forest", or the heuristics "random",
+            "degree", "closeness", "betweenness" and "pagerank".
+        backend: "auto", "cuda", "numba", "scipy" or "dask".
+        client: The `distributed.Client` for "dask"; by default the current one.
+
+    Keyword Args:
+        candidates, exclude: Labels, or a mask, of who can and who cannot be persuaded.
+        audience: Labels, or a weight for each node: whose opinions count.
+        target: The opinion that persuasion takes each person to, instead of 1 or 0.
+        costs, budget: The cost of each node, and the most that the set may cost.
+        reach: The mean opinion to arrive at, with as few people as possible.
+        ranked: Prove the order too.
+        tie_rtol: Gains this close (1e-9) tie, and the earlier node wins.
+        progress: Show a bar; by default on a terminal or in a notebook.
+        epsilon: For "mis", the first tolerance (1e-3). For "rwb", n ln n / epsilon^2 walks (0.1).
+        accelerate: False runs "mis" as published.
+        walks, samples: How many walks, and how many forests (4,000) or sources of paths.
+        seed, confidence: For the methods that draw at random (0 and 0.99).
+
+    >>> best = select([[0, 0, 1], [0, 0, 1], [0, 0, 0]], opinions=0.0, resistance=0.5, k=1)
+    >>> best.nodes.tolist(), best.certified, round(best.opinion_after.value, 6)
+    ([2], True, 2.0)
+    """
+    campaign, model = Campaign.of(locals()), as_model(graph, resistance, backend, client)
+    with model.meter.running("Selecting", progress):
+        return campaign.answer(ChangingModel(model, None), opinions)[0]
+
+
+def structural_centrality(
+    graph: GraphLike,
+    resistance: PerNode,
+    rtol: float = 1e-8,
+    method: Literal["mis", "exact", "rwb", "forest"] = "mis",
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+    progress: bool | None = None,
+    epsilon: float | None = None,
+    accelerate: bool | None = None,
+    walks: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    confidence: float | None = None,
+    **unknown: Never,
+) -> NodeValues:
+    """How far the overall opinion moves for each unit of each node's own opinion.
+
+    "mis" and "exact" prove each value to within `rtol`. "rwb" and "forest" give confidence
+    intervals instead, and take their options as in `select`.
+
+    >>> structural_centrality([[0, 1], [0, 0]], 0.25).values.round(6).tolist()
+    [0.25, 1.75]
+    """
+    given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
+    chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
+    model = as_model(graph, resistance, backend, client)
+    with model.meter.running("Centrality", progress):
+        centrality = model.centrality(chosen)
+        centrality.approximate(chosen.tolerance)
+        centrality.approximate(rtol / 2.5)  # the estimate may lie at either end of its bounds
+        bounds = centrality.bounds()
+    allowed = rtol * bounds.values if centrality.proves else math.inf
+    return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
+
+
+def equilibrium(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    atol: float = 1e-8,
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+    progress: bool | None = None,
+) -> NodeValues:
+    """The opinion that each node comes to express, proved to within `atol`.
+
+    >>> equilibrium([[0, 1], [0, 0]], [0, 1], 0.25).values.round(6).tolist()
+    [0.75, 1.0]
+    """
+    atol = check_real("atol", atol, 0, math.inf)
+    model, given = as_problem(graph, opinions, resistance, backend, client)
+    with model.meter.running("Equilibrium", progress):
+        return values_within(model, model.equilibrium(given, atol), atol, f"atol={atol:g}")

@@ -1,0 +1,183 @@
+"""The selector: a graph and its resistance, solved once and asked many questions."""
+
+import os
+import threading
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Never
+
+from ..arrays import to_host
+from ..backends.choice import BackendName, Choice
+from ..choose.objective import Goal
+from ..errors import check_real
+from ..graph.forms import Column, DaskClient, NodeSet, Pairs, PerNode, Table
+from ..graph.graph import Graph
+from ..results import NodeValues, Selection
+from ..solve.model import Model
+from ..solve.options import MethodName
+from ..solve.updates import ChangingModel, common_value
+from .campaign import Campaign
+from .inputs import GraphLike, as_model, read_if_path
+from .outputs import values_within
+
+
+class Selector:
+    """Keeps its solve, on the device too, so that later calls resume it.
+
+    Args:
+        graph: A `Graph`, anything that `Graph` takes, or a path.
+        resistance: In (0, 1]: a number, an array in the order of `graph.nodes`, a mapping or
+            Series by label, or the name of a node attribute.
+        backend: "auto", "cuda", "numba", "scipy" or "dask".
+        client: The `distributed.Client` for "dask"; by default the current one.
+
+    >>> selector = Selector(Graph.from_edges([("ann", "cy"), ("bo", "cy")]), 0.5)
+    >>> selector.select(0.2, k=1).nodes.tolist()
+    ['cy']
+    """
+
+    def __init__(
+        self,
+        graph: GraphLike,
+        resistance: PerNode,
+        backend: BackendName = "auto",
+        *,
+        client: DaskClient | None = None,
+    ) -> None:
+        self._start(as_model(graph, resistance, backend, client), common_value(resistance))
+
+    def _start(self, model: Model, common: float | None) -> None:
+        self._changing, self._meter = ChangingModel(model, common), model.meter
+        self._lock, self._process = threading.Lock(), os.getpid()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The problem as it stands, without its solve."""
+        with self._alone():
+            changing = self._changing
+            return {
+                "graph": changing.graph,
+                "resistance": to_host(changing.resistance).copy(),
+                "common": changing.common,
+                "backend": changing.built.choice.name,
+            }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        choice = Choice(state["backend"], state.get("client"))
+        self._start(Model.checked(state["graph"], state["resistance"], choice), state["common"])
+
+    def __copy__(self) -> "Selector":
+        """An independent selector, on the same backend and cluster."""
+        twin = object.__new__(type(self))
+        twin.__setstate__(self.__getstate__() | {"client": self._changing.built.choice.client})
+        return twin
+
+    def __deepcopy__(self, _: Any) -> "Selector":
+        return self.__copy__()  # a graph never changes, so it can be shared
+
+    @property
+    def graph(self) -> Graph:
+        """The network as it stands, with every update."""
+        with self._alone():
+            return self._changing.graph
+
+    def select(
+        self,
+        opinions: PerNode,
+        k: int | None = None,
+        goal: Goal = "max",
+        method: MethodName = "mis",
+        *,
+        candidates: NodeSet | None = None,
+        exclude: NodeSet | None = None,
+        audience: NodeSet | PerNode | None = None,
+        target: PerNode | None = None,
+        costs: PerNode | None = None,
+        budget: float | None = None,
+        reach: float | None = None,
+        ranked: bool = False,
+        tie_rtol: float = 1e-9,
+        progress: bool | None = None,
+        epsilon: float | None = None,
+        accelerate: bool | None = None,
+        walks: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        confidence: float | None = None,
+        **unknown: Never,
+    ) -> Selection:
+        """The people to persuade. The arguments are those of `gpuopinion.select`."""
+        campaign = Campaign.of(locals())
+        with self._alone(), self._meter.running("Selecting", progress):
+            return campaign.answer(self._changing, opinions)[0]
+
+    def select_many(
+        self,
+        opinions: Sequence[Sequence[float]] | Column | Table,
+        k: int | None = None,
+        goal: Goal = "max",
+        method: MethodName = "mis",
+        *,
+        candidates: NodeSet | None = None,
+        exclude: NodeSet | None = None,
+        audience: NodeSet | PerNode | None = None,
+        target: PerNode | None = None,
+        costs: PerNode | None = None,
+        budget: float | None = None,
+        reach: float | None = None,
+        ranked: bool = False,
+        tie_rtol: float = 1e-9,
+        progress: bool | None = None,
+        epsilon: float | None = None,
+        accelerate: bool | None = None,
+        walks: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        confidence: float | None = None,
+        **unknown: Never,
+    ) -> list[Selection]:
+        """`select` for each column of an (n, topics) array or a frame, from one solve."""
+        campaign = Campaign.of(locals())
+        with self._alone(), self._meter.running("Selecting", progress):
+            return campaign.answer(self._changing, opinions, many=True)
+
+    def update(
+        self,
+        add_edges: Pairs | None = None,
+        remove_edges: Pairs | None = None,
+        resistance: PerNode | None = None,
+    ) -> None:
+        """Change the network. The next answer resumes from the last, and is proved as ever.
+
+        Args:
+            add_edges: (listener, speaker) pairs, or triples with a weight. New labels become
+                nodes, after the present ones. In an undirected graph each is an edge.
+            remove_edges: Pairs, which must exist. They are removed before any is added.
+            resistance: A mapping for some nodes, or values for all. New nodes need one, unless
+                the selector was given one number for everybody.
+
+        A refused update changes nothing, and the `Graph` that was passed in never changes.
+        """
+        with self._alone():
+            self._changing.update(add_edges, remove_edges, read_if_path(resistance))
+
+    def explain(
+        self, node: Hashable, *, atol: float = 1e-4, progress: bool | None = None
+    ) -> NodeValues:
+        """How far each expressed opinion moves, for each unit that `node`'s own opinion moves.
+
+        The values sum to the node's structural centrality. Each is right to within `atol`.
+        """
+        atol = check_real("atol", atol, 0, 1)
+        with self._alone(), self._meter.running("Explaining", progress):
+            model = self._changing.model()
+            bounds = model.column(int(model.graph.labels.locate([node], "node")[0]), atol)
+            return values_within(model, bounds, atol, f"atol={atol:g}")
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        if self._process != os.getpid():
+            if self._lock.locked():  # forked in mid-call, so the solve may be half written
+                self._changing.built.forget()
+            self._lock, self._process = threading.Lock(), os.getpid()
+        with self._lock:
+            yield

@@ -1,0 +1,121 @@
+"""An independent check of any set: SciPy's solvers, and none of the backends or the certificate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, to_host
+from ..choose.objective import Goal, make_objective
+from ..errors import InputError, check_real, warn
+from ..graph.forms import NodeSet, PerNode
+from ..graph.labels import some
+from ..graph.per_node import audience_weights
+from ..results import Verification
+from .inputs import GraphLike, as_problem, read_if_path
+
+
+def verify(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    nodes: NodeSet,
+    goal: Goal = "max",
+    *,
+    candidates: NodeSet | None = None,
+    exclude: NodeSet | None = None,
+    audience: NodeSet | PerNode | None = None,
+    target: PerNode | None = None,
+    tie_rtol: float = 1e-9,
+) -> Verification:
+    """Whether `nodes` is a best set of its size. The other arguments are those of `select`.
+
+    >>> verify([[0, 1], [0, 0]], 0.5, 0.5, [1]).optimal
+    True
+    """
+    tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
+    model, given = as_problem(graph, opinions, resistance, "scipy")
+    graph, target, audience = model.graph, read_if_path(target), read_if_path(audience)
+    worth = to_host(make_objective(graph, given, goal, target, candidates, exclude).worth())
+    chosen = graph.labels.locate(nodes, "nodes")
+    repeated = np.bincount(chosen, minlength=graph.n_nodes) > 1
+    if repeated.any():
+        raise InputError(f"nodes repeats {some(graph.nodes[repeated])}")
+    if (worth[chosen] < 0).any():
+        raise InputError(f"nodes: out of reach: {some(graph.nodes[chosen[worth[chosen] < 0]])}")
+    if not chosen.size:
+        return Verification(True, 0.0, 0.0, 0.0)
+    weights = None if audience is None else audience_weights(graph, audience)
+    rho, error = _centrality(graph.store.scaled().to_scipy(), to_host(model.resistance), weights)
+    gains, error = rho * worth.clip(0), error * worth.clip(0)
+    inside = np.sort((gains - error)[chosen])
+    outside = np.sort(np.delete(gains + error, chosen))[::-1][: chosen.size]
+    regret = float((outside - inside[: outside.size]).clip(0).sum())
+    spread = (1 - tie_rtol) / (1 + tie_rtol)
+    optimal = bool(max(inside[0], 0) >= outside.max(initial=0) * spread * (1 - 1e-12))
+    if not optimal and (gains + error)[chosen].min() >= np.delete(gains - error, chosen).max():
+        warn("verify could not solve the model precisely enough to decide; see regret")
+    best = np.sort(gains)[-chosen.size :].sum()
+    return Verification(optimal, float(gains[chosen].sum()), float(best), regret)
+
+
+def _centrality(adjacency: Any, resistance: Array, weights: Array | None) -> tuple[Array, Array]:
+    """The centrality and a bound on its error, by iterative refinement in extended precision."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
+    n = resistance.size
+    wide = sparse.csr_array(adjacency, dtype=np.longdouble)
+    out = wide.sum(axis=1)
+    alpha = np.where(out > 0, resistance, 1).astype(np.longdouble)
+    wide.data = wide.data * np.repeat((1 - alpha) / np.where(out > 0, out, 1), np.diff(wide.indptr))
+    correct = _corrector(wide.astype(np.float64).T.tocsr())
+    spread = wide.T
+
+    def solve(source: Array) -> tuple[Array, float]:
+        x, residual = np.zeros(n, np.longdouble), source.astype(np.longdouble)
+        worst = np.inf
+        while worst > 1e-13:
+            trial = x + correct(residual.astype(np.float64))
+            left = source + spread @ trial - trial
+            if not np.abs(left).max() < worst / 2:
+                break
+            x, residual, worst = trial, left, float(np.abs(left).max())
+        rounding = 8 * float(np.finfo(np.longdouble).eps * np.abs(x).max())
+        return (alpha * x).astype(np.float64), float(np.abs(residual).max()) + rounding + 1e-15
+
+    rho, tolerance = solve(np.ones(n))
+    ceiling = rho / (1 - tolerance) if tolerance < 1 else np.full(n, float(n))
+    if weights is None:
+        return rho, ceiling * min(tolerance, 1.0)
+    rho, tolerance = solve(weights / weights.max())
+    # Nobody's opinion moves an audience that does not hear them, near or far: exactly 0.
+    links = sparse.csr_array(wide > 0, dtype=np.float64)
+    heard = dijkstra(links, indices=np.flatnonzero(weights), min_only=True) < np.inf
+    return rho * weights.max() * heard, ceiling * tolerance * weights.max() * heard
+
+
+def _corrector(spread: Any) -> Callable[[Array], Array]:
+    """Solves (I - spread) d = r roughly: by BiCGSTAB, or where that stalls by a sparse LU."""
+    from scipy import sparse
+    from scipy.sparse.linalg import bicgstab, splu
+
+    matrix = sparse.csr_array(sparse.eye_array(spread.shape[0]) - spread)
+    factors: list[Any] = []
+
+    def correct(residual: Array) -> Array:
+        scale = np.abs(residual).max()
+        if scale == 0:
+            return residual
+        if not factors and matrix.shape[0] > 200:
+            with np.errstate(all="ignore"):
+                guess: Array = bicgstab(matrix, residual / scale, rtol=1e-9, maxiter=300)[0] * scale
+                if np.abs(residual - matrix @ guess).max() < scale / 4:
+                    return guess
+        try:
+            factors[:] = factors or [splu(matrix.tocsc())]
+        except RuntimeError:  # singular in float64
+            return np.zeros(residual.size)
+        return np.asarray(factors[0].solve(residual))
+
+    return correct

@@ -1,0 +1,101 @@
+"""Which backend runs a job."""
+
+import importlib.util
+import platform
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
+
+from ..errors import BackendUnavailable, InputError, check_choice, warn
+from ..graph.store import Store
+from .protocol import Backend
+
+T = TypeVar("T")
+
+BackendName: TypeAlias = Literal["auto", "cuda", "numba", "scipy", "dask"]
+NAMES = get_args(BackendName)[1:]
+# Work, in arcs and nodes, below which loading Numba or starting a GPU costs more than it saves.
+NUMBA_FROM = 250_000
+CUDA_FROM = 2_000_000
+
+
+def load(name: str, client: Any = None) -> Backend:
+    """The backend of that name, or BackendUnavailable."""
+    if name == "scipy":
+        from .scipy import ScipyBackend
+
+        return ScipyBackend()
+    if name == "cuda":
+        from .cuda import CudaBackend
+
+        return CudaBackend()
+    try:
+        if name == "numba":
+            from .numba import NumbaBackend
+
+            return NumbaBackend()
+        from .dask.backend import DaskBackend
+    except (ImportError, OSError) as error:
+        wanted = "numba" if name == "numba" else '"dask[dataframe,distributed]"'
+        raise BackendUnavailable(
+            f"the {name} backend cannot be imported ({error}); install it with pip install {wanted}"
+        ) from error
+    return DaskBackend(client)
+
+
+class Choice:
+    """The backend that the user asked for: one by name, or the best that works."""
+
+    def __init__(self, name: str, client: Any = None) -> None:
+        check_choice("backend", name, ("auto", *NAMES))
+        if client is not None and name not in ("auto", "dask"):
+            raise InputError(f"client= is for backend='dask', not {name!r}")
+        self.name, self.client = "dask" if client is not None else name, client
+
+    @cached_property
+    def named(self) -> Backend | None:
+        """Loaded on first use, so that a stored selector opens on any machine."""
+        return None if self.name == "auto" else load(self.name, self.client)
+
+    @classmethod
+    def working(cls, name: str, client: Any = None) -> "Choice":
+        """Raises BackendUnavailable now, before any work is done."""
+        choice = cls(name, client)
+        _ = choice.named
+        return choice
+
+    def make(self, store: Store, build: Callable[[Backend], T], work: int = 0) -> tuple[str, T]:
+        """`build` on the chosen backend, and its name. `work` is what is to come beyond a solve."""
+        home = store.home()
+        if home is not None and self.named is not None and self.named.name != home.name:
+            raise InputError(
+                f"this graph is split over a Dask cluster, so backend={self.named.name!r} cannot "
+                "run on it; use backend='dask'"
+            )
+        if (fixed := home or self.named) is not None:
+            return fixed.name, build(fixed)
+        work += store.n_arcs + store.n_nodes
+        names = []
+        if store.on_device or (work >= CUDA_FROM and _installed("cupy")):
+            names.append("cuda")
+        if work >= NUMBA_FROM and (_installed("numba") or _numba_has_wheels()):
+            names.append("numba")
+        for name in names:
+            try:
+                return name, build(load(name))
+            except BackendUnavailable as error:
+                warn(f"{error}. Running on {'the CPU' if name == 'cuda' else 'SciPy'} instead")
+        return "scipy", build(load("scipy"))
+
+
+def _installed(module: str) -> bool:
+    if module in sys.modules:
+        return sys.modules[module] is not None
+    return importlib.util.find_spec(module) is not None
+
+
+def _numba_has_wheels() -> bool:
+    """Where it has none it is not a dependency (see pyproject.toml), and nobody misses it."""
+    machines = {"linux": ("x86_64", "aarch64"), "darwin": ("arm64",), "win32": ("AMD64",)}
+    return platform.machine() in machines.get(sys.platform, ())

@@ -1,0 +1,64 @@
+"""Arcs that are split over a cluster. This process holds the graph's labels and nothing more."""
+
+from typing import Any, NoReturn
+
+from ...arrays import Array
+from ...errors import InputError
+from ...graph.adapters.frames import frame_columns, frame_edges
+from ...graph.edge_list import EdgeOptions, warn_undeclared
+from ...graph.labels import as_labels, some
+from ...graph.store import Parts, Store
+from .census import SplitEdges, noted, survey_edges
+from .rows import Rows
+
+
+class SplitStore(Store):
+    on_device = False
+
+    def __init__(self, backend: Any, edges: SplitEdges, directed: bool | None, origin: str) -> None:
+        rows = Rows(backend.cluster, edges, True, check=directed is None)
+        if directed is None and (directed := not rows.symmetric):
+            warn_undeclared(origin)
+        self._backend, self.edges, self.declared = backend, edges, directed
+        self.n_nodes, self.n_arcs, self.weighted = edges.labels.n, rows.n_arcs, rows.weighted
+        self._derived = {("rows", True): rows}
+
+    @property
+    def arcs(self) -> NoReturn:
+        self.need_whole("this")
+
+    def home(self) -> Any:
+        self._backend.cluster.workers()
+        return self._backend
+
+    def need_whole(self, purpose: str) -> NoReturn:
+        raise InputError(
+            f"{purpose} needs the whole graph in one process, and it is split over a Dask cluster. "
+            "A split graph runs method='mis', structural_centrality and equilibrium"
+        )
+
+    def with_isolated(self, labels: Array) -> NoReturn:
+        raise InputError(
+            f"{some(labels)} have a value and no edge, and cannot join a split graph; "
+            "name them when it is built, with Graph(frame, nodes=...)"
+        )
+
+
+def split_frame(backend: Any, frame: Any, nodes: Any, options: EdgeOptions) -> Parts:
+    """From a Dask edge frame."""
+    from dask.dataframe.utils import make_meta
+
+    origin, cluster = "the edge table", backend.cluster
+    columns = frame_columns(make_meta(frame), options, origin)
+
+    def partitions() -> list[Any]:
+        return [
+            cluster.submit(
+                None, noted, frame_edges, part, columns, None, f"{origin}, partition {i}"
+            )
+            for i, part in enumerate(cluster.client.compute(frame.to_delayed()))
+        ]
+
+    extra = None if nodes is None else as_labels(nodes)
+    edges, directed = survey_edges(cluster, partitions, options, False, lambda *_: extra)
+    return Parts(SplitStore(backend, edges, directed, origin), edges.labels, {})

@@ -1,0 +1,87 @@
+"""Primitives that every backend leaves to SciPy, on the host. For a split graph each gives None."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, to_host
+from ..backends.common import fold_loops, out_weights
+from ..graph.store import Store
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+# The most that finding a narrow order, and factorising in it, may cost: a few seconds each.
+NARROW_ARCS = 50_000_000
+NARROW_FLOPS, NARROW_FILL = 4e9, 6e7
+
+
+def factorise(store: Store, resistance: Array, adjoint: bool, dense_up_to: int) -> Solve | None:
+    """A solver for the system, or None if a factorisation would be slow or is singular."""
+    from scipy import linalg, sparse
+    from scipy.sparse.linalg import splu
+
+    n = store.n_nodes
+    if store.home() or (store.n_arcs > NARROW_ARCS and n > dense_up_to):
+        return None
+    arcs = store.scaled()
+    links = arcs.without_loops().to_scipy()
+    order = _narrow_order(links)
+    if order is None and n > dense_up_to:
+        return None
+    share = fold_loops(to_host(resistance), *out_weights(arcs))[1]
+    matrix = sparse.eye_array(n) - sparse.diags_array(share) @ links
+    matrix = sparse.csr_array(matrix if adjoint else matrix.T)
+    if order is None:
+        # `lu_factor` warns of a singular matrix, which the residual will show anyway.
+        dense = linalg.lapack.dgetrf(matrix.toarray(order="F"), overwrite_a=True)[:2]
+        return lambda b: np.asarray(linalg.lu_solve(dense, b, check_finite=False))
+    try:
+        # An M-matrix needs no pivoting, so the fill stays inside the envelope.
+        factors = splu(
+            matrix[order][:, order].tocsc(),
+            permc_spec="NATURAL",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None
+    back = np.argsort(order)
+    return lambda b: np.asarray(factors.solve(b[order])[back])
+
+
+def _narrow_order(links: Any) -> Array | None:
+    """Reverse Cuthill-McKee, if the envelope that it leaves is cheap to factorise."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    n = links.shape[0]
+    pattern = links.astype(np.bool_)
+    pattern = sparse.csr_array(pattern + pattern.T + sparse.eye_array(n, dtype=np.bool_))
+    order: Array = reverse_cuthill_mckee(pattern, symmetric_mode=True)
+    firsts = np.minimum.reduceat(np.argsort(order)[pattern.indices], pattern.indptr[:-1])
+    fronts = np.cumsum(np.bincount(firsts, minlength=n) - 1.0)
+    return order if fronts.sum() <= NARROW_FILL and (fronts**2).sum() <= NARROW_FLOPS else None
+
+
+def heard_by(store: Store, resistance: Array, audience: Array) -> Array | None:
+    """A mask of the nodes where a walk from the audience can end."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    if store.home():
+        return None
+    arcs, resistance = store.scaled(), to_host(resistance)
+    n, starts = arcs.n_nodes, np.flatnonzero(audience)
+    if starts.size == n:
+        return np.ones(n, np.bool_)
+    heads = arcs.heads
+    if (resistance == 1).any():  # nobody is heard through these, so their arcs become loops
+        heads = np.where(np.repeat(resistance == 1, arcs.degrees()), arcs.tails(), heads)
+    # One more node, which listens to the whole audience.
+    heads = np.concatenate([heads, starts.astype(np.int32)])
+    offsets = np.concatenate([arcs.offsets, np.array([heads.size], arcs.offsets.dtype)])
+    links = sparse.csr_array((np.ones(heads.size), heads, offsets), shape=(n + 1, n + 1))
+    heard = np.zeros(n + 1, np.bool_)
+    heard[breadth_first_order(links, n, return_predecessors=False)] = True
+    return heard[:n]

@@ -1,0 +1,1 @@
+"""Which nodes: from bounds on each gain to a set, and the proof that it is best."""

@@ -1,0 +1,27 @@
+"""What every way of choosing is told, and what it returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..arrays import Array
+from ..solve.bounds import Bounds
+from ..solve.meter import Effort
+
+
+class Rule(NamedTuple):
+    epsilon: float  # what all bounds reach before any node is judged
+    tie_rtol: float
+    ranked: bool
+    effort: Effort
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A set of node numbers, best first, with what is known of it."""
+
+    nodes: Array
+    gains: Bounds
+    tied: Array
+    certified: bool
+    regret: float
+    cost: float | None = None

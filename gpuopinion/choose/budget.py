@@ -1,0 +1,46 @@
+"""The best set that a budget buys: a knapsack whose values are known to within bounds."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..solve.centrality import Centrality
+from .answer import Answer, Rule
+from .knapsack import SLACK, Knapsack
+from .objective import Objective
+from .ranking import descending, order, rounded
+
+
+def best_within_budget(
+    centrality: Centrality, objective: Objective, costs: Array, budget: float, rule: Rule
+) -> Answer:
+    """Choose by the estimates, then ask what the least favourable gains would have chosen."""
+    epsilon, tie_rtol, ranked, effort = rule
+    centrality.approximate(epsilon)
+    nodes = objective.in_reach()
+    worth = objective.worth(nodes)
+    useful = (costs[nodes] <= budget * (1 + SLACK / 2)) & (worth > 0)
+    nodes, worth, costs = nodes[useful], worth[useful], costs[nodes[useful]]
+    while True:
+        gains = centrality.bounds().take(nodes).times(worth)
+        kept = Knapsack(gains.lower, costs, budget).in_play(gains.upper)
+        nodes, worth, costs, gains = nodes[kept], worth[kept], costs[kept], gains.take(kept)
+        estimates = rounded(gains.values)
+        chosen, best = Knapsack(estimates, costs, budget).solve(tie_rtol)
+        secured = math.fsum(gains.lower[chosen].tolist())
+        worst = Knapsack(np.where(chosen, gains.lower, gains.upper), costs, budget)
+        most = 0.0 if chosen.all() else worst.search(secured, tie_rtol)[1]
+        regret = max(most - gains.take(chosen).total().lower, 0.0)
+        picked = np.flatnonzero(chosen)
+        picked = picked[order(gains.take(picked), tie_rtol)[0]]
+        proved = regret <= 2 * tie_rtol * secured
+        proved &= not ranked or descending(gains.take(picked), tie_rtol)
+        effort.rounds += 1
+        # Where the knapsack itself is the doubt, tighter gains would not help.
+        hopeless = regret < 2 * (best - estimates[chosen].sum()) - 4 * tie_rtol * secured
+        if proved or hopeless or not centrality.tighten(0.0):
+            break
+    cost = math.fsum(costs[chosen].tolist())
+    certified = proved and centrality.proves
+    return Answer(nodes[picked], gains.take(picked), nodes[:0], certified, regret, cost)

@@ -1,0 +1,60 @@
+"""MaxInfluenceSelector, the paper's Algorithm 3: the k nodes of greatest gain, and the proof.
+
+    estimates, r = GlobalInfApprox(epsilon)               `Centrality.approximate`
+    T, C = those surely in, and those in doubt            `rank`, which is Lemma 7
+    for error = 1, 1/2, 1/4, ...:                         `Centrality.refine`
+        TargetedNodeRefine each node of C to that error
+        update T and C; return T once it has k nodes
+
+Where C is large, or refining it would cost more than sweeps, all bounds are tightened instead.
+"""
+
+import numpy as np
+
+from ..solve.bounds import Bounds
+from ..solve.centrality import Centrality
+from .answer import Answer, Rule
+from .objective import Objective
+from .ranking import Verdict, rank
+
+
+def max_influence_selector(
+    centrality: Centrality, objective: Objective, k: int, rule: Rule
+) -> Answer:
+    """Tighten until the top k separate, or no more can be learnt."""
+    epsilon, tie_rtol, ranked, effort = rule
+    centrality.approximate(epsilon)
+    if k == 0:
+        none = np.empty(0, np.int64)
+        return Answer(none, Bounds(*np.empty((3, 0))), none, centrality.proves, 0.0)
+    while True:
+        nodes, rho = centrality.shortlist(objective, k, tie_rtol)
+        own = objective.worth(nodes)
+        gains = rho.times(own)
+        verdict = rank(gains, k, tie_rtol, ranked)
+        effort.rounds += 1
+        boundary = verdict.unsettled
+        effort.candidates = max(effort.candidates, boundary.size)
+        if not boundary.size:
+            break
+        gap = _narrowest_gap(gains, verdict, ranked)
+        for refined in centrality.refine(nodes[boundary], gap):
+            for whole, part in zip(gains, refined.times(own[boundary]), strict=True):
+                whole[boundary] = part
+            verdict = rank(gains, k, tie_rtol, ranked)
+            effort.rounds += 1
+            if not verdict.unsettled.size:
+                break
+        if not verdict.unsettled.size or not centrality.tighten(gap):
+            break
+    certified = verdict.certified and centrality.proves
+    chosen = verdict.chosen
+    return Answer(nodes[chosen], gains.take(chosen), nodes[verdict.tied], certified, verdict.regret)
+
+
+def _narrowest_gap(gains: Bounds, verdict: Verdict, ranked: bool) -> float:
+    """The relative gap, by the estimates, that the bounds have yet to fit into."""
+    inside = np.sort(gains.values[verdict.chosen])
+    outside = np.delete(gains.values, verdict.chosen).max(initial=0)
+    steps = np.concatenate([[outside], inside if ranked else inside[:1]])
+    return float((np.abs(np.diff(steps)) / np.maximum(steps[1:], 1e-300)).min())

@@ -1,0 +1,74 @@
+"""What is being maximised: each node's gain is its centrality times its worth."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from ..arrays import Array, namespace, to_host
+from ..errors import check_choice
+from ..graph.graph import Graph
+from ..graph.per_node import OPINION, Opinions, node_mask, node_values
+
+Goal: TypeAlias = Literal["max", "min"]
+
+OUT_OF_REACH = -1.0
+
+
+@dataclass(frozen=True)
+class Objective:
+    goal: str
+    opinions: Opinions
+    target: Array | None
+    allowed: Array | None  # a mask of those who can be reached
+    reachable: int
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.goal == "max" else -1
+
+    def topics(self) -> list["Objective"]:
+        values = self.opinions.values
+        if values.ndim == 1:
+            return [self]
+        return [replace(self, opinions=self.opinions._replace(values=s)) for s in values.T]
+
+    def in_reach(self) -> Array:
+        return np.arange(self.reachable) if self.allowed is None else np.flatnonzero(self.allowed)
+
+    def worth(self, nodes: Array | None = None) -> Array:
+        """How far persuasion moves each opinion towards the goal, or OUT_OF_REACH.
+
+        For some nodes it is on the host. For all, it is where the opinions are.
+        """
+
+        def part(values: Array) -> Array:
+            if nodes is None:
+                whole: Array = namespace(self.opinions.values).asarray(values)
+                return whole
+            return to_host(values[namespace(values).asarray(nodes)])
+
+        now = part(self.opinions.values)
+        xp = namespace(now)
+        end = float(self.goal == "max") if self.target is None else part(self.target)
+        worth: Array = xp.maximum(end - now if self.goal == "max" else now - end, 0.0) + 0.0
+        return worth if self.allowed is None else xp.where(part(self.allowed), worth, OUT_OF_REACH)
+
+
+def make_objective(
+    graph: Graph,
+    opinions: Opinions,
+    goal: str,
+    target: Any = None,
+    candidates: Any = None,
+    exclude: Any = None,
+) -> Objective:
+    check_choice("goal", goal, get_args(Goal))
+    if target is not None:
+        target = to_host(node_values(graph, target, "target", OPINION))
+    if candidates is None and exclude is None:
+        return Objective(goal, opinions, target, None, graph.n_nodes)
+    allowed = ~node_mask(graph, [] if exclude is None else exclude, "exclude")
+    if candidates is not None:
+        allowed &= node_mask(graph, candidates, "candidates")
+    return Objective(goal, opinions, target, allowed, int(allowed.sum()))

@@ -1,0 +1,136 @@
+"""Edges from a pandas, Polars, Arrow or cuDF table."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, as_numbers, library, namespace, on_device, to_host
+from ...errors import InputError
+from ..edge_list import EdgeList, EdgeOptions, check_weights
+from ..labels import Labels, as_labels
+from .columns import EdgeColumns, edge_columns
+from .pairs import id_column
+
+
+def column_names(frame: Any) -> list[Any]:
+    names = getattr(frame, "column_names", None)
+    names = getattr(frame, "columns", None) if names is None else names
+    if names is None or hasattr(frame, "collect"):
+        raise InputError(
+            f"cannot make a graph from a {type(frame).__name__}; pass a table of edges"
+        )
+    return list(names.to_pandas() if hasattr(names, "to_pandas") else names)
+
+
+def frame_columns(frame: Any, options: EdgeOptions, origin: str) -> EdgeColumns:
+    names = column_names(frame)
+    types = frame.schema.types if library(frame) == "pyarrow" else list(frame.dtypes)
+    numeric = [str(kind).lower().startswith(("int", "uint", "float", "double")) for kind in types]
+    return edge_columns(
+        None if names == list(range(len(names))) else names, numeric, options, origin
+    )
+
+
+def from_frame(
+    frame: Any, nodes: Any, options: EdgeOptions, origin: str = "the edge table"
+) -> EdgeList:
+    names = column_names(frame)
+    if hasattr(frame, "index") and len(names) == len(frame) > 2 and list(frame.index) == names:
+        raise InputError(
+            "this frame looks like an adjacency matrix, not a table of edges; "
+            "use Graph(frame.to_numpy(), nodes=frame.index)"
+        )
+    return frame_edges(frame, frame_columns(frame, options, origin), nodes, origin)
+
+
+def frame_edges(
+    frame: Any, columns: EdgeColumns, nodes: Any, origin: str, first_row: int = 0
+) -> EdgeList:
+    from .arrow import number_texts
+
+    ends = [_ids(_column(frame, place), origin, first_row) for place in columns[:2]]
+    weights = None
+    if columns.weight is not None:
+        weights = _numbers(_column(frame, columns.weight), origin)
+        check_weights(weights, lambda row: f"{origin}, row {first_row + row}")
+    if nodes is None and not any(isinstance(end, np.ndarray) or on_device(end) for end in ends):
+        labels, (tails, heads) = number_texts([[end] for end in ends], as_labels)
+        edges = EdgeList(Labels(labels.size, labels), tails, heads, weights, origin=origin)
+    else:
+        ends = [as_labels(end.to_pylist()) if library(end) == "pyarrow" else end for end in ends]
+        extra = None if nodes is None else as_labels(nodes)
+        if not all(map(on_device, ends)) or (extra is not None and extra.dtype == object):
+            ends = [to_host(end) for end in ends]
+        extra = None if extra is None else namespace(ends[0]).asarray(extra)
+        edges = EdgeList.between(ends[0], ends[1], extra, weights=weights, origin=origin)
+    if weights is not None:
+        edges.weights = namespace(edges.tails).asarray(
+            weights if on_device(edges.tails) else to_host(weights)
+        )
+    if columns.kind is not None and len(frame):
+        undirected = undirected_rows(_arrow(_column(frame, columns.kind)))
+        edges = edges if undirected is None else edges.with_kinds(undirected)
+    return edges
+
+
+def _column(frame: Any, place: int) -> Any:
+    if library(frame) == "pyarrow":
+        return frame.column(place)
+    return frame.to_series(place) if library(frame) == "polars" else frame.iloc[:, place]
+
+
+def _arrow(column: Any) -> Any:
+    """One Arrow array, or None for a column of mixed Python objects."""
+    import pyarrow as pa
+
+    try:
+        if library(column) != "pyarrow":
+            column = column.to_arrow() if hasattr(column, "to_arrow") else pa.array(column)
+    except (pa.ArrowException, OverflowError):
+        return None
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _ids(column: Any, origin: str, first_row: int) -> Any:
+    """NumPy or CuPy labels, or Arrow strings."""
+    if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
+        return id_column(column.to_cupy(), origin)
+    array = _arrow(column)
+    if array is None or (library(column) == "pandas" and "list" in str(array.type)):
+        return id_column(column.to_numpy(), origin)
+    if array.null_count:
+        row = first_row + array.is_null().to_pylist().index(True)
+        raise InputError(
+            f"{origin}, row {row}: a node's label is missing. If NA is a name there, read the file "
+            "with read_graph"
+        )
+    if "string" in str(array.type):
+        return array
+    return id_column(array.to_numpy(zero_copy_only=False), origin)
+
+
+def _is_numeric(column: Any) -> bool:
+    return getattr(column.dtype, "kind", "O") in "iuf"
+
+
+def _numbers(column: Any, origin: str) -> Array:
+    if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
+        return as_numbers(column.to_cupy(), f"{origin}: the weights")
+    array = _arrow(column)
+    values = column.to_numpy() if array is None else array.to_numpy(zero_copy_only=False)
+    return as_numbers(values, f"{origin}: the weights")
+
+
+def undirected_rows(column: Any) -> Array | None:
+    """From Gephi's Type column; None if the column holds something else."""
+    if column is None or "string" not in str(column.type) or column.null_count:
+        return None
+    from .arrow import as_numpy
+
+    coded = column.dictionary_encode()
+    words = [word.strip().lower() for word in coded.dictionary.to_pylist()]
+    if not set(words) <= {"directed", "undirected", "mutual"}:
+        return None
+    kinds: Array = np.array([word != "directed" for word in words], np.bool_)
+    return kinds[as_numpy(coded.indices, np.int32)]

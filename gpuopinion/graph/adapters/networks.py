@@ -1,0 +1,40 @@
+"""Edges from NetworkX and igraph."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import as_numbers
+from ...errors import InputError
+from ..edge_list import EdgeList, EdgeOptions
+from ..labels import Labels, as_labels
+
+
+def from_networkx(graph: Any, options: EdgeOptions, what: str = "the NetworkX graph") -> EdgeList:
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"cannot make a graph from a {type(graph).__name__}")
+    number = {node: place for place, node in enumerate(graph)}
+    listed = list(graph.edges(data=True))
+    key = options.weight_attribute(sorted({str(k) for *_, data in listed for k in data}), what)
+    tails, heads = (np.array([number[e[side]] for e in listed], np.int32) for side in (0, 1))
+    weights = None if key is None else as_numbers([d.get(key, 1) for *_, d in listed], "weights")
+    rows = [data for _, data in graph.nodes(data=True)]
+    names = {name for row in rows for name in row}
+    attributes = {str(name): [row.get(name) for row in rows] for name in names}
+    labels = Labels(len(number), as_labels(list(number)))
+    return EdgeList(labels, tails, heads, weights, graph.is_directed(), attributes, what)
+
+
+def from_igraph(graph: Any, options: EdgeOptions) -> EdgeList:
+    what = "the igraph graph"
+    key = options.weight_attribute(graph.es.attributes(), what)
+    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
+    if not graph.is_directed():
+        ends.sort(axis=1)  # so that parallel edges are repeats, whose weights add
+    weights = None
+    if key is not None:
+        weights = as_numbers([1 if value is None else value for value in graph.es[key]], "weights")
+    attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
+    n = graph.vcount()
+    labels = Labels.checked(n, attributes["name"]) if "name" in attributes else Labels(n)
+    return EdgeList(labels, ends[:, 0], ends[:, 1], weights, graph.is_directed(), attributes, what)

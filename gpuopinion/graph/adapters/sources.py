@@ -1,0 +1,60 @@
+"""Which adapter a piece of data goes to."""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from ...arrays import library
+from ...errors import InputError, show
+from ..edge_list import EdgeList, EdgeOptions
+from ..labels import Labels
+from ..store import Parts
+from .frames import from_frame
+from .matrices import build_matrix, from_matrix, refuse_named_weight
+from .networks import from_igraph, from_networkx
+from .rapids import from_cugraph
+
+Builder: TypeAlias = Callable[[Any, Any, EdgeOptions], Parts]
+_registered: list[tuple[Callable[[object], bool], Builder]] = []
+
+
+def register(recognises: Callable[[object], bool], builder: Builder) -> None:
+    """For data that only a layer above can take, such as a Dask frame."""
+    _registered.append((recognises, builder))
+
+
+def _libraries(data: object) -> set[str]:
+    return {base.__module__.partition(".")[0] for base in type(data).__mro__}
+
+
+def is_dask_frame(data: object) -> bool:
+    return library(data) in ("dask", "dask_expr", "dask_cudf") and hasattr(data, "columns")
+
+
+def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
+    if isinstance(data, str | bytes | os.PathLike):
+        raise InputError(f"Graph takes data in memory; open {show(data)} with read_graph")
+    for recognises, builder in _registered:
+        if recognises(data):
+            return builder(data, nodes, options)
+    libraries = _libraries(data)
+    if libraries & {"pandas", "polars", "pyarrow", "cudf"}:
+        return from_frame(data, nodes, options).build(options)
+    if isinstance(data, Parts):
+        refuse_named_weight(options, "a Graph")
+        arcs = data.store.arcs
+        edges = EdgeList(data.labels, arcs.tails(), arcs.heads, arcs.weights, data.store.declared)
+        edges.attributes = data.attributes
+    elif "networkx" in libraries:
+        edges = from_networkx(data, options)
+    elif "igraph" in libraries:
+        edges = from_igraph(data, options)
+    elif "cugraph" in libraries:
+        edges = from_cugraph(data, options)
+    else:
+        return from_matrix(data, nodes, options)
+    if nodes is not None:
+        edges.labels = Labels.checked(edges.labels.n, nodes)
+    if edges.directed is None:
+        return build_matrix(edges, options)
+    return edges.build(options)

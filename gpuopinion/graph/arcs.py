@@ -1,0 +1,221 @@
+"""Arcs in compressed rows: the one form that every input is brought to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, namespace, to_host
+from ..errors import InputError, warn
+
+MAX_NODES = 2**31 - 1
+NARROW_OFFSET_LIMIT = 2**31 - 1
+BLOCK = 1 << 20  # elements a step, wherever a whole-array temporary would raise peak memory
+
+
+def offset_type(n_arcs: int) -> type[np.signedinteger[Any]]:
+    return np.int32 if n_arcs <= NARROW_OFFSET_LIMIT else np.int64
+
+
+def blocks(size: int) -> Iterator[slice]:
+    return (slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK))
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Row u is `heads[offsets[u]:offsets[u + 1]]`: ascending, with no repeats and no zero weight.
+
+    The arrays are never written to once built. They are all NumPy or all CuPy.
+    """
+
+    offsets: Array
+    heads: Array
+    weights: Array | None
+
+    @property
+    def n_nodes(self) -> int:
+        return int(self.offsets.size) - 1
+
+    @property
+    def n_arcs(self) -> int:
+        return int(self.heads.size)
+
+    def degrees(self) -> Array:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    def tails(self) -> Array:
+        """The row of each arc."""
+        xp = namespace(self.heads)
+        if xp is np:
+            return np.repeat(np.arange(self.n_nodes, dtype=np.int32), self.degrees())
+        arcs = xp.arange(self.n_arcs, dtype=self.offsets.dtype)
+        tails: Array = xp.searchsorted(self.offsets, arcs, side="right") - 1
+        return tails.astype(np.int32)
+
+    def positions(self, rows: Array) -> tuple[Array, Array]:
+        """Where the arcs of `rows` are stored, and for each, its place in `rows`."""
+        first = self.offsets[rows].astype(np.int64)
+        counts = self.offsets[rows + 1] - first
+        owner = np.repeat(np.arange(rows.size), counts)
+        return np.arange(owner.size) + (first - np.cumsum(counts) + counts)[owner], owner
+
+    def to_host(self) -> Arcs:
+        weights = None if self.weights is None else to_host(self.weights)
+        return Arcs(to_host(self.offsets), to_host(self.heads), weights)
+
+    def to_scipy(self, dtype: Any = np.float64) -> Any:
+        """A CSR array that shares these buffers, so it must not be written to."""
+        from scipy import sparse
+
+        data = np.ones(self.n_arcs, dtype) if self.weights is None else self.weights
+        return sparse.csr_array((data, self.heads, self.offsets), shape=(self.n_nodes,) * 2)
+
+    def transposed(self) -> Arcs:
+        if namespace(self.heads) is not np:
+            return from_pairs(self.n_nodes, self.heads, self.tails(), self.weights)
+        turned = self.to_scipy(np.bool_).tocsc()
+        return Arcs(
+            turned.indptr.astype(self.offsets.dtype, copy=False),
+            turned.indices.astype(np.int32, copy=False),
+            None if self.weights is None else turned.data,
+        )
+
+    def without_loops(self) -> Arcs:
+        xp = namespace(self.heads)
+        tails = self.tails()
+        keep = tails != self.heads
+        if bool(keep.all()):
+            return self
+        rows = xp.arange(self.n_nodes + 1, dtype=np.int32)
+        offsets = self.offsets - xp.searchsorted(tails[~keep], rows).astype(self.offsets.dtype)
+        return Arcs(offsets, self.heads[keep], None if self.weights is None else self.weights[keep])
+
+    def rescaled(self) -> Arcs:
+        """The same model with weights that sums and float32 can hold.
+
+        Only ratios within a row matter, and a power of two changes none of them. The largest goes
+        just under 2^60, so that what underflows is lost in rounding beside it at any resistance.
+        Such a weight stays above 0: every arc is still an arc.
+        """
+        weights = self.weights
+        if weights is None or 2.0**-60 < float(weights.min()) <= float(weights.max()) < 2.0**60:
+            return self
+        host, weights = self.to_host(), to_host(weights)
+        degrees = host.degrees()
+        largest = np.maximum.reduceat(weights, host.offsets[:-1][degrees > 0])
+        powers = np.repeat(59 - np.frexp(largest)[1], degrees[degrees > 0])
+        scaled = np.maximum(np.ldexp(weights, powers), 5e-324)
+        return Arcs(self.offsets, self.heads, namespace(self.heads).asarray(scaled))
+
+    def same_as(self, other: Arcs) -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return all(
+            a is b or (a is not None and b is not None and a.size == b.size and (a == b).all())
+            for a, b in pairs
+        )
+
+
+def pack(tails: Array, heads: Array) -> Array:
+    """One int64 for each arc, which sorts by tail and then by head."""
+    keys = tails.astype(np.int64)
+    keys <<= 32
+    keys |= heads
+    return keys
+
+
+def from_pairs(
+    n: int, tails: Array, heads: Array, weights: Array | None, *, undirected: bool = False
+) -> Arcs:
+    """Arcs from checked node numbers. Repeats count once, or add their weights."""
+    if n > MAX_NODES:
+        raise InputError(f"the graph has {n:,} nodes; the limit is {MAX_NODES:,}")
+    xp = namespace(tails)
+    if weights is None:
+        keys = xp.empty(tails.size * (2 if undirected else 1), np.int64)
+        for part in blocks(tails.size):
+            keys[part] = pack(tails[part], heads[part])
+            if undirected:
+                keys[tails.size :][part] = pack(heads[part], tails[part])
+        return from_keys(n, keys)
+    keys, weights = _add_repeats(pack(tails, heads)[weights > 0], weights[weights > 0])
+    if undirected:
+        keys, weights = _mirror(keys, weights)
+    if weights.size and float(weights.max()) == np.inf:
+        raise InputError("the weights of a repeated arc add up to more than float64 can hold")
+    return from_sorted_keys(n, keys, None if bool((weights == 1).all()) else weights)
+
+
+def from_keys(n: int, keys: Array) -> Arcs:
+    """Unweighted arcs from `pack`ed keys, whose memory is taken over."""
+    keys.sort()
+    kept, previous = 0, -1
+    for part in blocks(keys.size):
+        block = keys[part]
+        fresh = _run_starts(block)
+        fresh[0] = int(block[0]) != previous
+        previous = int(block[-1])
+        distinct = block[fresh]
+        keys[kept : kept + distinct.size] = distinct
+        kept += distinct.size
+    if namespace(keys) is not np or not keys.flags.owndata:
+        return from_sorted_keys(n, keys[:kept], None)
+    # The heads move down into the keys' own memory, and the rest is given back.
+    offsets = _offsets(n, keys[:kept])
+    for part in blocks(kept):
+        keys.view(np.int32)[part] = keys[part].astype(np.int32)
+    keys.resize((kept + 1) // 2, refcheck=False)
+    return Arcs(offsets, keys.view(np.int32)[:kept], None)
+
+
+def _run_starts(keys: Array) -> Array:
+    fresh: Array = namespace(keys).ones(keys.size, np.bool_)
+    fresh[1:] = keys[1:] != keys[:-1]
+    return fresh
+
+
+def _add_repeats(keys: Array, weights: Array) -> tuple[Array, Array]:
+    xp = namespace(keys)
+    order = xp.argsort(keys)
+    keys, weights = keys[order], weights[order]
+    fresh = _run_starts(keys)
+    if bool(fresh.all()):
+        return keys, weights
+    return keys[fresh], xp.bincount(xp.cumsum(fresh) - 1, weights=weights)
+
+
+def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
+    """Both directions of each edge. An edge listed both ways with one weight is one edge."""
+    if not keys.size:
+        return keys, weights
+    xp = namespace(keys)
+    back = pack(keys & 0xFFFFFFFF, keys >> 32)
+    at = xp.minimum(xp.searchsorted(keys, back), keys.size - 1)
+    listed = keys[at] == back
+    differs = listed & (abs(weights[at] - weights) > 1e-12 * weights)
+    differs = differs | (listed & differs[at])
+    if bool(differs.any()):
+        warn(
+            f"{int(differs.sum()) // 2:,} undirected edges are listed in both directions with "
+            "different weights, which were added; pass directed=True to keep them apart"
+        )
+    weights = xp.where(listed & ~differs, xp.maximum(weights, weights[at]), weights)
+    missing = ~listed | differs
+    return _add_repeats(
+        xp.concatenate([keys, back[missing]]), xp.concatenate([weights, weights[missing]])
+    )
+
+
+def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:
+    return Arcs(_offsets(n, keys), keys.astype(np.int32), weights)
+
+
+def _offsets(n: int, keys: Array) -> Array:
+    xp = namespace(keys)
+    offsets: Array = xp.empty(n + 1, offset_type(keys.size))
+    for part in blocks(n + 1):
+        firsts = xp.arange(part.start, part.stop, dtype=np.int64) << 32
+        offsets[part] = xp.searchsorted(keys, firsts)
+    return offsets

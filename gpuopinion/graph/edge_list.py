@@ -1,0 +1,132 @@
+"""Edges as a source lists them, with repeats and perhaps no direction, on their way to `Arcs`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, namespace, on_device, to_host
+from ..errors import InputError, check_flag, show, warn
+from .arcs import Arcs, from_pairs
+from .labels import Labels, number_nodes
+from .names import find_name
+from .store import Parts, Store
+
+
+@dataclass(frozen=True)
+class EdgeOptions:
+    """What the user may say about how to read edges."""
+
+    directed: bool | None = None
+    weight: str | int | bool | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    reverse: bool = False
+
+    def __post_init__(self) -> None:
+        check_flag("reverse", self.reverse)
+        if self.directed is not None:
+            object.__setattr__(self, "directed", check_flag("directed", self.directed))
+        for name in ("weight", "source", "target"):
+            if not isinstance(getattr(self, name), str | int | np.integer | None):
+                raise InputError(
+                    f"{name}= takes a column's name or position, not {show(getattr(self, name))}"
+                )
+
+    def refuse_columns(self, what: str) -> None:
+        if self.source is not None or self.target is not None:
+            raise InputError(f"source= and target= name columns, and {what} has none")
+
+    def weight_attribute(self, present: Sequence[str], what: str) -> str | None:
+        """Which of a graph's edge attributes holds the weights, if any."""
+        self.refuse_columns(what)
+        if self.weight is False:
+            return None
+        wanted = "weight" if self.weight is None or self.weight is True else self.weight
+        found = find_name(wanted, present) if isinstance(wanted, str) else None
+        if found is None and self.weight is not None:
+            raise InputError(
+                f"{what} has no edge attribute {show(wanted)}; it has {list(present) or 'none'}"
+            )
+        return None if found is None else present[found]
+
+
+def check_weights(weights: Array, where: Callable[[int], str]) -> None:
+    if weights.size and not 0 <= float(weights.min()) <= float(weights.max()) < np.inf:
+        values = to_host(weights)
+        bad = int(np.argmin((values >= 0) & (values < np.inf)))
+        kind = "negative" if values[bad] < 0 else "not finite"
+        raise InputError(
+            f"{where(bad)}: the weight {show(values[bad])} is {kind}; weights must be finite and "
+            "not negative (weight=False ignores them)"
+        )
+
+
+def warn_undeclared(origin: str) -> None:
+    warn(
+        f"{origin} does not say whether it is directed, so it was read as directed (u v: u "
+        "listens to v); pass directed=True or directed=False"
+    )
+
+
+@dataclass
+class EdgeList:
+    """Edges between numbered nodes, as their source lists them."""
+
+    labels: Labels
+    tails: Array
+    heads: Array
+    weights: Array | None = None
+    directed: bool | None = None  # as the source declares
+    attributes: dict[str, list[Any]] = field(default_factory=dict)
+    origin: str = "the edge table"
+
+    @classmethod
+    def between(
+        cls, sources: Array, targets: Array, extra: Array | None = None, **rest: Any
+    ) -> "EdgeList":
+        """Edges between labels. The nodes are those labels and `extra`, ascending."""
+        labels, numbers = number_nodes([sources, targets] + ([] if extra is None else [extra]))
+        return cls(Labels(labels.size, labels), numbers[0], numbers[1], **rest)
+
+    def with_kinds(self, undirected: Array) -> "EdgeList":
+        """Given which edges are undirected. In a mixed graph, each of those becomes two arcs."""
+        if undirected.all() or not undirected.any():
+            return replace(self, directed=not undirected.any())
+        xp = namespace(self.tails)
+        both = xp.asarray(undirected) & (self.tails != self.heads)
+        tails = xp.concatenate([self.tails, self.heads[both]])
+        heads = xp.concatenate([self.heads, self.tails[both]])
+        weights = self.weights
+        weights = None if weights is None else xp.concatenate([weights, weights[both]])
+        return replace(self, tails=tails, heads=heads, weights=weights, directed=True)
+
+    def build(self, options: EdgeOptions) -> Parts:
+        weights = None if options.weight is False else self.weights
+        if weights is not None:
+            check_weights(weights, self.describe)
+        ends = (self.heads, self.tails) if options.reverse else (self.tails, self.heads)
+        directed = self.directed if options.directed is None else options.directed
+        undirected = directed is False or self.directed is False
+        arcs = from_pairs(self.labels.n, *ends, weights, undirected=undirected)
+        if directed is None:
+            directed = not _is_symmetric(arcs)
+            if directed:
+                warn_undeclared(self.origin)
+        return Parts(Store(arcs, directed), self.labels, self.attributes)
+
+    def describe(self, edge: int) -> str:
+        tail, head = (self.labels.name(int(end[edge])) for end in (self.tails, self.heads))
+        return f"{self.origin}, arc {tail} -> {head}"
+
+
+def _is_symmetric(arcs: Arcs) -> bool:
+    if not on_device(arcs.heads):
+        # A few arcs with no way back spare a directed graph the transpose.
+        for arc in range(0, arcs.n_arcs, max(arcs.n_arcs // 64, 1)):
+            tail = np.searchsorted(arcs.offsets, arcs.offsets.dtype.type(arc), side="right") - 1
+            head = arcs.heads[arc]
+            if tail not in arcs.heads[arcs.offsets[head] : arcs.offsets[head + 1]]:
+                return False
+    return arcs.same_as(arcs.transposed())

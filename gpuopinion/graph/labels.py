@@ -1,0 +1,168 @@
+"""Node labels: numbering them, and finding them again."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, distinct, frozen, library, namespace, to_host
+from ..errors import InputError, show
+from .arcs import blocks
+
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+
+
+def as_labels(labels: Any, name: str = "nodes") -> Array:
+    """A new one-dimensional array of labels: int64 if they all fit, else Python objects."""
+    if library(labels) == "cudf":
+        labels = labels.to_pandas()
+    if hasattr(labels, "__array__") or library(labels) == "cupy":
+        array = to_host(labels)
+        if array.ndim != 1:
+            raise InputError(f"{name} must be a flat list of labels, not of shape {array.shape}")
+        if array.dtype.kind in "iu" and not (array.size and array.max() >= 2**63):
+            return array.astype(np.int64)
+        labels = array if array.dtype.kind in "mM" else array.tolist()
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        raise InputError(f"{name} must be a list of node labels, not {show(labels)}")
+    items = list(labels)
+    if all(_is_integer(item) and -(2**63) <= item < 2**63 for item in items):
+        return np.array(items, np.int64)
+    return np.fromiter(items, object, len(items))
+
+
+def _is_integer(label: object) -> bool:
+    return isinstance(label, int | np.integer) and not isinstance(label, bool)
+
+
+def respelled(label: object) -> object:
+    """The label as text if it is a whole number, and the reverse. `007` has no other spelling."""
+    if isinstance(label, str):
+        return int(label) if _PLAIN_INTEGER.fullmatch(label) else label
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label) if _is_integer(label) else label
+
+
+def number_nodes(columns: list[Array]) -> tuple[Array, list[Array]]:
+    """The distinct labels of `columns`, ascending, and each column as int32 node numbers."""
+    if any(column.dtype == object for column in columns):
+        return _number_objects(columns)
+    xp = namespace(columns[0])
+    filled = [column for column in columns if column.size]
+    if not filled:
+        return np.empty(0, np.int64), [column.astype(np.int32) for column in columns]
+    low, high = min(int(c.min()) for c in filled), max(int(c.max()) for c in filled)
+    if xp is np and low >= 0 and high < min(sum(c.size for c in filled) + 2**20, 2**31):
+        seen = np.zeros(high + 1, np.bool_)
+        for column in filled:
+            for part in blocks(column.size):
+                seen[column[part].astype(np.intp)] = True
+        labels = np.flatnonzero(seen)
+        if labels.size == seen.size:
+            return labels, [column.astype(np.int32, copy=False) for column in columns]
+        table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
+        return labels, [_translate(column, table.take) for column in columns]
+    labels = distinct(*map(distinct, filled))
+    numbers = [_translate(column, lambda ids: _search(labels, ids)) for column in columns]
+    return to_host(labels).astype(np.int64), numbers
+
+
+def _search(labels: Array, ids: Array) -> Array:
+    xp = namespace(ids)
+    order = xp.argsort(ids)  # a search in ascending order stays in the cache
+    places: Array = xp.empty(ids.size, np.int64)
+    places[order] = xp.searchsorted(labels, ids[order])
+    return places
+
+
+def _translate(column: Array, lookup: Any) -> Array:
+    numbers: Array = namespace(column).empty(column.size, np.int32)
+    for part in blocks(column.size):
+        numbers[part] = lookup(column[part])
+    return numbers
+
+
+def _number_objects(columns: list[Array]) -> tuple[Array, list[Array]]:
+    lists = [column.tolist() for column in columns]
+    try:
+        labels = list(dict.fromkeys(label for items in lists for label in items))
+    except TypeError as error:
+        raise InputError(f"node labels must be hashable: {error}") from None
+    try:
+        labels = sorted(labels)
+    except TypeError:
+        labels.sort(key=lambda label: (0, label) if _is_integer(label) else (1, str(label)))
+    place = {label: number for number, label in enumerate(labels)}
+    numbers = [np.fromiter(map(place.get, items), np.int32, len(items)) for items in lists]
+    return as_labels(labels), numbers
+
+
+class Labels:
+    """The labels of n nodes, in order. With none given, the nodes are 0..n-1."""
+
+    def __init__(self, n: int, labels: Array | None = None) -> None:
+        self.n, self._given = n, labels
+
+    @classmethod
+    def checked(cls, n: int, labels: Any) -> "Labels":
+        """Labels from a user: n of them, all different."""
+        result = cls(n, as_labels(labels))
+        if result.array.size != n:
+            raise InputError(f"nodes has {result.array.size:,} labels, for {n:,} nodes")
+        repeated = np.flatnonzero(result.find(result.array) != np.arange(n))
+        if repeated.size:
+            raise InputError(f"nodes repeats the label {show(result.array[repeated[0]])}")
+        return result
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What was derived is derived again, and so comes out read-only."""
+        self.n, self._given = state["n"], state["_given"]
+
+    @cached_property
+    def array(self) -> Array:
+        return frozen(np.arange(self.n) if self._given is None else self._given)
+
+    def take(self, numbers: Array) -> Array:
+        return numbers.astype(np.int64) if self._given is None else self._given[numbers]
+
+    def name(self, number: int) -> str:
+        return show(self.take(np.array([number]))[0])
+
+    @cached_property
+    def _sorter(self) -> Array | None:
+        ascending = (self.array[1:] > self.array[:-1]).all()
+        return None if ascending else np.argsort(self.array, kind="stable")
+
+    @cached_property
+    def _places(self) -> dict[object, int]:
+        return {label: number for number, label in enumerate(self.array.tolist())}
+
+    def find(self, labels: Array) -> Array:
+        """The number of each label, or -1. A number matches the same number typed as text."""
+        if self.n and labels.dtype == self.array.dtype == np.int64:
+            at = np.minimum(np.searchsorted(self.array, labels, sorter=self._sorter), self.n - 1)
+            at = at if self._sorter is None else self._sorter[at]
+            return np.where(self.array[at] == labels, at, -1)
+        try:
+            get = self._places.get
+            found = (get(label, get(respelled(label), -1)) for label in labels.tolist())
+            return np.fromiter(found, np.int64, labels.size)
+        except TypeError as error:
+            raise InputError(f"node labels must be hashable: {error}") from None
+
+    def locate(self, labels: Any, name: str) -> Array:
+        """The numbers of labels that must all be nodes."""
+        wanted = as_labels(labels, name)
+        numbers = self.find(wanted)
+        if (numbers < 0).any():
+            raise InputError(f"{name}: not in the graph: {some(wanted[numbers < 0])}")
+        return numbers
+
+
+def some(labels: Array) -> str:
+    """The first few labels, for a message."""
+    more = f" and {labels.size - 5:,} more" if labels.size > 5 else ""
+    return ", ".join(show(label) for label in labels[:5]) + more

@@ -1,0 +1,88 @@
+"""Where a graph's arcs are. This, with no labels, is all of a graph that backends see."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from ..arrays import Array, namespace, on_device
+from .arcs import Arcs, offset_type
+from .labels import Labels
+
+T = TypeVar("T")
+
+
+class Store:
+    """Arcs in this process, on the host or the device, and what has been derived from them.
+
+    A backend that holds the arcs elsewhere overrides `home`, and `arcs` to refuse.
+    """
+
+    def __init__(self, arcs: Arcs, declared: bool | None) -> None:
+        """`declared` says whether they are directed. For a bare matrix it is None."""
+        self._arcs, self.declared = arcs, declared
+        self.n_nodes, self.n_arcs, self.weighted = (
+            arcs.n_nodes,
+            arcs.n_arcs,
+            arcs.weights is not None,
+        )
+        self.on_device = on_device(arcs.heads)
+        self._derived: dict[object, Any] = {}
+
+    @property
+    def arcs(self) -> Arcs:
+        return self._arcs
+
+    def home(self) -> Any:
+        """The backend that holds the arcs, if this process does not."""
+        return None
+
+    def need_whole(self, purpose: str) -> None:
+        """Refuse `purpose`, unless the arcs are in this process."""
+
+    def keep(
+        self, key: object, make: Callable[[], T], usable: Callable[[T], bool] | None = None
+    ) -> T:
+        """What `make` gave the first time, for as long as that is `usable`."""
+        # No lock: two threads at worst both build it, and a fork can inherit nothing held.
+        if key not in self._derived or (usable and not usable(self._derived[key])):
+            self._derived[key] = make()
+        value: T = self._derived[key]
+        return value
+
+    def on_host(self) -> Arcs:
+        return self.keep("host", self.arcs.to_host)
+
+    def scaled(self) -> Arcs:
+        """The arcs as the CPU computes with them."""
+        return self.keep("scaled", lambda: self.on_host().rescaled())
+
+    @property
+    def directed(self) -> bool:
+        if self.declared is None:
+            return self.keep("directed", lambda: not self.arcs.same_as(self.arcs.transposed()))
+        return self.declared
+
+    @property
+    def undirected(self) -> bool:
+        """Whether it was read or declared so. A bare matrix is a list of arcs."""
+        return self.declared is False
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the arcs that backends compute with are known to equal their transpose."""
+        return self.undirected and self.keep("unscaled", lambda: self.arcs.rescaled() is self.arcs)
+
+    def with_isolated(self, labels: Array) -> "Store":
+        """With a row for each of `labels`, after the present ones."""
+        arcs, xp = self.arcs, namespace(self.arcs.heads)
+        ends = xp.full(labels.size, arcs.n_arcs, offset_type(arcs.n_arcs))
+        return Store(
+            Arcs(xp.concatenate([arcs.offsets, ends]), arcs.heads, arcs.weights), self.declared
+        )
+
+
+class Parts(NamedTuple):
+    """What a `Graph` is made of."""
+
+    store: Store
+    labels: Labels
+    attributes: dict[str, list[Any]]

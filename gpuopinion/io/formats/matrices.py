@@ -1,0 +1,118 @@
+"""Adjacency matrices in files: Matrix Market and SciPy's .npz."""
+
+import io
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...errors import InputError, show
+from ...graph.adapters.columns import edge_columns
+from ...graph.adapters.matrices import from_matrix
+from ...graph.edge_list import EdgeList, EdgeOptions
+from ...graph.labels import Labels
+from ...graph.store import Parts
+from ..source import DAMAGE, DOCUMENT_LIMIT, Source
+from ..text.cells import numbers
+from ..text.decoding import Chunk
+from ..text.dialect import SAMPLE, SPACE, Dialect, split
+from ..text.table import Rows, Table
+from .declared import Declared, check_declared_nodes
+from .edge_table import Piece, join_pieces, piece_of
+
+
+def read_matrix_market(name: str, chunks: Iterable[Chunk], options: EdgeOptions) -> EdgeList:
+    """The entries are an edge list, and go through its reader: SciPy's refuses a banner with one
+    %, names no line, and allocates whatever the header claims.
+    """
+    table = Table(name, chunks, lambda lines: _layout(name, lines))
+    dialect = table.dialect
+    banner = dialect.comments[0].lower().split()
+    form, field, symmetry = (banner[2:] + ["coordinate", "pattern", "general"][len(banner) - 2 :])[
+        :3
+    ]
+    if field == "complex" or symmetry not in ("general", "symmetric", "asymmetric"):
+        raise InputError(f"{name}, line 1: a {field} {symmetry} matrix is not a graph's")
+    n, width = dialect.counts[:2]
+    if n != width:
+        raise InputError(f"{name}, line {dialect.start}: {n:,} by {width:,} is not square")
+    if form == "array":
+        return _dense(table, n, symmetry == "symmetric")
+    if len(dialect.counts) != 3:
+        raise InputError(f"{name}, line {dialect.start}: expected rows, columns and entries")
+    declared = Declared(symmetry != "symmetric", nodes=n, edges=dialect.counts[2], first_id=1)
+    declared.weight = None if field == "pattern" else 2
+    check_declared_nodes(name, n, dialect.counts[2])
+    if field != "pattern" and dialect.rows and dialect.width < 3:
+        raise InputError(f"{name}, line {dialect.start + 1}: a {field} entry needs a value")
+    columns = edge_columns(None, dialect.numeric(), options, name, declared.weight)
+
+    def checked(rows: Rows) -> Piece:
+        piece = piece_of(rows, columns)
+        for end in piece[:2]:
+            if not isinstance(end, np.ndarray):
+                cells = end.to_pylist()
+                end = np.array(
+                    [int(x) if x.isdecimal() and x[0] != "0" and len(x) < 12 else 0 for x in cells]
+                )
+            if ((end < 1) | (end > n)).any():
+                row = int(np.argmax((end < 1) | (end > n)))
+                raise InputError(f"{rows.where(row)}: an index is not a whole number from 1 to {n}")
+        return piece
+
+    pieces = list(table.map([place for place in columns if place is not None], checked))
+    if (found := sum(len(piece.sources) for piece in pieces)) > dialect.counts[2]:
+        raise InputError(
+            f"{name}, line {dialect.start}: declares {declared.edges:,} entries, not {found:,}"
+        )
+    return join_pieces(name, pieces, declared)
+
+
+def _layout(name: str, lines: list[str]) -> Dialect:
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    body = [(number, split(line, SPACE)) for number, line in filled if line.lstrip()[0] != "%"]
+    if not body or len(body[0][1]) < 2 or not all(cell.isdecimal() for cell in body[0][1]):
+        line = body[0][0] if body else len(lines)
+        raise InputError(f"{name}, line {line}: expected the size of the matrix")
+    rows = [row for _, row in body[1:SAMPLE]]
+    width = len(rows[0]) if rows else 2
+    counts = [int(cell[:30]) for cell in body[0][1]]
+    rows = [row for row in rows if len(row) == width]
+    return Dialect(SPACE, width, body[0][0], None, rows, [filled[0][1]], counts)
+
+
+def _dense(table: Table, n: int, symmetric: bool) -> EdgeList:
+    parts = table.map([0], lambda rows: numbers(rows.columns[0], rows.where, "entry", False))
+    values = np.concatenate([np.empty(0), *parts])
+    if values.size != (n * (n + 1) // 2 if symmetric else n * n) or (
+        n and table.dialect.width != 1
+    ):
+        raise InputError(f"{table.name}: {values.size:,} entries do not fill {n:,} by {n:,}")
+    heads, tails = np.triu_indices(n) if symmetric else np.divmod(np.arange(n * n), max(n, 1))
+    held = values != 0
+    labels = Labels(n, np.arange(1, n + 1))
+    return EdgeList(
+        labels, tails[held], heads[held], values[held], not symmetric, origin=table.name
+    )
+
+
+def read_npz(source: Source, options: EdgeOptions) -> Parts:
+    from scipy import sparse
+
+    archive, name = source.stream, source.name
+    if "format.npy" not in source.parts:
+        raise InputError(f"{name} is not from scipy.sparse.save_npz; it holds {show(source.parts)}")
+    try:
+        with archive.open("shape.npy") as member:
+            shape = np.lib.format.read_array(io.BytesIO(member.read(DOCUMENT_LIMIT)))
+        # An entry takes a byte or more of each array.
+        check_declared_nodes(name, int(shape.max()), archive.getinfo("data.npy").file_size)
+        archive.fp.seek(0)
+        matrix = sparse.load_npz(archive.fp)  # never unpickles
+    except InputError:
+        raise
+    except (*DAMAGE, ValueError, KeyError, TypeError, NotImplementedError) as error:
+        raise InputError(f"{name}: not a readable sparse matrix ({error})") from None
+    try:
+        return from_matrix(matrix, None, options)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

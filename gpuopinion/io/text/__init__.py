@@ -1,0 +1,1 @@
+"""Text in any encoding and layout, as columns of cells."""

@@ -1,0 +1,111 @@
+"""Columns of text as labels and as numbers."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeAlias
+from unicodedata import normalize
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...arrays import Array
+from ...errors import InputError, show, warn
+from ...graph.adapters.arrow import Ids, as_numpy, number_texts
+from ...graph.labels import as_labels, number_nodes, respelled
+from .dialect import BLANKS, MISSING, is_number, to_number
+
+Where: TypeAlias = Callable[[int], str]  # names a row's file and line
+
+
+def texts(items: list[str]) -> Any:
+    encoded = [item.encode() for item in items]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(items), buffers)
+
+
+def _offsets(column: Any) -> Array:
+    return np.frombuffer(column.buffers()[1], np.int32)[column.offset :][: len(column) + 1]
+
+
+def trimmed(columns: list[Any]) -> list[Any] | None:
+    """The columns without blanks round their cells; None if that leaves a cell empty."""
+    columns = [pc.utf8_trim(column, BLANKS) for column in columns]
+    return columns if all(np.diff(_offsets(column)).all() for column in columns) else None
+
+
+def ids(column: Any, where: Where) -> Ids:
+    """Integers if every cell is one as plainly written, and else the text."""
+    if not len(column):
+        return np.empty(0, np.int32)
+    offsets = _offsets(column)
+    try:
+        numbers = as_numpy(column.cast(pa.int64()), np.int64)
+    except pa.ArrowInvalid:
+        lengths = np.diff(offsets)
+        if not lengths.all():
+            raise InputError(f"{where(int(lengths.argmin()))}: a node's label is empty") from None
+        return column
+    data = np.frombuffer(column.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    low, high = int(numbers.min()), int(numbers.max())
+    numbers = numbers.astype(np.int32 if low > -(2**31) and high < 2**31 else np.int64)
+    # Any other spelling of an integer is longer than the plain one, or has an x in it.
+    plain = numbers.size + (int(np.count_nonzero(numbers < 0)) if low < 0 else 0)
+    for digits in range(1, len(str(max(high, -low)))):
+        plain += int(np.count_nonzero(numbers >= 10**digits))
+        plain += int(np.count_nonzero(numbers <= -(10**digits))) if low < 0 else 0
+    return numbers if plain == data.size and data.max() <= ord("9") else column
+
+
+def number_ids(columns: list[list[Ids]]) -> tuple[Array, list[Array]]:
+    """`number_nodes` for columns that are in pieces. The lists are emptied, to free them early."""
+    if all(isinstance(piece, np.ndarray) for pieces in columns for piece in pieces):
+        whole = []
+        for pieces in columns:
+            whole.append(np.concatenate([np.empty(0, np.int32), *pieces]))
+            pieces.clear()
+        return number_nodes(whole)
+    return number_texts(columns, text_labels)
+
+
+def text_labels(items: list[str]) -> Array:
+    """Integers, of any size, if all are plainly written; and else the text as it is."""
+    whole = all(not isinstance(respelled(item), str) for item in items)
+    if not whole:
+        _warn_of_look_alikes(items)
+    return as_labels(list(map(int, items)) if whole else items)
+
+
+def _warn_of_look_alikes(items: list[str]) -> None:
+    known = set(items)
+    for item in items:
+        if not item.isascii() and item != (usual := normalize("NFKC", item)) and usual in known:
+            warn(f"the labels {item!a} and {usual!a} look alike, and were kept as two nodes")
+            return
+
+
+def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = False) -> Array:
+    """With `commas`, a comma is surely a decimal one. With `blank`, missing values are NaN."""
+    try:
+        return as_numpy(column.cast(pa.float64()), np.float64).copy()
+    except pa.ArrowInvalid:
+        cells = column.to_pylist()
+    values = np.empty(len(cells))
+    pointed = next((cell for cell in cells if "." in cell), None)
+    # 1,234 may be a thousand and more, unless some other cell shows what commas mean.
+    commas = commas or any(re.fullmatch(r"-?(0,\d+|\d*,(\d\d?|\d{4,}))", cell) for cell in cells)
+    for row, cell in enumerate(cells):
+        if blank and cell in MISSING:
+            values[row] = np.nan
+        elif not is_number(cell):
+            raise InputError(f"{where(row)}: the {what} {show(cell)} is not a number")
+        elif "," in cell and (pointed or not commas):
+            beside = f", beside {show(pointed)}" if pointed else ""
+            raise InputError(
+                f"{where(row)}: the comma in {show(cell)} may mark decimals or thousands{beside}; "
+                "write numbers with a decimal point and no separators"
+            )
+        else:
+            values[row] = to_number(cell)
+    return values

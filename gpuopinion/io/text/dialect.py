@@ -1,0 +1,217 @@
+"""How a text table is laid out, judged from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ...errors import InputError, show
+
+SPACE = " "  # any run of spaces and tabs
+BLANKS = " \t\xa0"
+DELIMITERS = ("\t", ";", ",", "|", SPACE)
+SAMPLE = 400  # rows
+TITLE_ROWS = 12
+
+_NUMBER = re.compile(r"[-+\u2212]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?")
+_TOKEN = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def to_number(cell: str) -> float:
+    """A cell that `is_number`; a comma is a decimal one."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
+def is_comment(text: str) -> bool:
+    """A spreadsheet's error, such as #N/A, is a cell."""
+    return text.startswith(("#", "%")) and not re.match(r"#(N/A\b|[A-Z/0]+[!?])", text)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """One line's cells, unquoted and trimmed."""
+    if delimiter == SPACE:
+        cells = [bare or quoted.replace('""', '"') for quoted, bare in _TOKEN.findall(line)]
+        if "#" in cells[1:] and '"#"' not in line:
+            del cells[cells.index("#", 1) :]
+    elif '"' not in line:
+        cells = line.split(delimiter)
+    elif delimiter == "\n":  # a single column
+        cells = [line.strip(BLANKS).removeprefix('"').removesuffix('"').replace('""', '"')]
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip(BLANKS) for cell in cells]
+
+
+@dataclass
+class Dialect:
+    delimiter: str
+    width: int
+    start: int  # lines before the first row
+    names: list[str] | None = None
+    rows: list[list[str]] = field(default_factory=list)  # the first few
+    comments: list[str] = field(default_factory=list)  # those above the first row
+    counts: list[int] = field(default_factory=list)  # a line of counts above the first row
+    tags: bool = False  # whether a label may start with # or %
+
+    def numeric(self) -> list[bool]:
+        """For each column, whether the first rows hold numbers, or at least mostly so."""
+        columns = [[row[i] for row in self.rows if row[i]] for i in range(self.width)]
+        return [2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
+
+    def cells(self, line: str) -> list[str] | None:
+        """A line's cells, or None for a comment or a blank row."""
+        text = line.lstrip(BLANKS)
+        cells = split(line, self.delimiter)
+        if is_comment(text) and not (self.tags and _may_be_tag(text) and len(cells) == self.width):
+            return None
+        if not any(cells[self.width :]):
+            del cells[self.width :]
+        return cells if any(cells) else None
+
+
+def _may_be_tag(text: str) -> bool:
+    return text[1:2].isalnum()
+
+
+def sniff(
+    lines: list[str],
+    name: str,
+    is_header: Callable[[list[str]], bool],
+    header: bool | None,
+    least_width: int,
+) -> Dialect:
+    """`is_header` says whether cells are names that the caller knows."""
+    comments: list[tuple[int, str]] = []
+    body: list[tuple[int, str]] = []
+    forced = None
+    for number, line in enumerate(lines):
+        text = line.strip(BLANKS)
+        if not body and re.fullmatch(r'"?sep=(.)"?', line):
+            forced = line.strip('"')[4]
+        elif is_comment(text):
+            comments.append((number, text))
+        elif text.strip(',;|\t" '):
+            body.append((number, line))
+            if len(body) == SAMPLE:
+                break
+    tagged = [(number, text) for number, text in comments if _may_be_tag(text)]
+    if not body and len(tagged) > 1:
+        body, comments = tagged, [comment for comment in comments if comment not in tagged]
+    if not body:
+        return Dialect(SPACE, least_width, len(lines), comments=[text for _, text in comments])
+    texts = [line for _, line in body]
+    delimiter = forced or _delimiter(texts, is_header, least_width)
+    rows = [split(line, delimiter) for line in texts]
+    known = [i for i, row in enumerate(rows[:TITLE_ROWS]) if is_header(row)]
+    if header is not False and known and not any(map(_holds_data, rows[: known[0]])):
+        first, named = known[0], True
+        if len(known) > 1 and len(rows[first]) < len(rows[known[1]]) == len(rows[-1]):
+            first = known[1]  # a title that happens to be a column's name
+        width = _width([rows[first]], trim=_width(rows[first:]))
+    else:
+        width = _width(rows)
+        first = _first_row(rows, width)
+        named = _looks_like_names(rows[first:], width) if header is None else header
+    dialect = Dialect(delimiter, width, body[first][0] + named)
+    dialect.rows = [row[:width] for row in rows[first + named :] if len(row) >= width]
+    if first and header and not known and re.fullmatch(r"[\d\s,;]+", texts[first - 1]):
+        dialect.start, named = body[first][0], False  # the header meant was that line of counts
+    dialect.names = rows[first][:width] if named else None
+    numbers = any(dialect.numeric()[:2])
+    for number, line in body[:first]:
+        counts = re.split(r"[\s,;]+", line.strip(BLANKS + ",;"))
+        if not dialect.counts and len(counts) <= 3 and all(c.isdecimal() for c in counts):
+            dialect.counts = [int(count[:30]) for count in counts]
+        elif not named and (is_number(counts[0]) or not numbers):
+            found = len(split(line, delimiter))
+            raise InputError(ragged(name, number + 1, line, found, width))
+    dialect.tags = bool(dialect.rows) and not dialect.numeric()[0]
+    for number, text in reversed([comment for comment in comments if comment[0] < dialect.start]):
+        cells = split(text.lstrip("#% \t"), delimiter)
+        if dialect.names is None and header is not False and len(cells) == width:
+            if is_header(cells):
+                dialect.names = cells
+                continue
+            if not first and dialect.cells(text):
+                dialect.start = number
+                continue
+        dialect.comments.insert(0, text)
+    return dialect
+
+
+def ragged(name: str, number: int, line: str, found: int, width: int) -> str:
+    return f"{name}, line {number}: {found} fields where other lines have {width}: {show(line)}"
+
+
+def _holds_data(row: list[str]) -> bool:
+    return len(row) > 3 and all(map(is_number, row))
+
+
+def _delimiter(lines: list[str], is_header: Callable[[list[str]], bool], least_width: int) -> str:
+    late = lines[min(len(lines) // 2, TITLE_ROWS) :]  # past any title
+    tokens = [line.split() for line in late]
+    if all(len(row) > 1 and all(map(is_number, row)) for row in tokens):
+        # Numbers alone, so any comma is a decimal one. Tabs may mark empty cells, or spaced names.
+        tabbed = {len(line.split("\t")) for line in late}
+        spaced = any("\t" in line and len(line.split("\t")) != len(line.split()) for line in lines)
+        regular = len(tabbed) == 1 and all(" " not in line.strip() for line in late)
+        padded = any("\t\t" in line for line in late)
+        return "\t" if spaced and regular and not padded else SPACE
+    best, most = SPACE if least_width > 1 else "\n", 0.0
+    for delimiter in DELIMITERS:
+        rows = [split(line, delimiter) for line in lines]
+        headed = any(len(row) > 1 and is_header(row) for row in rows[:TITLE_ROWS])
+        widths = Counter(len(row) for row in rows[-len(late) :])
+        several = sum(count for width, count in widths.items() if width > 1) / len(late)
+        score = several + max(widths.values()) / len(late) + headed
+        if delimiter == SPACE and best != SPACE and most:
+            score -= 0.75  # names hold spaces far more often than other delimiters
+        if (several >= 0.5 or headed) and score > most:
+            best, most = delimiter, score
+    return best
+
+
+def _width(rows: list[list[str]], trim: int = 0) -> int:
+    """The usual number of cells, without the empty ones that end every row."""
+    late = rows[len(rows) // 4 :]
+    widths = Counter(len(row) for row in late)
+    width = max(widths, key=lambda each: (widths[each], each == len(rows[0]), each))
+    while width > max(trim, 1) and not any(len(row) >= width and row[width - 1] for row in rows):
+        width -= 1
+    return width
+
+
+def _first_row(rows: list[list[str]], width: int) -> int:
+    """The first that is not a title."""
+    for place, row in enumerate(rows[:TITLE_ROWS]):
+        fits = len(row) >= width and not any(row[width:])
+        lone = width > 1 and not any(row[1:]) and not is_number(row[0])
+        # Counts may be written another way than the edges are: `12, 30` above `1 2`.
+        fits &= not re.fullmatch(r"\d+[,;]", row[0]) or any(r[0][-1:] in ",;" for r in rows[-1:])
+        titled = place + 1 < len(rows) and _looks_like_names(rows[place + 1 :], width)
+        if fits and not lone and not (titled and not any(map(is_number, row))):
+            return place
+    return 0
+
+
+def _looks_like_names(rows: list[list[str]], width: int) -> bool:
+    """Whether the first row has no number, above a column that has nothing else."""
+    first, rest = rows[0], [row for row in rows[1:] if len(row) >= width]
+    if len(first) < width or any(first[width:]) or any(map(is_number, first)) or not rest:
+        return False
+    columns = [[row[i] for row in rest if row[i] not in MISSING] for i in range(width)]
+    return any(
+        cells and first[i] not in MISSING and all(map(is_number, cells))
+        for i, cells in enumerate(columns)
+    )
+
+
+MISSING = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A"])

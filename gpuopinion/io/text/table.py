@@ -1,0 +1,181 @@
+"""A text table, a chunk at a time. Arrow parses; whatever it balks at is read line by line."""
+
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyarrow import csv
+
+from ...errors import InputError
+from .cells import texts, trimmed
+from .decoding import Chunk
+from .dialect import SAMPLE, SPACE, Dialect, ragged
+
+T = TypeVar("T")
+
+PREAMBLE_LIMIT = 64 << 20  # bytes of comments above the first row
+
+
+class Rows:
+    """The cells of one chunk, as Arrow strings."""
+
+    def __init__(self, name: str, chunk: Chunk, dialect: Dialect, wanted: list[int]) -> None:
+        self.name, self.chunk, self.dialect = name, chunk, dialect
+        columns = self._parse(chunk.data, chunk.size, wanted)
+        if columns is None and b'"' not in chunk.data:
+            data = _squeeze(chunk.data, dialect.delimiter)
+            columns = self._parse(data, data.count(b"\n"), wanted)
+        if columns is None:
+            rows = [cells for _, cells in self._by_line()]
+            columns = [texts([row[place] for row in rows]) for place in wanted]
+        self.columns = dict(zip(wanted, columns, strict=True))
+        self.size = len(columns[0])
+
+    def _parse(self, data: bytes, lines: int, wanted: list[int]) -> list[Any] | None:
+        """The columns, if each line is plainly one row."""
+        dialect, delimiter = self.dialect, self.dialect.delimiter
+        if delimiter == SPACE and b"\t" in data:
+            delimiter = "\t"
+            if b" " in data:
+                return None
+        if delimiter == "\n" or not delimiter.isascii() or _has_comment(data):
+            return None
+        quoted = b'"' in data
+        if quoted and (b' "' in data or b'" ' in data or data.count(b'"') % 2):
+            return None
+        names = [str(place) for place in range(dialect.width)]
+        used = names if dialect.delimiter == SPACE else [names[place] for place in wanted]
+        try:
+            table = csv.read_csv(
+                pa.py_buffer(data),
+                csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+                csv.ParseOptions(
+                    delimiter=delimiter,
+                    quote_char='"' if quoted else False,
+                    newlines_in_values=quoted,
+                ),
+                csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(used, pa.string()),
+                    include_columns=used,
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        # Empty cells are rare, and may be blank rows or doubled spaces.
+        if table.num_rows != lines or any(column.null_count for column in table.columns):
+            return None
+        columns = [table[names[place]].chunk(0) for place in wanted]
+        if (
+            (b" " in data and delimiter != SPACE)
+            or (b"\t" in data and delimiter != "\t")
+            or not data.isascii()
+        ):
+            return trimmed(columns)
+        return columns
+
+    def _by_line(self) -> Iterator[tuple[int, list[str]]]:
+        dialect = self.dialect
+        lines = enumerate(self.chunk.lines(), self.chunk.line)
+        for number, line in lines:
+            if dialect.cells(line) is None:
+                continue
+            while dialect.delimiter != SPACE and _quote_is_open(line, dialect.delimiter):
+                following = next(lines, None)
+                if following is None or following[0] > number + 100:
+                    raise InputError(f"{self.name}, line {number}: a quote is never closed")
+                line += "\n" + following[1]
+            cells = dialect.cells(line) or []
+            if len(cells) != dialect.width:
+                raise InputError(ragged(self.name, number, line, len(cells), dialect.width))
+            yield number, cells
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, line {next(itertools.islice(self._by_line(), row, None))[0]}"
+
+
+def _has_comment(data: bytes) -> bool:
+    return any(
+        mark in data and (data.startswith(mark) or b"\n" + mark in data or b" " + mark in data)
+        for mark in (b"#", b"%")
+    )
+
+
+def _quote_is_open(line: str, delimiter: str) -> bool:
+    if '"' not in line:
+        return False
+    inside, fresh = False, True  # a quote only opens at the start of a cell
+    for character in line:
+        if character == '"' and (inside or fresh):
+            inside, fresh = not inside, True
+        elif not inside:
+            fresh = character == delimiter or (fresh and character == " ")
+    return inside
+
+
+def _squeeze(data: bytes, delimiter: str) -> bytes:
+    """Without blank lines, and where blanks divide cells, with one space for each run of them."""
+    data = b"\n" + data
+    pairs = [(b"\n\n", b"\n")]
+    if delimiter == SPACE:
+        pairs[:0] = [(b"\t", b" "), (b"  ", b" "), (b" \n", b"\n"), (b"\n ", b"\n")]
+    for old, new in pairs:
+        while old in data:
+            data = data.replace(old, new)
+    return data[1:]
+
+
+class Table:
+    repaired = False  # whether its lines were rewritten on the way in
+
+    def __init__(
+        self,
+        name: str,
+        chunks: Iterable[Chunk],
+        judge: Callable[[list[str]], Dialect],
+    ) -> None:
+        """`judge` is given the first lines."""
+        self.name, self._chunks = name, iter(chunks)
+        self._first: list[Chunk] = []
+        lines: list[str] = []
+        for chunk in self._chunks:
+            self._first.append(chunk)
+            lines += chunk.lines()
+            rows = sum(line[:1] not in "#%" for line in lines[-2 * SAMPLE :])
+            if rows >= SAMPLE or sum(len(held.data) for held in self._first) > PREAMBLE_LIMIT:
+                break
+        self.dialect = judge(lines)
+        if not self.dialect.rows and any(chunk.data.strip() for chunk in self._chunks):
+            raise InputError(f"{name}: no data in the first {PREAMBLE_LIMIT >> 20} MB")
+
+    def body(self) -> Iterator[Chunk]:
+        """The chunks from the first row on. They can be taken once."""
+        while self._first:
+            chunk = self._first.pop(0)
+            skip = max(self.dialect.start + 1 - chunk.line, 0)
+            if skip < chunk.size:
+                data = chunk.data.split(b"\n", skip)[-1]
+                yield Chunk(data, chunk.line + skip, chunk.size - skip)
+        yield from self._chunks
+
+    def map(self, wanted: list[int], convert: Callable[[Rows], T]) -> Iterator[T]:
+        """`convert` on each chunk's rows, in order, a few chunks at once."""
+
+        def work(chunk: Chunk) -> T:
+            return convert(Rows(self.name, chunk, self.dialect, wanted))
+
+        threads = min(os.cpu_count() or 1, 8)
+        with ThreadPoolExecutor(threads) as pool:
+            running: deque[Future[T]] = deque()
+            for chunk in self.body():
+                running.append(pool.submit(work, chunk))
+                if len(running) > threads + 1:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()

@@ -1,1 +1,0 @@
-"""The algorithms, each written once against the backend protocol."""

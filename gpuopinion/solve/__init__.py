@@ -1,0 +1,1 @@
+"""Proved bounds on the model's solution, by any backend's primitives."""

@@ -1,0 +1,36 @@
+"""The work behind one call: counted for its `stats`, and shown on its progress bar."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..progress import Report, progress_bar, silent
+
+
+@dataclass
+class Effort:
+    arc_updates: int = 0
+    sweeps: int = 0
+    rounds: int = 0
+    candidates: int = 0
+    refined: int = 0
+    samples: int = 0
+
+
+class Meter:
+    """Shared by all the solves of one selector, and started afresh by each call."""
+
+    def __init__(self) -> None:
+        self.backend = "scipy"  # the one that ran last
+        self.effort, self.started = Effort(), time.perf_counter()
+        self.report: Report = silent
+
+    @contextmanager
+    def running(self, title: str, progress: bool | None) -> Iterator[None]:
+        self.effort, self.started = Effort(), time.perf_counter()
+        try:
+            with progress_bar(progress, title) as self.report:
+                yield
+        finally:
+            self.report = silent

@@ -1,0 +1,144 @@
+"""A model: a graph with its resistance, and the solves that have been started on it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, namespace, to_host
+from ..backends import host
+from ..backends.choice import Choice
+from ..graph.graph import Graph
+from ..graph.per_node import RESISTANCE, Opinions, checked_values, join_isolated
+from . import sampling
+from .audience import AudienceCentrality
+from .bounds import Bounds
+from .centrality import Centrality, SolvedCentrality
+from .column import reverse_push
+from .equilibrium import solve_equilibrium
+from .meter import Meter
+from .options import SAMPLERS, Method
+from .solver import Kind, start_solver
+
+
+class Model:
+    def __init__(
+        self,
+        graph: Graph,
+        resistance: Array,
+        least: float,
+        choice: Choice,
+        meter: Meter,
+        warm: Array | None = None,
+    ) -> None:
+        """`resistance` is checked and ours to keep, and none of it is under `least`.
+
+        `warm` is the visits in a similar model, to start from.
+        """
+        self.graph, self.resistance, self.least = graph, resistance, least
+        self.choice, self.meter, self._warm = choice, meter, warm
+        # Not a method: solves hold it, and a circle would keep their memory past the model.
+        self.new_solver = partial(start_solver, graph.store, resistance, least, choice, meter)
+        self.forget()
+
+    @classmethod
+    def checked(cls, graph: Graph, resistance: Any, choice: Choice) -> "Model":
+        graph = join_isolated(graph, resistance=resistance)
+        values, least, _ = checked_values(graph, resistance, "resistance", RESISTANCE)
+        return cls(graph, values.copy(), least, choice, Meter())
+
+    def forget(self) -> None:
+        self._solved: dict[Kind, tuple[str, SolvedCentrality]] = {}
+        self._audience: tuple[Kind, AudienceCentrality] | None = None
+        self._sampled: tuple[Method, str, sampling.SampledCentrality] | None = None
+        self._widened: Model | None = None
+        self.rankings: dict[Method, Array] = {}  # the baselines' scores
+
+    def forget_lost(self) -> None:
+        """Let go of solves whose state is gone, as it is when a cluster restarts."""
+        if any(solved.estimate.system.lost() for _, solved in self._solved.values()):
+            self.forget()
+        if self._widened is not None:
+            self._widened.forget_lost()
+
+    @property
+    def kept(self) -> SolvedCentrality | None:
+        """The accelerated solve, if it has been started."""
+        return self._solved["accelerated"][1] if "accelerated" in self._solved else None
+
+    def successor(self, graph: Graph, resistance: Array) -> "Model":
+        """A similar model, with these nodes first, that starts from this one's solve."""
+        warm = self.kept.estimate.system.read("x") if self.kept else self._warm
+        if warm is not None:
+            warm = np.concatenate([warm, np.ones(graph.n_nodes - warm.size)])
+        least = float(resistance.min()) if resistance.size else 1
+        return Model(graph, resistance, least, self.choice, self.meter, warm)
+
+    def covering(self, opinions: Any) -> "Model":
+        """This model, or one that also has an isolated node for each stranger with an opinion."""
+        graph = join_isolated(self.graph, opinions=opinions)
+        if graph is self.graph:
+            return self
+        if self._widened is None or not np.array_equal(self._widened.graph.nodes, graph.nodes):
+            xp = namespace(self.resistance)
+            padding = xp.ones(graph.n_nodes - self.graph.n_nodes)
+            resistance = xp.concatenate([self.resistance, padding])
+            self._widened = Model(graph, resistance, self.least, self.choice, self.meter)
+        return self._widened
+
+    def centrality(self, method: Method, audience: Array | None = None) -> Centrality:
+        """Bounds on each node's centrality. What was found before is taken up again."""
+        if not self.graph.n_nodes:
+            return Centrality.of_nobody()
+        if method.name in SAMPLERS:
+            return self._sample(method)
+        everybody = self.everybody(method.solver)
+        return everybody if audience is None else self._heard(method.solver, everybody, audience)
+
+    def everybody(self, kind: Kind) -> SolvedCentrality:
+        if kind not in self._solved:
+            solver = self.new_solver(kind)
+            if kind == "accelerated" and self._warm is not None:
+                with solver.estimate.correcting() as system:
+                    system.load(self._warm)
+                self._warm = None
+            self._solved[kind] = self.meter.backend, SolvedCentrality(solver, self.new_solver)
+        self.meter.backend, centrality = self._solved[kind]
+        return centrality
+
+    def _heard(self, kind: Kind, everybody: SolvedCentrality, weights: Array) -> Centrality:
+        kept = self._audience
+        if kept is None or kept[0] != kind or not np.array_equal(kept[1].weights, weights):
+            kept = self._audience = None  # its memory is free for the next
+            heard = host.heard_by(self.graph.store, self.resistance, weights)
+            made = AudienceCentrality(everybody, self.new_solver(kind), weights.copy(), heard)
+            kept = self._audience = kind, made
+        return kept[1]
+
+    def _sample(self, method: Method) -> Centrality:
+        store, meter = self.graph.store, self.meter
+        if self._sampled is None or self._sampled[0] != method:
+            count = sampling.sample_count(method, store.n_nodes)
+            work = count * (store.n_nodes if method.name == "forest" else 1) // 4
+            table = sampling.walk_table(store.scaled(), to_host(self.resistance))
+            name, sampler = self.choice.make(
+                store, lambda backend: backend.sampler(store, table, method.seed), work
+            )
+            sampled = sampling.sample(sampler, method, store.n_nodes, meter.report)
+            self._sampled = method, name, sampled
+        _, meter.backend, centrality = self._sampled
+        meter.effort.samples = centrality.samples
+        return centrality
+
+    def equilibrium(self, opinions: Opinions, atol: float) -> Bounds:
+        if not self.graph.n_nodes:
+            return Bounds(*np.empty((3, 0)))
+        return solve_equilibrium(self.new_solver(adjoint=True), opinions, atol)
+
+    def column(self, node: int, atol: float) -> Bounds:
+        """How far each expressed opinion moves for each unit of that node's own."""
+        pushed = self.kept and reverse_push(self.everybody("accelerated").estimate, node, atol)
+        if pushed:
+            return pushed
+        alone = (np.arange(self.graph.n_nodes) == node).astype(np.float64)
+        return self.equilibrium(Opinions(alone, 0.0, 1.0), atol)

@@ -1,0 +1,77 @@
+"""Each method's options, with their defaults, checked at the door."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from ..errors import InputError, check_choice, check_flag, check_integer, check_real
+from .solver import Kind
+
+MethodName: TypeAlias = Literal[
+    "mis", "exact", "rwb", "forest", "random", "degree", "closeness", "betweenness", "pagerank"
+]
+
+SOLVERS = {"mis": ("epsilon", "accelerate"), "exact": ()}
+SAMPLERS = {
+    "rwb": ("epsilon", "walks", "seed", "confidence"),
+    "forest": ("samples", "seed", "confidence"),
+}
+BASELINES = {
+    "random": ("seed",),
+    "degree": (),
+    "closeness": ("samples", "seed"),
+    "betweenness": ("samples", "seed"),
+    "pagerank": (),
+}
+METHODS: dict[str, tuple[str, ...]] = {**SOLVERS, **SAMPLERS, **BASELINES}
+OPTIONS = {option for names in METHODS.values() for option in names}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    epsilon: float
+    accelerate: bool
+    walks: int | None
+    samples: int | None
+    seed: int
+    confidence: float
+
+    @property
+    def solver(self) -> Kind:
+        """Which of a model's solvers bounds the gains."""
+        if self.name == "exact":
+            return "exact"
+        return "accelerated" if self.accelerate else "published"
+
+    @property
+    def tolerance(self) -> float:
+        """What that solver reaches before any node is judged."""
+        return 0.0 if self.name == "exact" else self.epsilon
+
+
+def make_method(name: str, options: dict[str, Any], among: Any = METHODS) -> Method:
+    taken = METHODS[check_choice("method", name, among)]
+    given = {
+        key: value for key, value in options.items() if value is not None or key not in OPTIONS
+    }
+    for key in given:
+        if key not in taken:
+            has = f"takes {', '.join(taken)}" if taken else "takes no options"
+            raise InputError(f"unknown option {key}= for method {name!r}, which {has}")
+    if "walks" in given and "epsilon" in given:
+        raise InputError("give epsilon= or walks=, not both")
+    walks, samples = (
+        check_integer(key, given[key], 1, 2**bits - 1) if key in given else None
+        for key, bits in (("walks", 62), ("samples", 31))
+    )
+    epsilon = given.get("epsilon", 0.1 if name == "rwb" else 1e-3)
+    return Method(
+        name,
+        check_real("epsilon", epsilon, 0, math.inf if name == "rwb" else 1),
+        check_flag("accelerate", given.get("accelerate", True)),
+        walks,
+        samples,
+        check_integer("seed", given.get("seed", 0), 0, 2**64 - 1),
+        check_real("confidence", given.get("confidence", 0.99), 0, 1),
+    )

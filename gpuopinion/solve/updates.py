@@ -1,0 +1,138 @@
+"""A model that changes: when to repair its solve in place, and when to build it again."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, among, distinct, to_host
+from ..backends.protocol import LinearSystem
+from ..errors import InputError
+from ..graph.graph import Graph
+from ..graph.labels import some
+from ..graph.patch import Patch, take_rows
+from ..graph.per_node import RESISTANCE, ByLabel, by_label, checked_values
+from .centrality import SolvedCentrality
+from .model import Model
+from .overlay import Overlay
+
+OVERLAY_SHARE = 1 / 32  # of the arcs; past this, the changed rows are merged into the graph
+OVERLAY_LEAST = 2_000  # arcs, which cost nothing to keep aside however small the graph
+
+
+class ChangingModel:
+    """Holds the model as it was last built, and the edits since."""
+
+    def __init__(self, model: Model, common: float | None) -> None:
+        self.built, self.common = model, common  # `common` is the resistance, if all share one
+        self.patch = Patch.of(model.graph)
+        self.resistance = model.resistance
+        self._merged: Graph | None = model.graph
+
+    @property
+    def graph(self) -> Graph:
+        if self._merged is None:
+            self._merged = self.patch.graph()
+        return self._merged
+
+    @property
+    def patched(self) -> bool:
+        """Whether `built` is out of date, but for its accelerated solver."""
+        return bool(self.patch.nodes.size)
+
+    def model(self) -> Model:
+        """The model with every edit merged in."""
+        self.built.forget_lost()
+        if self.patched:
+            self._rebuild(self.patch, self.resistance)
+        return self.built
+
+    def model_for(self, opinions: Any, accelerated: bool) -> Model:
+        """The model that covers `opinions`. With `accelerated`, no other solve is needed."""
+        self.built.forget_lost()
+        strangers = isinstance(opinions, ByLabel) and (
+            (self.built.graph.labels.find(opinions.labels) < 0).any()
+        )
+        if strangers:
+            return self.model().covering(opinions)
+        return self.built if accelerated and self.built.kept else self.model()
+
+    def update(self, add: Any, remove: Any, resistance: Any) -> None:
+        self.built.graph.store.need_whole("an update")
+        patch = self.patch.changed(add, remove)
+        nodes, values, common = self._new_resistance(patch.base, resistance)
+        grown = patch.base.n_nodes - self.resistance.size
+        # Nothing is refused from here on.
+        updated = to_host(self.resistance)
+        if grown or (nodes.size and not self.patched):
+            updated = np.concatenate([updated, np.ones(grown)])
+        updated[nodes], self.common = values, common
+        limit = max(OVERLAY_SHARE * patch.base.n_arcs, OVERLAY_LEAST)
+        self.built.forget_lost()
+        solved = self.built.kept
+        if solved and not grown and nodes.size <= limit:
+            patch = patch.including(nodes)
+            if patch.keys.size + patch.nodes.size <= limit:
+                self._repair(solved, patch, updated, float(values.min(initial=1)))
+                return
+        self._rebuild(patch, updated)
+
+    def _new_resistance(self, graph: Graph, given: Any) -> tuple[Array, Array, float | None]:
+        """The nodes whose resistance changes or is new, their values, and the common value."""
+        known, given = self.resistance.size, by_label(given, "resistance")
+        newcomers = np.arange(known, graph.n_nodes)
+        if given is not None and not isinstance(given, ByLabel):
+            values = to_host(checked_values(graph, given, "resistance", RESISTANCE)[0])
+            nodes = np.append(np.flatnonzero(values[:known] != to_host(self.resistance)), newcomers)
+            return nodes, values[nodes], common_value(given)
+        nodes, values = newcomers[:0], np.empty(0)
+        if given is not None:
+            nodes, values = graph.labels.locate(given.labels, "resistance"), given.numbers
+            if distinct(nodes).size < nodes.size:
+                repeated = np.bincount(nodes, minlength=graph.n_nodes) > 1
+                raise InputError(f"resistance has several values for {some(graph.nodes[repeated])}")
+            wrong = ~((values > 0) & (values <= 1))
+            if wrong.any():
+                raise InputError(
+                    f"resistance must lie in {RESISTANCE.text}, but node "
+                    f"{graph.labels.name(nodes[wrong][0])} has {values[wrong][0]}"
+                )
+        missing = np.setdiff1d(newcomers, nodes)
+        if missing.size and self.common is None:
+            raise InputError(
+                f"the new nodes {some(graph.nodes[missing])} need a resistance: "
+                "pass resistance={label: value}"
+            )
+        filled = np.full(missing.size, self.common or 1.0)
+        return np.append(nodes, missing), np.append(values, filled), self.common
+
+    def _repair(
+        self, centrality: SolvedCentrality, patch: Patch, resistance: Array, least: float
+    ) -> None:
+        if not patch.nodes.size:
+            return
+        if self.resistance is self.built.resistance and resistance is self.resistance:
+            resistance = resistance.copy()  # later updates write to it
+        fresh = patch.nodes[~among(patch.nodes, self.patch.nodes)]
+        self.patch, self.resistance, self._merged = patch, resistance, None
+
+        def change(system: LinearSystem) -> tuple[LinearSystem, float]:
+            overlay = system if isinstance(system, Overlay) else Overlay(system)
+            stale, rows = take_rows(self.built.graph.store.scaled(), fresh), patch.rows().rescaled()
+            return overlay, overlay.change(patch.nodes, rows, resistance[patch.nodes], fresh, stale)
+
+        try:
+            centrality.edit(change, least)
+        except BaseException:  # interrupted half way: the solve is lost, and the edits are not
+            self.built.forget()
+            self._rebuild(patch, resistance)
+            raise
+
+    def _rebuild(self, patch: Patch, resistance: Array) -> None:
+        graph = self.graph if patch is self.patch else patch.graph()
+        self.built = self.built.successor(graph, resistance)
+        self.patch, self.resistance = Patch.of(graph), resistance
+        self._merged = graph
+
+
+def common_value(resistance: Any) -> float | None:
+    return float(resistance) if isinstance(resistance, int | float | np.number) else None

@@ -1,0 +1,58 @@
+"""What an editor and a type checker make of a user's script."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+import typing
+from pathlib import Path
+
+import pytest
+
+import gpuopinion as gop
+from gpuopinion.solve.options import METHODS, MethodName
+
+SCRIPT = """
+from pathlib import Path
+import numpy as np
+import gpuopinion as gop
+
+graph = gop.Graph.from_edges([("a", "b")])
+best = gop.select(graph, np.zeros(2), {"a": 0.5, "b": 1}, 1, "min", "rwb", walks=9, exclude={"a"})
+gop.select("graph.csv", Path("opinions.csv"), 0.5, costs=[1, 2], budget=3, audience=["a"])
+gop.Selector(np.eye(2), "stubbornness", "numba").select_many(np.eye(2), 1, ranked=True)
+gop.verify([[0, 1], [0, 0]], gop.read_values("opinions.csv"), 0.5, best.nodes)
+gop.select(graph, 0.5, 0.5, 1, goal="up")  # wrong
+gop.select(graph, 0.5, 0.5, 1, method="greedy")  # wrong
+gop.select(graph, 0.5, 0.5, 1, backend="gpu")  # wrong
+gop.select(graph, 0.5, 0.5, 1, epsilom=0.1)  # wrong
+gop.select(3, 0.5, 0.5, 1)  # wrong
+gop.select(graph, None, 0.5, 1)  # wrong
+gop.Selector(graph, 0.5).select(0.5, 1, goal="up")  # wrong
+gop.structural_centrality(graph, 0.5, method="degree")  # wrong
+proved: str = best.certified  # wrong
+"""
+
+
+def test_mypy_rejects_the_wrong_lines_and_no_others(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    root = Path(gop.__file__).parents[1]
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "script.py"]
+    environment = os.environ | {"MYPYPATH": str(root)}
+    done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
+    rejected = set(map(int, re.findall(r"script.py:(\d+): error", done.stdout)))
+    wrong = {i for i, line in enumerate(SCRIPT.splitlines(), 1) if line.endswith("# wrong")}
+    assert rejected == wrong, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("function", [gop.select, gop.Selector.select, gop.Selector.select_many])
+def test_every_option_is_spelled_out_with_a_type(function):
+    def keywords(function):
+        found = inspect.signature(function).parameters.values()
+        return {p.name: p for p in found if p.kind is p.KEYWORD_ONLY and p.name != "client"}
+
+    assert keywords(function) == keywords(gop.select)
+    assert {option for names in METHODS.values() for option in names} <= set(keywords(function))
+    assert typing.Any not in typing.get_type_hints(function).values()
+    assert typing.get_args(MethodName) == tuple(METHODS)

@@ -1,0 +1,332 @@
+"""What the CUDA backend must do beyond the contract."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import gpuopinion as gop
+from gpuopinion.backends import choice
+from gpuopinion.backends.choice import load
+from gpuopinion.backends.cuda import memory, sampler, sources
+from gpuopinion.cli import main
+
+from ... import reference
+from ...platforms import with_harness
+from ...solve.test_samplers import KNOWN
+from ...solve.test_samplers import sampler as make_sampler
+from . import harness, standin
+
+
+def every_degree(weighted):
+    """Rows on both sides of each class's limit, in both directions."""
+    degrees = [31, 32, 33, 1023, 1024, sources.PIECE, sources.PIECE + 1]
+    n, rng = sources.PIECE + 60, np.random.default_rng(0)
+    pairs = [(hub, 10 + v) for hub, degree in enumerate(degrees) for v in range(degree)]
+    pairs = np.array(pairs + [(v + 40, hub) for hub, v in pairs] + [(8, 8), (9, 7)])
+    weights = rng.lognormal(0, 1, len(pairs)) if weighted else None
+    return gop.Graph.from_edges(pairs, weights, nodes=np.arange(n))
+
+
+def check_every_degree(weighted):
+    """Each primitive against the SciPy backend's, or against its own invariant."""
+    graph = every_degree(weighted)
+    opinions, resistance = reference.random_values(graph.n_nodes)
+    mine, plain = (
+        load(name).system(graph.store, 0.5 + resistance / 2, False) for name in ("cuda", "scipy")
+    )
+    for system in (mine, plain):
+        system.reset(None)
+        system.begin(1.0, 0.0, False, True)
+        for _ in range(1 if system is mine else 60):
+            system.sweep(0, np.ones(1))
+        system.finish(1.0, np.ones(1))
+    x, solution = mine.read("x"), plain.read("x")
+    assert (x >= 1).all() and (x <= solution * (1 + 1e-6)).all() and x[6] > solution[6] / 3
+
+    def same_residual():
+        plain.load(mine.read("x"))
+        plain.certify()
+        np.testing.assert_allclose(mine.read("r"), plain.read("r"), atol=1e-10)
+        np.testing.assert_allclose(mine.survey(0.5), plain.survey(0.5), rtol=1e-8, atol=1e-9)
+
+    mine.load(opinions)
+    mine.certify()
+    same_residual()
+    assert mine.push(0.9, 10**9).done
+    same_residual()
+    hubs = np.array([2, 4, 6])
+    sums, _ = mine.refinement(hubs).push(0.05, 10**9)
+    r, error = plain.read("r"), (plain.read("absorb") * (solution - plain.read("x")))[hubs]
+    assert reference.holds(sums + 0.05 * r[r < 0].sum(), error, sums + 0.05 * r[r > 0].sum())
+    for found, wanted in zip(*(s.shortlist(opinions, 3, 0.9) for s in (mine, plain)), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-12)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_rows_of_every_degree(cupy, weighted):
+    check_every_degree(weighted)
+
+
+def test_that_graph_reaches_every_class(emulated):
+    standin.settings.recording = True
+    system = load("cuda").system(every_degree(False).store, np.full(sources.PIECE + 60, 0.5), False)
+    tasks, lengths = system.layout.tasks.get(), system.layout.rows.degrees().get()
+    classes = np.digitize(lengths[tasks[:, 0]], [sources.SHORT_ROW, sources.LONG_ROW])
+    assert set(zip(classes, tasks[:, 3], strict=True)) == {(0, 1), (1, 1), (2, 1), (2, 2)}
+    system.reset(None)
+    system.push(0.5, 1)
+    (counters,) = [args[6] for name, _, args in standin.launches if name == "push"]
+    assert counters[:3].tolist()[1:] == [3, 4]  # warps for 32, 33 and 1023; four blocks
+    assert counters[0] > 8000
+
+
+def test_the_order_of_threads_changes_no_bit(emulated):
+    graph = reference.random_graph(300, 5000, weighted=True)
+    answers = []
+    for standin.settings.seed in range(2):
+        best = gop.select(graph, *reference.random_values(300), 9, backend="cuda", epsilon=1e-5)
+        published = gop.select(graph, 0.5, 0.7, 9, backend="cuda", accelerate=False)
+        answers.append([x.tolist() for b in (best, published) for x in (b.nodes, b.lower, b.upper)])
+    assert answers[0] == answers[1]
+
+
+def test_a_round_costs_few_launches_and_one_small_read(emulated):
+    n = 3000
+    graph = reference.random_graph(n, 70_000)
+    system, log = load("cuda").system(graph.store, np.full(n, 0.8), False), standin.log
+
+    def cost(call, *args):
+        log.clear()
+        call(*args)
+        assert log["uploads"] == log["allocations"] == 0
+        return log["launches"], log["downloads"], log["bytes down"]
+
+    system.reset(None)
+    assert cost(system.begin, 1.0, 1.0, False, True) == (1, 1, 8)
+    assert cost(system.sweep, 0, np.array([0.05])) == (18, 1, 88)
+    assert cost(system.finish, 1.0, np.ones(1)) == (1, 0, 0)
+    assert cost(system.certify) == (2, 0, 0)
+    assert cost(system.survey, 0.1) == (1, 1, 48)
+    launches, reads, size = cost(system.push, 0.1, 10**9)
+    assert launches <= 2 * log["take"] and reads == log["take"] + 1 and size == 48 * reads
+
+
+def test_only_candidates_and_results_cross(emulated):
+    n = 12_000
+    matrix = reference.random_graph(n, 30_000).to_scipy()
+    opinions, resistance = reference.random_values(n)
+    given = CupySparse(emulated, matrix), emulated.asarray(opinions), emulated.asarray(resistance)
+    standin.log.clear()
+    best = gop.select(*given, 5)
+    assert best.stats.backend == "cuda"
+    assert standin.log["bytes up"] + standin.log["bytes down"] < 2 * n  # a quarter of one vector
+    assert best.certified
+    assert set(best.nodes) == set(gop.select(matrix, opinions, resistance, 5).nodes)
+
+
+class CupySparse:
+    """As much of a `cupyx.scipy.sparse` matrix as is used."""
+
+    def __init__(self, cupy, matrix):
+        entries, self.shape = matrix.tocoo(), matrix.shape
+        self.row, self.col, self.data = map(cupy.asarray, (entries.row, entries.col, entries.data))
+
+    def tocoo(self):
+        return self
+
+
+@pytest.mark.parametrize("directed", [None, False])
+def test_device_input_in_every_form(cupy, directed):
+    matrix = sparse.triu(reference.random_graph(40, 200, weighted=True).to_scipy(), format="csr")
+    entries, (opinions, resistance) = matrix.tocoo(), reference.random_values(40)
+    if cupy is standin.cupy:
+        on_device = CupySparse(cupy, matrix)
+    else:
+        on_device = __import__("cupyx.scipy.sparse").scipy.sparse.csr_matrix(matrix)
+    pairs = cupy.asarray(np.stack([entries.row, entries.col], axis=1))
+    listed = gop.Graph.from_edges(pairs, cupy.asarray(entries.data), nodes=range(40))
+    wanted = gop.Graph(matrix, directed=directed)
+    options = {"k": 4, "target": 0.9, "exclude": [1]}
+    answer = gop.select(wanted, opinions, resistance, **options)
+    for data in (on_device, cupy.asarray(matrix.toarray()), listed):
+        graph = gop.Graph(data, directed=directed)
+        assert graph.store.on_device
+        assert graph.directed == wanted.directed
+        np.testing.assert_array_equal(reference.dense(graph), reference.dense(wanted))
+    values = cupy.asarray(np.stack([opinions, resistance], axis=1))
+    for backend in ("cuda", "numba"):
+        best = gop.select(graph, values[:, 0], values[:, 1], backend=backend, **options)
+        assert set(best.nodes) == set(answer.nodes)
+    selector = gop.Selector(graph, values[:, 1], "cuda")
+    assert len(selector.select_many(values, 2)) == 2
+    selector.update(add_edges=[(3, 1)], resistance={2: 0.5})
+    assert selector.select(values[:, 0], 2, audience=[1, 3]).certified
+    assert selector.select(values[:, 0], 2, method="forest", samples=3).stats.backend == "cuda"
+    with pytest.raises(gop.InputError, match="node 0 has"):
+        gop.select(graph, values[:, 0] + 1, 0.5, 1)
+
+
+def test_forests_in_several_groups(cupy, monkeypatch):
+    monkeypatch.setattr(sampler, "CELLS", 250)
+    graph = reference.regular("path", 100)  # its trees are deep enough to need several jumps
+    found, wanted = (make_sampler(name, graph, 0.02) for name in ("cuda", "scipy"))
+    assert found.forests(0, 5) and wanted.forests(0, 5)
+    np.testing.assert_array_equal(found.counts().squares, wanted.counts().squares)
+
+
+def test_the_kernels_generator_gives_the_known_answers(cupy):
+    probe = """
+KERNEL probe(const u64* in, u64* out) {
+  if (threadIdx.x != 0) return;
+  const Draw draw = philox(in[0], in[1], unsigned(in[2]), unsigned(in[3]));
+  out[0] = draw.stop, out[1] = draw.pick;
+  for (int id = 0; id < 64; ++id) out[2 + id] = below(1, id, 0, philox(1, id, 0, 0).pick, 3u << 30);
+}
+"""
+    from gpuopinion.backends.philox import philox
+    from gpuopinion.backends.scipy.sampler import below
+
+    code = sources.source("walks", sources.Variant()) + probe
+    kernel = cupy.RawModule(code=code, options=sources.options("walks")).get_function("probe")
+    ids, steps = np.arange(64, dtype=np.uint64), np.zeros(64, np.uint64)
+    reduced = below(1, ids, steps, philox(1, ids, steps)[2], np.full(64, 3 << 30)).tolist()
+    for counter, key, words in KNOWN:
+        given = [key[1] << 32 | key[0], counter[1] << 32 | counter[0], *counter[2:]]
+        out = cupy.empty(66, np.uint64)
+        kernel((1,), (32,), (cupy.asarray(np.array(given, np.uint64)), out))
+        assert out.get().tolist() == [
+            words[0] << 32 | words[1],
+            words[2] << 32 | words[3],
+            *reduced,
+        ]
+
+
+def device_bytes(value, seen):
+    """The bytes of each allocation that can be reached from `value`."""
+    if isinstance(value, standin.ndarray):
+        owner = value._data if value._data.base is None else value._data.base
+        seen[id(owner)] = owner.nbytes
+    elif isinstance(value, list | tuple) or type(value).__module__.startswith("gpuopinion"):
+        for part in value if isinstance(value, list | tuple) else vars(value).values():
+            device_bytes(part, seen)
+    return sum(seen.values())
+
+
+@pytest.mark.parametrize(("weighted", "directed"), [(False, True), (True, True), (False, False)])
+def test_the_memory_estimate_covers_what_is_held(emulated, weighted, directed):
+    graph = reference.random_graph(3000, 90_000, 0, weighted, directed, skew=1)
+    system = load("cuda").system(graph.store, np.full(3000, 0.5), False)
+    estimate = memory.solve_bytes(3000, graph.n_arcs, weighted, directed) - memory.SPARE
+    assert 0.8 * estimate < device_bytes(system, {}) - 300_000 < estimate  # less the fixed buffers
+
+
+def test_the_papers_twitter_graph_fits_24_gb():
+    assert memory.solve_bytes(41_652_230, 1_468_365_182, False, True) < 23e9
+
+
+def test_the_host_sorts_when_the_device_has_no_room_to(emulated):
+    graph = reference.random_graph(200, 9000, weighted=True, skew=1)
+    standin.settings.free = memory.solve_bytes(200, graph.n_arcs, True, True)
+    rho = gop.structural_centrality(graph, 0.5, backend="cuda")
+    assert standin.log["bytes up"] > 2 * 12 * 0.99 * graph.n_arcs  # both sorted copies
+    assert rho.values == pytest.approx(reference.centrality(graph, 0.5))
+
+
+def broken(*_, **__):
+    raise RuntimeError("it broke")
+
+
+def exhausted(*_, **__):
+    raise MemoryError("none left")
+
+
+FAULTS = {
+    "GB on the GPU": lambda patch: patch.setattr(standin.settings, "free", 10**6),
+    "does not fit": lambda patch: patch.setattr(standin.cupy, "empty", exhausted),
+    "driver.*it broke": lambda patch: patch.setattr(
+        standin.cupy.cuda.runtime, "getDeviceCount", broken
+    ),
+    "compile.*it broke.*pip install": lambda patch: patch.setattr(
+        standin.cupy, "RawModule", broken
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", FAULTS)
+def test_auto_says_why_it_left_the_gpu(emulated, monkeypatch, cause):
+    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    FAULTS[cause](monkeypatch)
+    with pytest.warns(UserWarning, match=f"{cause}.*the CPU"):
+        assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
+    with pytest.raises(gop.BackendUnavailable, match=cause):
+        gop.select(np.ones((3, 3)), 0.5, 0.5, 1, backend="cuda")
+
+
+def test_auto_is_quiet_without_cupy_and_takes_a_gpu_that_pays(emulated, monkeypatch):
+    assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
+    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    selector = gop.Selector(np.ones((3, 3)), 0.5)
+    assert selector.select(0.5, 1).stats.backend == "cuda"
+    standin.settings.device = 1
+    with pytest.raises(gop.InputError, match="on GPU 0"):
+        selector.select(0.5, 2)
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
+    with pytest.raises(gop.BackendUnavailable, match="pip install"):
+        gop.Selector(np.ones((3, 3)), 0.5, "cuda")
+
+
+def test_doctor(emulated, monkeypatch, capsys):
+    from gpuopinion.backends.numba.system import NumbaSystem
+
+    assert main(["doctor"]) == 0
+    lines = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:]]
+    assert lines == [[name, "ok:"] for name in ("cuda", "numba", "scipy", "dask")]
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(NumbaSystem, "certify", lambda system: system.r.fill(0))
+    assert main(["doctor"]) == 1
+    out = capsys.readouterr().out
+    assert "cuda   unavailable" in out
+    assert "numba  FAILED" in out
+
+
+@with_harness
+@pytest.mark.parametrize(
+    "tests",
+    [
+        "test_rows_of_every_degree or several_groups or known_answers",
+        "test_contract and wide or the_same_on_every_backend and not 0.02",
+    ],
+)
+def test_under_address_and_undefined_behaviour_sanitizers(tests):
+    assert not harness.SANITIZED
+    libraries = [
+        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    environment = os.environ | {
+        "SIMT_SANITIZED": "1",
+        "LD_PRELOAD": " ".join(libraries),
+        "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
+    }
+    chosen = f"cuda and not sanitizers and not numba and ({tests})"
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-qxs",
+        "-p",
+        "no:cacheprovider",
+        "tests",
+        "-k",
+        chosen,
+    ]
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[3], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

@@ -1,0 +1,208 @@
+"""What every backend's primitives must do, against dense arithmetic."""
+
+import numpy as np
+import pytest
+
+import gpuopinion as gop
+from gpuopinion.backends import watch
+from gpuopinion.backends.choice import load
+from gpuopinion.backends.protocol import DEPTH, GRAIN, OUTLIER, TAIL
+from gpuopinion.graph import arcs
+
+from .. import reference
+
+N = 260
+
+
+@pytest.fixture(params=["plain", "weighted", "undirected", "wide offsets"])
+def graph(request, monkeypatch):
+    if request.param == "wide offsets":
+        monkeypatch.setattr(arcs, "NARROW_OFFSET_LIMIT", 0)
+    weighted = request.param in ("weighted", "wide offsets")
+    directed = request.param != "undirected"
+    graph = reference.random_graph(N, 2200 if directed else 1400, 1, weighted, directed)
+    assert graph.store.arcs.offsets.dtype == (
+        np.int64 if request.param == "wide offsets" else np.int32
+    )
+    return graph
+
+
+OPINIONS, RESISTANCE = reference.random_values(N)
+
+
+def start(backend, graph, adjoint=False):
+    """A system, and the matrix that takes x to what each node hears."""
+    system = load(backend).system(graph.store, RESISTANCE, adjoint)
+    system.reset(None)
+    links = reference.dense(graph)
+    np.fill_diagonal(links, 0)
+    spread = system.read("share")[:, None] * links
+    return system, spread if adjoint else spread.T
+
+
+def test_coefficients_give_the_model(backend, graph):
+    system, hears = start(backend, graph)
+    visits = np.linalg.solve(np.eye(N) - hears, np.ones(N))
+    wanted = reference.centrality(graph, RESISTANCE)
+    np.testing.assert_allclose(system.read("absorb") * visits, wanted, rtol=1e-11)
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_certify_and_survey(backend, graph, adjoint):
+    system, hears = start(backend, graph, adjoint)
+    x = np.random.default_rng(0).normal(2, 2, N)
+    system.reset(OPINIONS)
+    system.load(x)
+    system.certify()
+    x = x.clip(0)
+    r = OPINIONS + hears @ x - x
+    np.testing.assert_array_equal(system.read("x"), x)
+    np.testing.assert_allclose(system.read("r"), r, atol=1e-12)
+    frontier = (np.diff(graph.to_scipy().indptr) + 1)[np.abs(r) > 1].sum()
+    wanted = r.min(), r.max(), r[r < 0].sum(), r[r > 0].sum(), x.max(), frontier
+    np.testing.assert_allclose(system.survey(1.0), wanted, rtol=1e-12)
+
+
+@pytest.mark.parametrize("poison", [np.nan, np.inf])
+def test_survey_does_not_hide_an_overflow(backend, graph, poison):
+    system, _ = start(backend, graph)
+    system.load(np.where(np.arange(N) == 7, poison, 1.0))
+    with np.errstate(all="ignore"):
+        system.certify()
+        survey = system.survey(0.0)
+    assert not np.isfinite(survey.positive + survey.largest_x)
+
+
+@pytest.mark.parametrize(("adjoint", "precise"), [(False, False), (False, True), (True, False)])
+def test_sweeps_converge(backend, graph, adjoint, precise):
+    system, hears = start(backend, graph, adjoint)
+    absorb, lengths = system.read("absorb"), row_lengths(graph, adjoint)
+    assert system.begin(2.0, 1.0, precise, not precise) == pytest.approx(absorb @ lengths, 1e-5)
+    swept = [system.sweep(0, np.array([1.0 if count else 0.1])) for count in range(26)]
+    system.finish(2.0, np.ones(1))
+    assert swept[-1].gram[0, 0] < 1e-8 * swept[0].gram[0, 0]
+    assert swept[-1].tail < 1e-4 * swept[0].tail
+    wanted = np.linalg.solve(np.eye(N) - hears, np.ones(N))
+    np.testing.assert_allclose(system.read("x"), wanted, rtol=1e-4)
+
+
+def row_lengths(graph, adjoint=False):
+    return 1 + ((reference.dense(graph) * (1 - np.eye(N))) != 0).sum(axis=int(adjoint))
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_sweep_summarises_its_changes(backend, graph, sampled):
+    assert graph.n_arcs + N <= watch.SAMPLE  # so a sample holds every unit of work
+    mixes = [np.ones(1), np.ones(1), np.array([-0.5, 1.5])]
+    slots = []
+    for count in (1, 2, 3):
+        system, _ = start(backend, graph)
+        assert system.begin(1.0, 0.0, True, sampled) == 0
+        swept = [system.sweep(slot, mixes[slot]) for slot in range(count)][-1]
+        system.finish(1.0, np.eye(DEPTH)[count - 1, :count])
+        slots.append(system.read("x"))
+    changes = np.array([slots[0], slots[1] - slots[0], slots[2] - mixes[2] @ slots[:2]])
+    lengths = row_lengths(graph)
+    weights, sizes = 1 / lengths, np.abs(changes[2])
+    tail = sizes.max()
+    if sampled:
+        weights /= 1 + (sizes / lengths / (OUTLIER * sizes.sum() / lengths.sum())) ** 2
+        tail = np.sort(np.repeat(sizes, lengths))[int(lengths.sum() * (1 - TAIL))]
+    np.testing.assert_allclose(swept.gram[:3, :3], changes * weights @ changes.T, rtol=1e-9)
+    assert swept.tail == pytest.approx(tail, rel=0.01)
+
+
+@pytest.mark.parametrize("budget", [50, 10**9])
+def test_push_keeps_the_invariant(backend, graph, budget):
+    system, hears = start(backend, graph)
+    system.load(3 * OPINIONS)  # so that the residual has both signs
+    system.certify()
+    pushed = system.push(1e-2, budget)
+    x, r = system.read("x"), system.read("r")
+    np.testing.assert_allclose(r, 1 + hears @ x - x, atol=1e-11)
+    assert pushed.done == (budget > 50) == (np.abs(r) - GRAIN * np.abs(x) <= 1e-2).all()
+    assert pushed.pushes > 0
+    assert pushed.moved >= np.abs(x - 3 * OPINIONS).sum() * (1 - 1e-9)
+
+
+def test_reverse_push_bounds_each_node(backend, graph):
+    system, hears = start(backend, graph)
+    if not system.lanes:
+        with pytest.raises(RuntimeError, match="no lanes"):
+            system.refinement(np.array([0]))
+        return
+    system.load(3 * OPINIONS)
+    system.certify()
+    absorb, r = system.read("absorb"), system.read("r")
+    error = reference.centrality(graph, RESISTANCE) - absorb * system.read("x")
+    nodes = np.append(np.argsort(-hears.sum(axis=1))[:2], 5)
+    refinement = system.refinement(nodes)
+    assert not refinement.push(1e-3, 5)[1].done
+    for threshold in (1e-3, 1e-5):
+        sums, pushed = refinement.push(threshold, 10**9)
+        assert pushed.done
+        lower, upper = sums + threshold * r[r < 0].sum(), sums + threshold * r[r > 0].sum()
+        assert reference.holds(lower, error[nodes], upper)
+    refinement = system.refinement(nodes[:1], record=True)
+    refinement.push(1e-6, 10**9)
+    column = reference.influence_matrix(graph, RESISTANCE)[:, nodes[0]]
+    np.testing.assert_allclose(refinement.reached() + 5e-7, column, atol=5.1e-7, rtol=0)
+
+
+@pytest.mark.parametrize("k", [1, 20, N])
+def test_shortlist_and_weigh(backend, graph, k):
+    system, _ = start(backend, graph)
+    system.load(OPINIONS[::-1] * 9)
+    rho = system.read("absorb") * system.read("x")
+    for worth in (None, np.where(np.arange(N) % 7, OPINIONS, -1.0)):
+        score = rho if worth is None else np.where(worth < 0, -1, rho * worth)
+        needed = np.flatnonzero(score >= 0.9 * max(np.sort(score)[-k], 0))
+        nodes, found = system.shortlist(worth, k, 0.9)
+        assert (np.diff(nodes) > 0).all()
+        assert set(needed) <= set(nodes) <= set(np.flatnonzero(score >= 0))
+        np.testing.assert_array_equal(found, rho[nodes])
+    assert system.weigh(OPINIONS) == pytest.approx(rho @ OPINIONS, rel=1e-13)
+
+
+def test_write_reaches_the_nodes_named(backend, graph):
+    system, _ = start(backend, graph)
+    nodes = np.array([200, 3, 77])
+    for name in ("x", "r", "source", "absorb", "share"):
+        wanted = system.read(name)
+        wanted[nodes] = 0.1, 0.2, 0.3
+        system.write(name, nodes, wanted[nodes])
+        np.testing.assert_array_equal(system.read(name), wanted)
+        np.testing.assert_array_equal(system.read(name, nodes), wanted[nodes])
+
+
+@pytest.mark.parametrize("options", [{}, {"accelerate": False}, {"method": "exact"}])
+def test_select_is_the_dense_answer(backend, graph, options):
+    gains = reference.centrality(graph, RESISTANCE) * (1 - OPINIONS)
+    best = gop.select(graph, OPINIONS, RESISTANCE, 12, backend=backend, **options)
+    assert best.certified
+    assert best.stats.backend == backend
+    assert set(best.nodes) == set(np.argsort(-gains)[:12])
+    assert reference.holds(best.lower, gains[best.nodes], best.upper, 1e-13)
+
+
+def test_centrality_and_equilibrium_are_the_dense_answers(backend, graph):
+    matrix = reference.influence_matrix(graph, RESISTANCE)
+    rho = gop.structural_centrality(graph, RESISTANCE, backend=backend)
+    assert reference.holds(rho.lower, matrix.sum(axis=0), rho.upper, 1e-13)
+    assert (rho.upper - rho.lower <= 2e-8 * rho.values).all()
+    z = gop.equilibrium(graph, OPINIONS, RESISTANCE, backend=backend)
+    assert reference.holds(z.lower, matrix @ OPINIONS, z.upper, 1e-13)
+    assert (z.upper - z.lower <= 2e-8).all()
+
+
+@pytest.mark.parametrize("n", [0, 1, 5])
+def test_no_arcs_at_all(backend, n):
+    best = gop.select(np.zeros((n, n)), np.linspace(1, 0, n), 0.3, min(n, 2), backend=backend)
+    assert best.certified
+    assert best.nodes.tolist() == list(range(n))[::-1][:2]
+    assert gop.structural_centrality(
+        np.zeros((n, n)), 0.3, backend=backend
+    ).values == pytest.approx([1] * n)
+    assert gop.equilibrium(np.zeros((n, n)), 0.7, 0.3, backend=backend).values == pytest.approx(
+        [0.7] * n
+    )

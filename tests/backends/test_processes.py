@@ -1,0 +1,112 @@
+"""Threads, forks, interrupts, and installs with something missing. Each runs in a new process."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import gpuopinion as gop
+
+from ..platforms import on_posix, with_numba
+
+pytestmark = with_numba
+ROOT = Path(__file__).parents[2]
+PROBLEM = """
+import gpuopinion as gop
+from tests import reference
+graph = reference.random_graph(40_000, 300_000)
+opinions, resistance = reference.random_values(40_000)
+
+def solve(backend="numba", **options):
+    best = gop.select(graph, opinions, resistance, 20, backend=backend, **options)
+    return best.nodes.tolist(), best.gains.tolist(), best.stats.backend
+"""
+
+
+def python(script, before="", cwd=ROOT, **environment):
+    command = [sys.executable, "-c", before + PROBLEM + textwrap.dedent(script)]
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=300, cwd=cwd, env=os.environ | environment
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+def test_the_thread_count_changes_nothing():
+    script = "print(solve(), solve(method='rwb', walks=10**5), solve(method='forest', samples=7))"
+    assert len({python(script, NUMBA_NUM_THREADS=count) for count in ("1", "5")}) == 1
+
+
+@on_posix
+def test_threads_and_forks():
+    script = """
+        import multiprocessing
+        from concurrent.futures import ThreadPoolExecutor
+        selector = gop.Selector(graph, resistance, "numba")
+        with ThreadPoolExecutor(6) as pool:
+            answers = list(pool.map(solve, ["numba"] * 12))
+            shared = list(pool.map(lambda _: selector.select(opinions, 20), range(12)))
+            busy = [pool.submit(solve) for _ in range(12)]
+            with multiprocessing.get_context("fork").Pool(3) as workers:
+                answers += workers.map(solve, ["numba"] * 6)
+        assert all(set(best.nodes) == set(answers[0][0]) for best in shared)
+        print(answers == [solve()] * 18)
+    """
+    assert python(script).startswith("True")
+
+
+def test_without_numba():
+    script = """
+        print(solve("auto")[2])
+        try:
+            solve("numba")
+        except gop.BackendUnavailable as error:
+            print("refused:", error)
+    """
+    output = python(script, "import sys; sys.modules['numba'] = None")
+    assert output.startswith("scipy\nrefused:")
+    assert "pip install numba" in output
+
+
+def test_an_install_where_nothing_can_be_written(tmp_path):
+    """A file stands where each cache folder would go, which stops even root."""
+    copy = shutil.copytree(
+        Path(gop.__file__).parent,
+        tmp_path / "gpuopinion",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    for folder in [tmp_path, copy, *filter(Path.is_dir, copy.rglob("*"))]:
+        (folder / "__pycache__").touch()
+    nowhere = str(tmp_path / "__pycache__")
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
+    output = python("print(solve()[2], gop.__file__)", cwd=tmp_path, PYTHONPATH=str(ROOT), **homes)
+    assert output == f"numba {copy / '__init__.py'}\n"
+
+
+@pytest.mark.parametrize(
+    "options", ["method='rwb', walks=10**13", "method='forest', samples=10**9"]
+)
+def test_an_interrupt_stops_the_work_and_loses_nothing(options):
+    script = f"""
+        import _thread, threading
+        wanted = solve()[0]
+        selector = gop.Selector(graph, resistance, "numba")
+        threading.Timer(1, _thread.interrupt_main).start()
+        try:
+            selector.select(opinions, 20, progress=True, {options})
+        except KeyboardInterrupt:
+            print(selector.select(opinions, 20).nodes.tolist() == wanted)
+    """
+    output = python(script)
+    assert output.startswith("True")
+    assert "left" in output
+
+
+def test_the_import_is_light():
+    script = "import sys, gpuopinion; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "scipy", "pyarrow", "pandas", "tqdm", "cupy"} & set(loaded)

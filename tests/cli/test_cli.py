@@ -1,0 +1,192 @@
+"""The command line, and results as text."""
+
+import csv
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpuopinion as gop
+from gpuopinion.cli import main
+from gpuopinion.results import supported
+
+from ..platforms import on_posix, with_numba
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "g.csv": "source,target\nann,cy\nbo,cy\ncy,di\n",
+        "people.csv": "name,opinion,resistance,cost\n"
+        "ann,.2,.5,1\nbo,.4,.5,1\ncy,0,.5,5\ndi,.9,1,1\n",
+        "votes.txt": "ann -1\nann 0\nbo 1\ncy 1\n",
+        "some.txt": "name\nbo\ndi\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+
+    def run(flags, given="--directed --opinions people.csv --resistance people.csv"):
+        status = main(["select", "g.csv", *given.split(), *flags.split()])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_table(run):
+    status, out, err = run("-k 2")
+    lines = [line.split() for line in out.splitlines()]
+    assert (status, err) == (0, "")
+    assert [(line[1], float(line[2])) for line in lines[1:3]] == [("cy", 1), ("ann", 0.4)]
+    assert out.endswith("The set is proved optimal.\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "nodes"),
+    [
+        ("-k 1 --goal min", ["di"]),
+        ("-k 1 --reverse", ["ann"]),
+        ("-k 1 --exclude cy,ann", ["bo"]),
+        ("-k 2 --candidates some.txt --ranked", ["bo", "di"]),
+        ("-k 1 --audience some.txt", ["bo"]),
+        ("-k 2 --target 0.3", ["cy", "ann"]),
+        ("--costs people.csv --budget 2", ["ann", "bo"]),
+        ("--reach 0.8", ["cy", "ann"]),
+        ("-k 1 --method forest --samples 500 --seed 3", ["cy"]),
+        ("-k 1 --method rwb --walks 5000", ["cy"]),
+        ("-k 1 --method pagerank", ["di"]),
+        pytest.param(
+            "-k 1 --no-accelerate --epsilon 0.1 --backend numba", ["cy"], marks=with_numba
+        ),
+        ("-k 1 --opinions votes.txt --scale -1..1 --aggregate mean --default 1", ["ann"]),
+    ],
+)
+def test_flags(run, flags, nodes):
+    status, out, err = run(flags + " --json")
+    assert (status, err) == (0, "")
+    assert json.loads(out)["nodes"] == nodes
+
+
+def test_drawn_values_follow_the_seed(run):
+    given = "--directed --opinions uniform --resistance exponential"
+    assert run("--seed 1", given) == run("--seed 1", given) != run("--seed 2", given)
+
+
+def test_warnings_and_progress_go_to_stderr(run):
+    status, out, err = run("--json --progress", "--opinions 0.5 --resistance 0.5")
+    assert status == 0
+    assert json.loads(out)["certified"]
+    assert all(part in err for part in ("--undirected", "Reading", "Selecting"))
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-k 9",
+        "-k x",
+        "--opinions 2",
+        "--opinions gone.csv",
+        "--opinions votes.txt",
+        "--method x",
+        "--walks 5",
+        "--frobnicate",
+        "-o no/out.csv",
+        "-o g.csv",
+        "--seed -1",
+        "--plot x.doc",
+        "--backend dask",
+    ],
+)
+def test_an_error_is_one_line(run, flags):
+    status, out, err = run(flags)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+
+
+def test_labels_stay_text(run, tmp_path):
+    labels = ["=1+1", "@x;=2", "\x1b[2Jclear", "-3"]
+    (tmp_path / "g.csv").write_text("source,target\n{},{}\n{},{}\n".format(*labels))
+    given = "--directed --opinions 0.5 --resistance 0.5"
+    assert "\x1b" not in run("-o out.csv", given)[1] + run("-o out.json --json", given)[1]
+    with open("out.csv") as file:
+        written = {row["node"] for row in csv.DictReader(file)}
+    assert written == {"'=1+1", "'@x;=2", "\\x1b[2Jclear", "'-3"}
+    assert set(json.loads((tmp_path / "out.json").read_text())["nodes"]) == set(labels)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    best, path = gop.select([[0]], 0.5, 0.5, 1), tmp_path / "out.csv"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(gop.InputError, match="No space"):
+        best.to_csv(path)
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@on_posix
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link", "log"])
+def test_the_file_behind_a_stream_is_not_replaced(run, tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    (tmp_path / "log").write_text("earlier\n")
+    flags = f"select g.csv --directed -k 1 --opinions 0 --resistance 0.5 -o {name}"
+    with open("log", "a") as log:
+        subprocess.run([sys.executable, "-m", "gpuopinion", *flags.split()], stdout=log, check=True)
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert lines[:2] == ["earlier", "rank,node,gain,lower,upper"]
+    assert lines[-1] == "The set is proved optimal."
+
+
+@on_posix
+def test_any_descriptor_is_written_where_it_stands(tmp_path):
+    with open(tmp_path / "log", "w", buffering=1) as log:
+        log.write("earlier\n")
+        text = gop.select([[0]], 0.5, 0.5, 1).to_json(f"/dev/fd/{log.fileno()}")
+        log.write("later\n")
+    assert (tmp_path / "log").read_text() == f"earlier\n{text}later\n"
+
+
+def test_a_plot_shows_the_target_and_audience_of_its_selection(run, monkeypatch):
+    from matplotlib.figure import Figure
+
+    def means(ax):
+        return [float(text.get_text().split()[-1]) for text in ax.get_legend().get_texts()]
+
+    graph, given = gop.read_graph("g.csv", True), gop.read_values("people.csv", "opinion")
+    best = gop.select(graph, given, 0.5, 2, target=0.6, audience={"ann": 3, "bo": 1})
+    wanted = pytest.approx([best.opinion_before.value / 4, best.opinion_after.value / 4], abs=1e-3)
+    stored = pickle.loads(pickle.dumps(best))
+    assert means(gop.plot.opinions(graph, given, 0.5, stored, Figure().subplots())) == wanted
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    Path("heard.csv").write_text("name,weight\nann,3\nbo,1\n")
+    assert run("-k 2 --target 0.6 --audience heard.csv --plot x.png")[0] == 0
+    assert means(drawn[0].axes[1]) == wanted
+
+
+def test_frames():
+    assert gop.select([[0]], 0.25, 0.5, 1).to_pandas().loc[1, ["node", "gain"]].tolist() == [
+        0,
+        0.75,
+    ]
+    assert gop.equilibrium([[0]], 0.25, 0.5).to_pandas().loc[0, "value"] == 0.25
+
+
+@given(st.floats(1e-9, 1e9), st.floats(1e-11, 2))
+def test_only_supported_digits_are_shown(value, error):
+    lower, upper = value * (1 - min(error, 1)), value * (1 + error)
+    text = supported(value, lower, upper)
+    if ".." in text:
+        least, most = map(float, text.split(".."))
+        assert least <= lower * (1 + 1e-12) and upper <= most * (1 + 1e-12)
+    else:
+        digits, _, power = text.partition("e")
+        unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
+        assert max(float(text) - lower, upper - float(text)) <= unit * 1.001

@@ -1,0 +1,91 @@
+"""What a release promises. Run in a checkout of that release, this records it in the folder given.
+
+python surface.py FOLDER
+"""
+
+import argparse
+import inspect
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+import gpuopinion as gop
+from gpuopinion.cli.arguments import make_parser
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def members(name, value):
+    """Each public name below `value`, with its parameters if it can be called."""
+    own = inspect.isclass(value) and not issubclass(value, Exception)
+    yield (
+        name,
+        parameters(value.__init__ if own else value) if own or inspect.isroutine(value) else None,
+    )
+    if inspect.ismodule(value):
+        for member in value.__all__:
+            yield from members(f"{name}.{member}", getattr(value, member))
+    elif own:
+        for member in dir(value):
+            if not member.startswith("_"):
+                yield from members(f"{name}.{member}", getattr(value, member))
+
+
+def flags():
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    return {
+        f"{command} {flag}": [
+            action.nargs,
+            repr(action.default),
+            action.required,
+            sorted(action.choices or ()),
+        ]
+        for command, parser in commands.choices.items()
+        for action in parser._actions
+        for flag in action.option_strings or [action.dest]
+    }
+
+
+def samples():
+    """One of everything that users store."""
+    network = nx.Graph([("ann", "bo", {"weight": 2.0}), ("bo", "cy"), ("cy", "cy")])
+    nx.set_node_attributes(network, {"ann": 0.25, "bo": 0.5, "cy": 1.0}, "lean")
+    graphs = {
+        "named": gop.Graph(network),
+        "numbered": gop.Graph.from_edges([(10, 30), (30, 20)]),
+        "matrix": gop.Graph(np.array([[0, 1], [1, 0]])),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "values.csv").write_text("node,opinion\n10,0.5\n30,0.25\n")
+        values = gop.read_values(Path(folder, "values.csv"), default=0.75)
+    return graphs | {
+        "values": values,
+        "selection": gop.select(graphs["numbered"], values, 0.5, 2, method="exact"),
+        "budget": gop.select(graphs["named"], "lean", 0.5, costs=2, budget=3, method="exact"),
+        "node values": gop.equilibrium(graphs["named"], "lean", 0.5),
+        "verification": gop.verify(graphs["numbered"], values, 0.5, [30]),
+    }
+
+
+if __name__ == "__main__":
+    folder, stored = Path(sys.argv[1]), samples()
+    surface = {"names": dict(members("gop", gop)), "flags": flags()}
+    lines = [
+        f' "{part}": {{\n'
+        + ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in table.items())
+        + "\n }"
+        for part, table in surface.items()
+    ]
+    (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for protocol in 2, 5:
+        (folder / f"stored-{protocol}.pickle").write_bytes(pickle.dumps(stored, protocol))
+    stored["budget"].to_json(folder / "selection.json")
+    stored["budget"].to_csv(folder / "selection.csv")

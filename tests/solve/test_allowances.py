@@ -1,0 +1,258 @@
+"""Each allowance for rounding covers its worst case, in exact fractions, and none can be dropped.
+
+Real rounding stays far inside the allowances, so no answer would show that one is gone. Each check
+here works out the worst that docs/certificate.md admits, on numbers of every size. Then each
+allowance in the code is set to 0 in turn, and some check must fail.
+"""
+
+import ast
+import inspect
+import itertools
+import math
+import random
+import textwrap
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+
+import gpuopinion as gop
+from gpuopinion.backends.protocol import Pushed, Survey
+from gpuopinion.backends.scipy.system import ScipySystem
+from gpuopinion.choose import knapsack, ranking
+from gpuopinion.solve import bounds as intervals
+from gpuopinion.solve import certificate, estimate, overlay
+from gpuopinion.solve.bounds import Bounds
+from gpuopinion.solve.certificate import Certificate
+
+from .. import reference
+from ..reference import fractions, holds
+
+U, GRAIN, UNDERFLOW = F(1, 2**53), F(16, 2**53), F(1, 2**1070)
+CHECKS = {}
+
+
+def checks(*names):
+    return lambda check: CHECKS.update(dict.fromkeys(names, check)) or check
+
+
+class Draws(random.Random):
+    def size(self, most=1.0):
+        """0 half of the time, so that each term of a sum is sometimes alone in it."""
+        return self.choice([0.0, most * 10 ** self.uniform(-4, 0)])
+
+    def sizes(self, count):
+        scale = self.choice([1.0, 1.0, 1e-320])
+        return np.array([self.random() * scale for _ in range(count)])
+
+    def proof(self, **given):
+        low, high = -self.size(0.1), self.size(0.1)
+        survey = Survey(low, high, -self.size(10), self.size(10), self.size(100), 0)
+        drawn = {"n": self.choice([1, 1000]), "gamma": self.size(1e-4), "drift": self.size(0.01)}
+        return Certificate(survey, **drawn | {"age": math.inf} | given)
+
+
+def exact(values):
+    return Bounds(values, values, values)
+
+
+def covers(bounds, least, most):
+    ends = zip(*map(np.atleast_1d, (bounds.lower, least, most, bounds.upper)), strict=True)
+    return all(float(lower) <= low and high <= float(upper) for lower, low, high, upper in ends)
+
+
+@checks("times", "plus", "total", "running", "scaled", "weighed", "of_total", "share_of", "regret")
+def check_arithmetic(draw):
+    a, b = draw.sizes(6), draw.sizes(6)
+    x, y = fractions(a), fractions(b)
+    assert covers(exact(a).times(b), x * y * (1 - U), x * y * (1 + U))
+    assert covers(exact(a[0]).plus(exact(b[0]), -1), x[0] - y[0], x[0] - y[0])
+    assert covers(exact(a).total(), sum(x), sum(x))
+    running = np.cumsum([0, *sorted(x, reverse=True)])
+    assert covers(exact(a).running(), running, running)
+    assert covers(exact(a).scaled(2.0**-8), x / 256, x / 256)
+    assert covers(exact(a).weighed(b)[0], x @ y, x @ y)
+    anything = Bounds(0.0, -math.inf, math.inf).of_total(a[0], b[0], b[0])
+    assert covers(anything, x[0] * y[0] * (1 - U), x[0] * y[0] * (1 + U))
+    total = 1 + a[0]
+    share = intervals.share_of(total, b[0])
+    assert covers(share, F(total) * (y[0] - 2 * U), F(total) * (y[0] + 2 * U))
+    swaps = zip(sorted(x), sorted(y, reverse=True), strict=True)
+    assert ranking.regret(a, b) >= sum(max(new - old, 0) for old, new in swaps)
+
+
+@checks("relative_rounding", "push_drift", "edit_drift", "longest_walk", "pushed_column")
+def check_counted_roundings(draw):
+    count, proof, absorb = draw.randrange(100), draw.proof(), draw.random()
+    gamma, survey, moved = F(proof.gamma), proof.survey, draw.size(100)
+    assert certificate.relative_rounding(count) >= (count + 8) * U
+    largest = F(survey.largest_x) + F(survey.positive) - F(survey.negative) + F(moved)
+    drift = certificate.push_drift(Pushed(count, 0, moved, True), survey, proof.gamma)
+    assert drift >= 2 * count * U * largest + gamma * F(moved)
+    assert certificate.edit_drift(moved, count) >= (count + 8) * U * F(moved)
+    assert certificate.longest_walk(absorb, proof.gamma) >= (1 + gamma) / F(absorb) * (1 - U)
+    value, left = draw.size(0.5) * draw.choice([1, 1e-9]), draw.size(0.1)
+    column = certificate.pushed_column(np.array([value]), left, count, proof.gamma, absorb)
+    dropped = count * F(1, 2**62) / F(absorb)
+    least, most = F(value) * (1 - count * gamma), (F(value) + F(left)) * (1 + count * gamma)
+    assert covers(column, max(least * (1 + U) - dropped, 0), most * (1 - 2 * U) + dropped)
+
+
+@checks("_per_visit", "_flat", "noise", "floor", "low", "high", "measured_age")
+def check_the_residual(draw):
+    proof = draw.proof(drift=draw.size(1000), age=draw.choice([math.inf, 1 + draw.size(1)]))
+    survey, per_visit = proof.survey, F(proof.gamma) + GRAIN
+    flat = (F(proof.drift) + F(proof.gamma) * F(proof.excess)) * (1 - 4 * U) + UNDERFLOW
+    assert proof.noise >= per_visit * F(survey.largest_x) + flat
+    spread = min(survey.largest_x, proof.age * (1 - survey.least + proof.noise))
+    assert proof.floor >= per_visit * F(spread)
+    assert proof.low <= F(survey.least) - F(proof.floor) - flat
+    assert proof.high >= F(survey.greatest) + F(proof.floor) + flat
+    proof, ratio, high = draw.proof(), 1 + draw.size(9), draw.size()
+    age = (F(ratio) * (1 + U) * (1 - F(proof.low)) + F(high)) / (1 - F(proof.high))
+    assert certificate.measured_age(proof, ratio, high) >= age
+
+
+@checks("factors", "rival_ratio", "centrality", "within", "overall")
+def check_what_follows(draw):
+    proof, rho = draw.proof(n=1000), draw.sizes(1)
+    gamma, low, high = map(F, (proof.gamma, proof.low, proof.high))
+    down, up = map(F, proof.factors())
+    assert down <= (1 - gamma) / (1 - low) * (1 + 4 * U)
+    assert up >= (1 + gamma) / (1 - high) * (1 - 4 * U)
+    assert proof.rival_ratio(0.01) <= down / up * (1 - F(0.01)) * (1 - 8 * U)
+    least, most = fractions(rho) * down * (1 + U), fractions(rho) * up * (1 - U)
+    assert covers(proof.centrality(rho), np.maximum(least - UNDERFLOW, 0), most + UNDERFLOW)
+
+    proof = draw.proof(gamma=1e-9 + draw.size(1e-4))
+    gamma, low, high = map(F, (proof.gamma, proof.low, proof.high))
+    value, envelope = draw.size(), draw.size()
+    least, most = F(value) + low * F(envelope), F(value) + high * F(envelope)
+    ends = least - gamma * abs(least) - UNDERFLOW, most + gamma * most + UNDERFLOW
+    assert covers(proof.within(np.array([value]), envelope), *ends)
+
+    proof, weighed, top = draw.proof(), draw.size(100), draw.size()
+    negative, positive = F(proof.survey.negative), F(proof.survey.positive)
+    sums = proof.n * U + F(proof.gamma)
+    slip = F(top) * (proof.n * F(proof.noise) * (1 - 8 * U) + sums * (positive - negative))
+    slip += sums * F(weighed) + UNDERFLOW
+    ends = F(weighed) + negative * F(top) - slip, F(weighed) + positive * F(top) + slip
+    assert covers(proof.overall(weighed, 0.0, top), *ends)
+
+
+@checks("refined")
+def check_refinement(draw):
+    proof, rho = draw.proof(n=draw.choice([10, 10**6])), np.array([draw.size()])
+    work = Pushed(draw.choice([0, 10**9, 10**16]), draw.choice([0, 10**6]), 0.0, True)
+    threshold, survey = draw.size(0.1), proof.survey
+    gamma, noise, ceiling = F(proof.gamma), F(proof.noise), F(proof.centrality(rho).upper[0])
+    down, up = map(F, proof.factors())
+    left = F(threshold) * (1 + proof.n * U + gamma)
+    slip = (noise + 2 * gamma + work.pushes * U * (F(proof.excess) + noise)) * ceiling
+    slip += work.arcs * gamma * max(up - 1, 1 - down) * F(survey.largest_x)
+    slip = (slip + left * proof.n * noise) * (1 - F(1, 1000)) + UNDERFLOW
+    ends = left * F(survey.negative) - slip, left * F(survey.positive) + slip
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Bounds, "clipped", lambda bounds, *_: bounds)
+        assert covers(proof.refined(rho, -rho, threshold, work), *ends)
+
+
+@checks("relaxation", "in_play", "_quick_ceiling", "search")
+def check_the_knapsack(draw):
+    costs = np.array([draw.choice([0.3, 0.5 + draw.random()]) for _ in range(6)])
+    values = draw.choice([costs * 0.7, np.full(6, 0.1), 1 + draw.sizes(6)])
+    budget = sum(cost for cost in costs if draw.random() < 0.6) + 0.3 * draw.randrange(2)
+    packed = knapsack.Knapsack(values, costs, budget / (1 + knapsack.SLACK / 2))
+    worth, costs = fractions(values), fractions(packed.costs)
+    masks = map(np.array, itertools.product([False, True], repeat=6))
+    totals = [(sum(worth[mask]), mask) for mask in masks if sum(costs[mask]) <= packed.budget]
+    best = max(total for total, _ in totals)
+    assert packed.relaxation(values) >= best
+    assert packed.search(0.0, 0.0)[1] >= best
+    kept, greed = packed.in_play(values), sum(worth[packed.greedy])
+    assert all(kept[mask].all() for total, mask in totals if total == best >= greed)
+
+
+def run(check):
+    for seed in range(600):
+        check(Draws(seed))
+
+
+@pytest.mark.parametrize("check", list(dict.fromkeys(CHECKS.values())))
+def test_the_worst_case_is_covered(check):
+    run(check)
+
+
+ALLOWANCES = {"UNIT", "TINY", "GRAIN", "FIXED_POINT", "PAD", "gamma", "drift", "noise", "floor"}
+ALLOWANCES |= {"_flat", "_per_visit", "pad", "slip", "slips", "flat", "tiny", "nextafter"}
+
+
+def functions():
+    for owner in certificate, intervals, Bounds, Certificate, ranking, knapsack.Knapsack:
+        for value in vars(owner).values():
+            function = getattr(value, "fget", value)
+            module = owner if inspect.ismodule(owner) else inspect.getmodule(owner)
+            if inspect.isfunction(function) and function.__code__.co_filename == module.__file__:
+                yield function
+
+
+def parsed(function):
+    """Its syntax tree, and the places in that where an allowance is used."""
+    tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
+    tree.body[0].decorator_list = []
+    used = [node for node in ast.walk(tree) if isinstance(getattr(node, "ctx", None), ast.Load)]
+    return tree, [n for n in used if getattr(n, "id", getattr(n, "attr", None)) in ALLOWANCES]
+
+
+def rewrite(monkeypatch, function, tree):
+    made = {}
+    exec(compile(ast.fix_missing_locations(tree), "mutant", "exec"), function.__globals__, made)
+    monkeypatch.setattr(function, "__code__", made[function.__name__].__code__)
+
+
+USES = [(function, i) for function in functions() for i in range(len(parsed(function)[1]))]
+
+
+@pytest.mark.parametrize(("function", "use"), USES)
+def test_no_allowance_can_be_dropped(monkeypatch, function, use):
+    tree, used = parsed(function)
+
+    class Drop(ast.NodeTransformer):
+        def visit(self, node):
+            if node is not used[use]:
+                return self.generic_visit(node)
+            nothing = "lambda x, _: x" if getattr(node, "attr", "") == "nextafter" else "0.0"
+            return ast.parse(nothing, mode="eval").body
+
+    place = f"{ast.unparse(used[use])} in line {used[use].lineno}, column {used[use].col_offset}"
+    rewrite(monkeypatch, function, Drop().visit(tree))
+    with pytest.raises(AssertionError):
+        run(CHECKS[function.__name__])
+        print(f"no check missed {place}")
+
+
+@pytest.mark.parametrize(
+    ("module", "allowance", "primitive"),
+    [(estimate, "push_drift", "push"), (overlay, "edit_drift", "write")],
+)
+def test_drift_reaches_the_bounds(monkeypatch, module, allowance, primitive):
+    """On a backend that drifts by 1e-5, the bounds hold if the allowance says so, and else miss."""
+    sound = getattr(ScipySystem, primitive)
+
+    def drifting(system, *args):
+        result = sound(system, *args)
+        if primitive == "push":
+            system.x += 2 * system.r  # which solves a cycle at resistance 0.5
+            system.r[:] = 0
+        system.x += 2e-5 * (primitive == "push" or args[0] == "share")
+        return result
+
+    monkeypatch.setattr(ScipySystem, primitive, drifting)
+    for drift in 0.0, 1.1e-5:
+        monkeypatch.setattr(module, allowance, lambda *_, drift=drift: drift)
+        selector = gop.Selector(reference.regular("cycle", 3), 0.5, "scipy")
+        if module is overlay:
+            selector.select(0.0, 3, epsilon=1e-9)
+            selector.update(resistance={0: 0.5})
+        best = selector.select(0.0, 3, accelerate=module is overlay)
+        assert holds(best.lower, np.ones(3), best.upper) == (drift > 0)
