@@ -15,38 +15,67 @@ from . import graphs, peers
 from .harness import DISTRIBUTIONS, check, heading, mean_ratio, problem, race, row, setting, timed
 
 K = 64
-REAL = {
-    "Slashdot": ("soc-Slashdot0902.txt.gz", True),
-    "GitHub": ("musae_git_edges.csv", False),
-    "Douban": ("soc-douban.mtx", False),
-}
 Graphs = dict[str, gop.Graph]
 
 
 def against_push(named: Graphs, args: argparse.Namespace) -> None:
     heading(
         "Against the paper's FIFO push; graph built, new resistance",
-        *("graph", "resistance", "push s", "passes", "products", "ours s", "sweeps", "ratio"),
+        *("graph", "resistance", "push s", "passes", "ours s", "passes", "ratio"),
+        *("our most passes", "least ratio"),
     )
     ratios = defaultdict(list)
     for name, graph in named.items():
         matrix, n = graph.to_scipy(), graph.n_nodes
         arcs = peers.rows(matrix)
         gop.select(graph, *problem(n, "uniform", 99), K, backend=args.backend)
-        for distribution in DISTRIBUTIONS:
-            opinions, resistance = problem(n, distribution)
-            jobs = {
-                "push": partial(peers.fifo_push, *arcs, resistance),
-                "product": partial(matrix.dot, opinions),
-                "ours": partial(gop.select, graph, opinions, resistance, K, backend=args.backend),
-            }
-            seconds, results = race(jobs, args.repeats)
+        for distribution in args.resistance:
+            found = []
+            for seed in range(args.draws):  # how close ranks k and k + 1 fall is luck
+                opinions, resistance = problem(n, distribution, seed)
+                jobs = {
+                    "push": partial(peers.fifo_push, *arcs, resistance),
+                    "ours": partial(
+                        gop.select, graph, opinions, resistance, K, backend=args.backend
+                    ),
+                }
+                seconds, results = race(jobs, args.repeats)
+                updates = results["push"][1], results["ours"].stats.arc_updates
+                passes = [count / graph.n_arcs for count in updates]
+                ratio = seconds["push"] / seconds["ours"]
+                found.append([seconds["push"], passes[0], seconds["ours"], passes[1], ratio])
             check(graph, opinions, resistance, results["ours"])
-            push, ours = seconds["push"], seconds["ours"]
-            work = results["push"][1] / graph.n_arcs, push / seconds["product"]
-            row(name, distribution, push, *work, ours, results["ours"].stats.sweeps, push / ours)
-            ratios[distribution].append(push / ours)
+            medians, worst = (
+                np.median(found, axis=0).tolist(),
+                (max(x[3] for x in found), min(x[4] for x in found)),
+            )
+            row(name, distribution, *medians, *worst)
+            ratios[distribution].append(medians[-1])
     print("\nGeometric means:", ", ".join(f"{d} {mean_ratio(r)}" for d, r in ratios.items()))
+
+
+def against_cg(named: Graphs, args: argparse.Namespace) -> None:
+    heading(
+        "Equilibrium to 1e-6 under classic resistance; graph and matrix built",
+        *("graph", "cg s", "ours s", "passes", "ratio"),
+    )
+    ratios = []
+    for name, graph in named.items():
+        if graph.directed:
+            continue
+        matrix, opinions = graph.to_scipy(), problem(graph.n_nodes, "uniform")[0]
+        resistance = 1 / (1 + matrix.sum(axis=1))
+        jobs = {
+            "cg": peers.conjugate_gradients(peers.classic_system(matrix), opinions, 1e-6),
+            "ours": partial(gop.equilibrium, graph, opinions, resistance, 1e-6, args.backend),
+        }
+        race(jobs, 1)
+        seconds, results = race(jobs, args.repeats)
+        if np.abs(results["cg"] - results["ours"].values).max() > 2e-6:
+            raise SystemExit("the two equilibria differ")
+        ratios.append(seconds["cg"] / seconds["ours"])
+        row(name, *seconds.values(), results["ours"].stats.arc_updates / graph.n_arcs, ratios[-1])
+    print(f"\nGeometric mean {mean_ratio(ratios)}, least {min(ratios):.2f}x")
 
 
 def against_scipy(named: Graphs, args: argparse.Namespace) -> None:
@@ -57,7 +86,7 @@ def against_scipy(named: Graphs, args: argparse.Namespace) -> None:
     ratios = []
     for name, graph in named.items():
         matrix = graph.to_scipy()
-        for distribution in DISTRIBUTIONS:
+        for distribution in args.resistance:
             opinions, resistance = problem(graph.n_nodes, distribution)
             steps = peers.krylov_steps(matrix, resistance)
             jobs = {
@@ -186,15 +215,17 @@ def main() -> None:
     parts = {
         "push": against_push,
         "scipy": against_scipy,
+        "cg": against_cg,
         "pagerank": against_pagerank,
         "scaling": scaling,
     }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--graphs", nargs="+", choices=graphs.PAPER, default=graphs.CORE)
-    parser.add_argument(
-        "--data", type=Path, help="a folder with " + ", ".join(f for f, _ in REAL.values())
-    )
+    files = ", ".join(file for file, _ in graphs.REAL.values())
+    parser.add_argument("--data", type=Path, help=f"use real graphs instead: a folder with {files}")
+    parser.add_argument("--resistance", nargs="+", choices=DISTRIBUTIONS, default=DISTRIBUTIONS)
+    parser.add_argument("--draws", type=int, default=1, help="of values, against the push")
     parser.add_argument("--backend", default="numba")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--shrink", type=float, default=1, help="divide the graphs' sizes by this")
@@ -202,16 +233,19 @@ def main() -> None:
     print(setting())
     print(load(args.backend).describe())
     timed(lambda: peers.fifo_push(*peers.rows(gop.Graph(np.eye(2)).to_scipy()), np.ones(2)))
-    named = {
-        name: graphs.load(graphs.shrunk(graphs.PAPER[name], args.shrink)) for name in args.graphs
-    }
+    gop.select(
+        graphs.generate(graphs.shrunk(graphs.PAPER["DBLP"], 100)), 0.5, 0.5, K, backend=args.backend
+    )
+    if args.data:
+        named = graphs.real(args.data)
+    else:
+        named = {
+            name: graphs.load(graphs.shrunk(graphs.PAPER[name], args.shrink))
+            for name in args.graphs
+        }
     for part in args.only:
-        if part in parts:
+        if part != "scaling" or not args.data:
             parts[part](named, args)
-    if args.data and "real" in args.only:
-        against_push(
-            {name: gop.read_graph(args.data / f, d) for name, (f, d) in REAL.items()}, args
-        )
     if args.backend == "cuda":
         against_gpu_peers(named, args)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, bicgstab
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, bicgstab, cg
 
 TOLERANCE = 1e-3
 
@@ -122,3 +123,20 @@ def krylov_steps(matrix: Any, resistance: np.ndarray) -> int:
     except StopIteration:
         return len(sizes)
     return 500
+
+
+def classic_system(matrix: Any) -> Any:
+    """I + L, whose solution for the opinions is the equilibrium under classic resistance."""
+    return sparse.csr_array(sparse.diags_array(1 + matrix.sum(axis=1)) - matrix)
+
+
+def conjugate_gradients(system: Any, opinions: np.ndarray, atol: float) -> Callable[[], np.ndarray]:
+    """A job, with the diagonal as preconditioner. It is told for free when `atol` is proved."""
+    inverse, sizes = sparse.diags_array(1 / system.diagonal()), []
+
+    def watch(z: np.ndarray) -> None:
+        sizes.append(np.abs(opinions - system @ z).max())  # which bounds the error
+
+    cg(system, opinions, rtol=0, atol=atol, M=inverse, callback=watch)
+    steps = int(np.argmax(np.array(sizes) <= atol)) + 1
+    return lambda: cg(system, opinions, rtol=0, M=inverse, maxiter=steps)[0]

@@ -11,7 +11,8 @@ typedef REAL real;
 typedef long long i64;
 typedef unsigned long long u64;
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 4)
+// Sweeps in float64 need twice the registers.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, sizeof(real) == 8 ? 2 : 4)
 #define DEVICE __device__ __forceinline__
 
 constexpr int WARP = 32;
@@ -25,6 +26,8 @@ DEVICE i64 thread_count() { return i64(gridDim.x) * BLOCK; }
 
 // `count`, rounded up so that whole warps leave a loop together.
 DEVICE i64 whole_warps(i64 count) { return (count + WARP - 1) / WARP * WARP; }
+
+template <class T> DEVICE T magnitude(T value) { return value < 0 ? -value : value; }
 
 struct Add {
   template <class T> DEVICE T operator()(T a, T b) const { return a + b; }
@@ -72,12 +75,12 @@ DEVICE bool block_arrives_last(unsigned* arrivals) {
 
 // Reduces N values over the grid into `out`: the first SUMS are added, and of the rest, none of
 // which is negative, the greatest is kept. `partials` has room for N a block.
-template <int N, int SUMS>
-DEVICE void grid_reduce(const double (&values)[N], double* partials, unsigned* arrivals,
+template <int N, int SUMS, class T>
+DEVICE void grid_reduce(const T (&values)[N], double* partials, unsigned* arrivals,
                         double* out) {
 #pragma unroll
   for (int j = 0; j < N; ++j) {
-    double total = j < SUMS ? block_reduce(values[j], Add()) : block_reduce(values[j], Greater());
+    const T total = j < SUMS ? block_reduce(values[j], Add()) : block_reduce(values[j], Greater());
     if (threadIdx.x == 0) partials[j * gridDim.x + blockIdx.x] = total;
   }
   if (!block_arrives_last(arrivals)) return;

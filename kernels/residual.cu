@@ -3,16 +3,23 @@
 #include "common.cuh"
 #include "rows.cuh"
 
-// A warp a row, once for each graph. Right to 8 roundings however long the row.
-KERNEL out_weights(i64 n, const offset* __restrict__ offsets, const double* __restrict__ weights,
-                   double* away) {
+// A warp a row, once for each graph: its weight to all others, right to 8 roundings however long the
+// row, and to those in its own batch.
+KERNEL out_weights(i64 n, const offset* __restrict__ offsets, const int* __restrict__ heads,
+                   const double* __restrict__ weights, const int* __restrict__ order, i64 batches,
+                   double* away, double* late) {
   for (i64 v = thread_number() / WARP; v < n; v += thread_count() / WARP) {
     const i64 start = offsets[v], stop = offsets[v + 1];
     ExactSum sum;
-    if (WEIGHTED)
-      for (i64 arc = start + lane(); arc < stop; arc += WARP) sum.add(weights[arc]);
-    const double total = WEIGHTED ? warp_reduce(sum.value(), Add()) : double(stop - start);
-    if (lane() == 0) away[v] = total;
+    double own = 0;
+    for (i64 arc = start + lane(); arc < stop; arc += WARP) {
+      const double weight = WEIGHTED ? weights[arc] : 1.0;
+      sum.add(weight);
+      if ((order[heads[arc]] - order[v]) % int(batches) == 0) own += weight;
+    }
+    const double total = warp_reduce(sum.value(), Add());
+    own = warp_reduce(own, Add());
+    if (lane() == 0) away[v] = total, late[v] = own;
   }
 }
 
@@ -37,13 +44,16 @@ KERNEL residual(const int* __restrict__ tasks, const offset* __restrict__ offset
       });
 }
 
+// A negative cushion stands for none.
 KERNEL survey(i64 n, const double* __restrict__ r, const double* __restrict__ x,
-              const int* __restrict__ degrees, double threshold, double* partials,
-              unsigned* arrivals, double* out) {
+              const double* __restrict__ absorb, double cushion, const float* __restrict__ costs,
+              double threshold, double* partials, unsigned* arrivals, double* out) {
   double negative = 0, positive = 0, frontier = 0, below = 0, above = 0, largest = 0;
   const Greater greater;
   for (i64 v = thread_number(); v < n; v += thread_count()) {
-    const double value = r[v], size = fabs(x[v]), excess = fabs(value) - GRAIN * size;
+    const double scale = cushion < 0 ? 1.0 : 1 / (absorb[v] + cushion);
+    const double value = r[v] * scale, size = fabs(x[v]) * scale;
+    const double excess = fabs(value) - GRAIN * size;
     if (value < 0) {
       negative += value;
       below = greater(below, excess);
@@ -52,7 +62,7 @@ KERNEL survey(i64 n, const double* __restrict__ r, const double* __restrict__ x,
       above = greater(above, excess);
     }
     largest = greater(largest, size);
-    if (excess > threshold) frontier += degrees[v] + 1.0;
+    if (excess > threshold) frontier += costs[v];
   }
   const double values[6] = {negative, positive, frontier, below, above, largest};
   grid_reduce<6, 3>(values, partials, arrivals, out);

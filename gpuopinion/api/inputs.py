@@ -32,9 +32,11 @@ def loaded(value: Any, name: str) -> Any:
     return by_label(read_if_path(value), name)
 
 
-def as_model(graph: GraphLike, resistance: Any, backend: str, client: Any = None) -> Model:
+def as_model(
+    graph: GraphLike, resistance: Any, backend: str, client: Any = None, kept: bool = False
+) -> Model:
     choice, resistance = Choice.working(backend, client), loaded(resistance, "resistance")
-    return Model.checked(as_graph(graph), resistance, choice)
+    return Model.checked(as_graph(graph), resistance, choice, kept)
 
 
 def as_problem(

@@ -44,7 +44,9 @@ class Selector:
         *,
         client: DaskClient | None = None,
     ) -> None:
-        self._start(as_model(graph, resistance, backend, client), common_value(resistance))
+        self._start(
+            as_model(graph, resistance, backend, client, kept=True), common_value(resistance)
+        )
 
     def _start(self, model: Model, common: float | None) -> None:
         self._changing, self._meter = ChangingModel(model, common), model.meter

@@ -1,5 +1,6 @@
 """Which backend runs a job."""
 
+import contextlib
 import importlib.util
 import platform
 import sys
@@ -9,15 +10,14 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 from ..errors import BackendUnavailable, InputError, check_choice, warn
 from ..graph.store import Store
+from . import ledger
 from .protocol import Backend
 
 T = TypeVar("T")
 
 BackendName: TypeAlias = Literal["auto", "cuda", "numba", "scipy", "dask"]
 NAMES = get_args(BackendName)[1:]
-# Work, in arcs and nodes, below which loading Numba or starting a GPU costs more than it saves.
-NUMBA_FROM = 250_000
-CUDA_FROM = 2_000_000
+CUDA_FROM = 2_000_000  # arcs and nodes, or four times the samples, that repay starting a GPU
 
 
 def load(name: str, client: Any = None) -> Backend:
@@ -65,8 +65,13 @@ class Choice:
         _ = choice.named
         return choice
 
-    def make(self, store: Store, build: Callable[[Backend], T], work: int = 0) -> tuple[str, T]:
-        """`build` on the chosen backend, and its name. `work` is what is to come beyond a solve."""
+    def make(
+        self, store: Store, build: Callable[[Backend], T], resistance: float, samples: int = 0
+    ) -> tuple[str, T]:
+        """`build` on the chosen backend, and its name.
+
+        What is ahead is a solve at that usual resistance; or so many walks, or nodes of forests.
+        """
         home = store.home()
         if home is not None and self.named is not None and self.named.name != home.name:
             raise InputError(
@@ -75,11 +80,12 @@ class Choice:
             )
         if (fixed := home or self.named) is not None:
             return fixed.name, build(fixed)
-        work += store.n_arcs + store.n_nodes
+        work = store.n_arcs + store.n_nodes + samples // 4
+        ahead = samples * ledger.SAMPLE_SECONDS if samples else ledger.foreseen(store, resistance)
         names = []
         if store.on_device or (work >= CUDA_FROM and _installed("cupy")):
             names.append("cuda")
-        if work >= NUMBA_FROM and (_installed("numba") or _numba_has_wheels()):
+        if _wants_numba(work, ahead):
             names.append("numba")
         for name in names:
             try:
@@ -87,6 +93,19 @@ class Choice:
             except BackendUnavailable as error:
                 warn(f"{error}. Running on {'the CPU' if name == 'cuda' else 'SciPy'} instead")
         return "scipy", build(load("scipy"))
+
+    def faster(self, store: Store) -> Backend | None:
+        """Numba, if a solve that `auto` began on SciPy has by now cost enough to repay it."""
+        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0):
+            with contextlib.suppress(BackendUnavailable):
+                return load("numba")
+        return None
+
+
+def _wants_numba(work: int, ahead: float) -> bool:
+    if work < ledger.LEAST_WORK or not ledger.numba_repays(ahead):
+        return False
+    return _installed("numba") or _numba_has_wheels()
 
 
 def _installed(module: str) -> bool:

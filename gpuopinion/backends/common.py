@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, namespace, to_host
 from ..graph.arcs import Arcs
-from .protocol import Survey
+from .protocol import DEPTH, Correction, State, Step, Survey, Swept
 
 FAN = 16  # terms that `row_sums` adds in sequence
 
@@ -64,8 +64,27 @@ def out_weights(arcs: Arcs, rows: Array | None = None) -> tuple[Array, Array]:
 
 def joined(surveys: Any) -> Survey:
     """The survey of a whole, from those of its parts."""
-    least, most, total = (how(surveys, axis=0).tolist() for how in (np.min, np.max, np.sum))
-    return Survey(least[0], most[1], total[2], total[3], most[4], total[5])
+    least, greatest, negative, positive, largest, frontier = zip(*surveys, strict=True)
+    # Python's min and max may drop a NaN, and the sums keep it.
+    return Survey(
+        min(least), max(greatest), sum(negative), sum(positive), max(largest), sum(frontier)
+    )
+
+
+def padded(mix: tuple[float, ...]) -> tuple[float, ...]:
+    return (*mix, *[0.0] * (DEPTH - len(mix)))
+
+
+# A sweep's summary as kernels write it: the upper triangle of the Gram matrix, and the rest.
+SUMMARY = DEPTH * (DEPTH + 1) // 2 + 3
+_GRAM = np.zeros((DEPTH, DEPTH), np.intp)
+_GRAM[np.triu_indices(DEPTH)] = _GRAM.T[np.triu_indices(DEPTH)] = range(SUMMARY - 3)
+
+
+def swept_of(summaries: Array) -> Swept:
+    """From a row for each part of a sweep."""
+    sums = np.add.reduce(summaries)
+    return Swept(sums[_GRAM], float(sums[-3]), float(sums[-2]), float(summaries[:, -1].max()))
 
 
 class ArrayState:
@@ -76,6 +95,7 @@ class ArrayState:
     absorb: Array
     share: Array
     source: Array | None = None
+    cushion: float | None = None
     rank: Array | None = None  # where each node is stored, if the backend renumbers
 
     def _local(self, values: Array) -> Array:
@@ -89,10 +109,17 @@ class ArrayState:
             return slice(None) if self.rank is None else self.rank
         return self._local(nodes) if self.rank is None else self.rank[self._local(nodes)]
 
+    @property
+    def state(self) -> State:
+        source = self.x[:0] if self.source is None else self.source
+        cushion = -1.0 if self.cushion is None else float(self.cushion)
+        return State(self.x, self.r, self.absorb, self.share, source, cushion)
+
     def lost(self) -> bool:
         return False
 
-    def reset(self, source: Array | None) -> None:
+    def reset(self, source: Array | None, cushion: float | None = None) -> None:
+        self.cushion = cushion
         self.x.fill(0)
         if source is None:
             self.source = None
@@ -114,3 +141,17 @@ class ArrayState:
         if name == "source" and self.source is None:
             self.source = namespace(self.x).ones(self.x.size)
         getattr(self, name)[self.places(nodes)] = self._local(values)
+
+
+def held(work: Correction, step: Step) -> Correction:
+    """With stand-ins for the slots that have not been written, so that kernels may read all."""
+    count, spare = len(step.mix), DEPTH - len(step.mix)
+    slots = work.slots[:count] + work.slots[:1] * spare
+    return work._replace(
+        slots=slots, changes=work.changes[:count] + (work.changes[step.slot],) * spare
+    )
+
+
+def block_rounding(longest: int) -> int:
+    """The most roundings in sequence that any `RowBlock` may take over a row of that length."""
+    return min(longest, max(64, -(-longest // 2**15))) + 5

@@ -7,6 +7,7 @@ into place whole. There is no index, so processes that fill the cache at once ca
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import os
 import secrets
 import sys
@@ -15,6 +16,9 @@ from pathlib import Path
 import numpy as np
 
 _HERE = Path(__file__).parent
+# The kernels that every solve runs, and that take the longest to compile.
+ESSENTIAL = "layout._tally", "tiles._sort_groups", "sweep.sweep", "residual.residual"
+loaded: set[str] = set()  # the kernels that this process has ready
 
 
 def _digest(content: bytes) -> str:
@@ -43,9 +47,30 @@ def folders() -> list[Path]:
     return [_HERE / "numba" / "__pycache__", *([Path(home, own)] if os.path.isabs(home) else [])]
 
 
+@functools.cache
+def _prefix() -> str:
+    """What can be known of an entry's name without importing Numba."""
+    try:
+        spec = importlib.util.find_spec("numba")
+        numba = (
+            Path(spec.origin).with_name("_version.py").read_bytes() if spec and spec.origin else b""
+        )
+    except (OSError, ValueError):
+        numba = b""
+    return f"{sources()}-{_digest(repr((sys.version, np.__version__, numba)).encode())[:8]}"
+
+
 def _file_name(name: str, key: str) -> str:
-    setting = repr((key, sys.version, np.__version__))
-    return f"{sources()}-{name}-{_digest(setting.encode())[:16]}.kernel"
+    return f"{_prefix()}-{name}-{_digest(key.encode())[:16]}.kernel"
+
+
+def filled() -> bool:
+    """Whether the essential kernels seem to be there."""
+    found: set[str] = set()
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            found |= {file.rpartition("-")[0] for file in os.listdir(folder)}
+    return all(f"{_prefix()}-{name}" in found for name in ESSENTIAL)
 
 
 def read(name: str, key: str) -> bytes | None:

@@ -19,12 +19,14 @@ from ..graph.store import Store
 UNIT = 2.0**-53  # the unit roundoff of float64
 GRAIN = 16 * UNIT  # a residual under GRAIN * x is as small as float64 can make it
 DEPTH = 4  # sweeps that are kept for mixing
-TAIL = 1 / 12  # the share of a sweep's work that `Swept.tail` leaves out
-OUTLIER = 3.0  # a change of this many times the mean is discounted in `Swept.gram`
+FLUTTER = 4  # a change within this many roundings of its value is noise
 
 
 class Survey(NamedTuple):
-    """The residual r in a few numbers. Its excess is r, moved towards 0 by GRAIN * |x|."""
+    """The residual r in a few numbers. Its excess is r, moved towards 0 by GRAIN * |x|.
+
+    Both r and x are in each node's unit; see `LinearSystem.reset`.
+    """
 
     least: float  # the least excess, or 0
     greatest: float  # the greatest excess, or 0
@@ -34,11 +36,68 @@ class Survey(NamedTuple):
     frontier: float  # nodes whose excess passes the threshold, plus their out-arcs
 
 
-class Swept(NamedTuple):
-    """What a sweep changed, at the rows that are watched (see `backends.watch`)."""
+class Start(NamedTuple):
+    """How to begin a correction d that has r / scale for its source."""
 
-    gram: Array  # DEPTH by DEPTH: inner products of the latest change in each slot
-    tail: float  # the greatest change; in a sample, once the greatest TAIL are left out
+    scale: float
+    base: float  # the guess at its shape is this plus each row's length, or 1 if adjoint
+    precise: bool  # else sweeps may work in float32
+    cautious: bool  # use `batches.cautious_caps`; only asked of a graph on the host
+
+
+class Begun(NamedTuple):
+    """Sums over rows. A row's size is its length plus 1; its test is that if adjoint, else 1."""
+
+    wanted: float  # of test * r / scale
+    guessed: float  # of test * absorb * the guess
+    absorbed: float  # of size * absorb
+    size: float
+
+
+class Step(NamedTuple):
+    """How to make one sweep."""
+
+    slot: int  # where its result goes
+    mix: tuple[float, ...]  # it starts from the sum of mix[j] * slot j
+    relax: float  # each change is this many times Gauss-Seidel's, or the row's cap if that is less
+    discount: float  # see `Swept.gram`
+    level: float  # see `Swept.above`
+
+
+class Swept(NamedTuple):
+    """What a sweep changed. A row's rate is its change, over its size unless adjoint.
+
+    Slots are first written in order, and `gram` means nothing for those that have not been.
+    """
+
+    gram: Array  # of the slots' latest rates, a row counting size / (1 + (discount * its rate)^2)
+    total: float  # the sum of size * |rate|
+    above: float  # the cost of the rows whose change passes `Step.level` units, and FLUTTER
+    peak: float  # the greatest change, in units
+
+
+class Correction(NamedTuple):
+    """What sweeps work on, row by row, in their precision."""
+
+    wanted: Array  # r / scale
+    share: Array
+    units: Array  # looked at only if adjoint
+    sizes: Array  # float32, as are the next two
+    costs: Array  # of a push: 1 plus the out-arcs
+    caps: Array  # see `batches`
+    slots: tuple[Array, ...]  # DEPTH of them, and the change that made each
+    changes: tuple[Array, ...]
+
+
+class State(NamedTuple):
+    """A system's float64 vectors, row by row."""
+
+    x: Array
+    r: Array
+    absorb: Array
+    share: Array
+    source: Array  # empty for all ones
+    cushion: float  # negative for none; see `LinearSystem.reset`
 
 
 class Pushed(NamedTuple):
@@ -67,13 +126,17 @@ class Refinement(Protocol):
 class LinearSystem(Protocol):
     rounding: int  # in UNITs, the relative error of a row's sum plus twice that of an out-weight
     lanes: int  # nodes that one `Refinement` can hold
+    lanes_cost: int  # in arc updates, what the first `Refinement` on this graph must prepare
     pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
 
     def lost(self) -> bool:
         """Whether the state is gone for good, so that only a new system can go on."""
 
-    def reset(self, source: Array | None) -> None:
-        """Set the source (None: all ones), x = 0 and r = source."""
+    def reset(self, source: Array | None, cushion: float | None = None) -> None:
+        """Set the source (None: all ones), x = 0 and r = source.
+
+        Each node's unit is 1; or in an adjoint system with a `cushion`, its absorb plus that.
+        """
 
     def load(self, x: Array) -> None:
         """Replace x. The residual is stale until `certify`."""
@@ -90,18 +153,13 @@ class LinearSystem(Protocol):
     def survey(self, threshold: float) -> Survey:
         """Summarise r as it stands."""
 
-    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
-        """Start on the correction d that has r / scale for its source.
+    def begin(self, start: Start) -> Begun:
+        """Start on a correction, with the guess in slot 0."""
 
-        Sets slot 0 to `guess` plus each row's length, or to 0 if `guess` is, and returns the sum of
-        absorb times that. The sweeps that follow may work in float32 unless `precise`, and watch
-        every row unless `sampled`.
-        """
+    def sweep(self, step: Step) -> Swept:
+        """One pass of over-relaxed Gauss-Seidel, in `batches`."""
 
-    def sweep(self, slot: int, mix: Array) -> Swept:
-        """One pass of batched Gauss-Seidel from d = the sum of mix[j] * slot j, into `slot`."""
-
-    def finish(self, scale: float, mix: Array) -> None:
+    def finish(self, scale: float, mix: tuple[float, ...]) -> None:
         """Add scale * the mixed correction to x. The residual is stale until `certify`."""
 
     def push(self, threshold: float, budget: int) -> Pushed:
@@ -125,17 +183,28 @@ class LinearSystem(Protocol):
 
 
 class RowBlock(Protocol):
-    """Some rows of a split graph, shortest first, for nodes `base` onwards.
+    """An engine's primitives on the rows for nodes `base` onwards: a graph, or part of one.
 
-    `sent` has a value for every node, and is where the block is. Other vectors are these rows'
-    alone, on the host. An empty `source` stands for all ones.
+    `sent` has a value for every node, and other vectors for these rows alone. All are where the
+    block is.
     """
 
-    def sweep(self, sent: Array, wanted: Array, share: Array, adjoint: bool) -> Array:
-        """These rows' part of a sweep. `sent` is brought up to date."""
+    def begin(self, state: State, work: Correction, start: Start) -> Begun:
+        """Fill in `work`'s wanted, share, units and first slot."""
 
-    def residual(self, sent: Array, source: Array, x: Array, share: Array, adjoint: bool) -> Array:
-        """These rows' part of `LinearSystem.certify`."""
+    def mix(self, work: Correction, step: Step, sent: Array) -> None:
+        """Put the start of a sweep in the slot's change, and what it sends in their `sent`."""
+
+    def sweep(self, work: Correction, step: Step, sent: Array) -> Swept:
+        """These rows' part of a sweep, after `mix`. `sent` is brought up to date."""
+
+    def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:
+        """Add the sum of mix[j] * slot j to x."""
+
+    def residual(self, state: State, sent: Array) -> None:
+        """Compute these rows' r."""
+
+    def survey(self, state: State, costs: Array, threshold: float) -> Survey: ...
 
 
 class WalkTable(NamedTuple):

@@ -100,6 +100,6 @@ def judged(ranking: Array, best: Answer, centrality: Centrality, objective: Obje
     """The heuristic's set, with its true gains and its regret. `best` is the proved set."""
     nodes = objective.in_reach()
     chosen = top(ranking[nodes], best.nodes.size)
-    gains = centrality.bounds().take(nodes).times(objective.worth(nodes))
+    gains = centrality.bounds(nodes).times(objective.worth(nodes))
     loss = regret(gains.lower[chosen], np.delete(gains.upper, chosen))
     return Answer(nodes[chosen], gains.take(chosen), nodes[:0], False, loss)

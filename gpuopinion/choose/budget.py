@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, to_host
 from ..solve.centrality import Centrality
 from .answer import Answer, Rule
-from .knapsack import SLACK, Knapsack
+from .knapsack import SLACK, Knapsack, rivals
 from .objective import Objective
-from .ranking import descending, order, rounded
+from .ranking import descending, order, rounded, top
+
+LEADERS = 4096  # by value for money; they set the price that the rest are judged at
 
 
 def best_within_budget(
@@ -18,12 +20,10 @@ def best_within_budget(
     """Choose by the estimates, then ask what the least favourable gains would have chosen."""
     epsilon, tie_rtol, ranked, effort = rule
     centrality.approximate(epsilon)
-    nodes = objective.in_reach()
-    worth = objective.worth(nodes)
-    useful = (costs[nodes] <= budget * (1 + SLACK / 2)) & (worth > 0)
-    nodes, worth, costs = nodes[useful], worth[useful], costs[nodes[useful]]
+    nodes = _contenders(centrality, objective, costs, budget * (1 + SLACK / 2))
+    worth, costs = objective.worth(nodes), costs[nodes]
     while True:
-        gains = centrality.bounds().take(nodes).times(worth)
+        gains = centrality.bounds(nodes).times(worth)
         kept = Knapsack(gains.lower, costs, budget).in_play(gains.upper)
         nodes, worth, costs, gains = nodes[kept], worth[kept], costs[kept], gains.take(kept)
         estimates = rounded(gains.values)
@@ -44,3 +44,17 @@ def best_within_budget(
     cost = math.fsum(costs[chosen].tolist())
     certified = proved and centrality.proves
     return Answer(nodes[picked], gains.take(picked), nodes[:0], certified, regret, cost)
+
+
+def _contenders(centrality: Centrality, objective: Objective, costs: Array, budget: float) -> Array:
+    """The nodes that a best set may hold, in a few passes and with no sort of them all."""
+    worth = to_host(objective.worth())
+    useful = (costs <= budget) & (worth > 0)
+    if np.count_nonzero(useful) > LEADERS:
+        upper = np.where(useful, centrality.ceilings() * worth, 0.0)
+        with np.errstate(all="ignore"):
+            leaders = np.sort(top(np.fmax(upper / costs, 0.0), LEADERS))
+        leaders = leaders[useful[leaders]]
+        lower = centrality.bounds(leaders).times(worth[leaders]).lower
+        useful &= rivals(lower, costs[leaders], upper, costs, budget)
+    return np.flatnonzero(useful)

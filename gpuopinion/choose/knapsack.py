@@ -28,26 +28,18 @@ class Knapsack:
     def __init__(self, values: Array, costs: Array, budget: float) -> None:
         costs, budget, self.allowed = _in_units(costs, budget)
         self.values, self.costs, self.budget = values, costs, budget
-        with np.errstate(all="ignore"):
-            ratios = np.where(values > 0, values / costs, 0.0)
-        queue = np.argsort(-ratios, kind="stable")[: np.count_nonzero(values > 0)]
-        fits = _fitting(costs[queue], budget)
-        self.greedy = np.zeros(values.size, np.bool_)
-        self.greedy[queue[:fits]] = True
-        self.price = float(ratios[queue[fits]]) if fits < queue.size else 0.0
+        self.greedy, self.price = _greed(values, costs, budget)
         self.relaxed = self.relaxation(values)
         self.distance = np.abs(values - self.price * costs)
 
     def relaxation(self, values: Array) -> float:
         """No set that fits is worth more, at these values."""
-        margins = np.maximum(values - self.price * self.costs, 0)
-        return (self.price * self.budget + float(margins.sum())) * (1 + PAD / 8)
+        return _relaxation(values - self.price * self.costs, self.price * self.budget)
 
     def in_play(self, upper: Array) -> Array:
         """A mask of the items that a best set may hold, if values may be as high as `upper`."""
-        slack = self.relaxation(upper) - self.values[self.greedy].sum()
-        kept: Array = upper - self.price * self.costs >= -slack
-        return kept
+        margins, known = upper - self.price * self.costs, self.values[self.greedy].sum()
+        return _in_play(margins, self.price * self.budget, known)
 
     def solve(self, rtol: float) -> tuple[Array, float]:
         """A mask of items that fit, and a bound on the best total."""
@@ -125,6 +117,31 @@ class Knapsack:
             best[item] ^= parents[state] < 0
             state = max(parents[state], ~parents[state])
         return best, min(ceiling, found + 2 * PAD * self.relaxed)
+
+
+def rivals(lower: Array, own_costs: Array, upper: Array, costs: Array, budget: float) -> Array:
+    """`Knapsack.in_play` for all items, by greed among a few whose values are at least `lower`."""
+    greedy, price = _greed(lower, own_costs, budget)
+    return _in_play(upper - price * costs, price * budget, lower[greedy].sum())
+
+
+def _greed(values: Array, costs: Array, budget: float) -> tuple[Array, float]:
+    """A mask of what greed takes, and the value for money of the first item that does not fit."""
+    with np.errstate(all="ignore"):
+        ratios = np.where(values > 0, values / costs, 0.0)
+    queue = np.argsort(-ratios, kind="stable")[: np.count_nonzero(values > 0)]
+    fits, greedy = _fitting(costs[queue], budget), np.zeros(values.size, np.bool_)
+    greedy[queue[:fits]] = True
+    return greedy, float(ratios[queue[fits]]) if fits < queue.size else 0.0
+
+
+def _relaxation(margins: Array, priced_budget: float) -> float:
+    return (priced_budget + float(margins[margins > 0].sum())) * (1 + PAD / 8)
+
+
+def _in_play(margins: Array, priced_budget: float, known: float) -> Array:
+    kept: Array = margins >= known - _relaxation(margins, priced_budget)
+    return kept
 
 
 def _fitting(costs: Array, budget: float) -> int:

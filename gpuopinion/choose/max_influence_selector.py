@@ -15,7 +15,7 @@ from ..solve.bounds import Bounds
 from ..solve.centrality import Centrality
 from .answer import Answer, Rule
 from .objective import Objective
-from .ranking import Verdict, rank
+from .ranking import Verdict, conclude, rank
 
 
 def max_influence_selector(
@@ -27,10 +27,10 @@ def max_influence_selector(
     if k == 0:
         none = np.empty(0, np.int64)
         return Answer(none, Bounds(*np.empty((3, 0))), none, centrality.proves, 0.0)
+    nodes = centrality.shortlist(objective, k, tie_rtol)
     while True:
-        nodes, rho = centrality.shortlist(objective, k, tie_rtol)
         own = objective.worth(nodes)
-        gains = rho.times(own)
+        gains = centrality.bounds(nodes).times(own)
         verdict = rank(gains, k, tie_rtol, ranked)
         effort.rounds += 1
         boundary = verdict.unsettled
@@ -47,9 +47,10 @@ def max_influence_selector(
                 break
         if not verdict.unsettled.size or not centrality.tighten(gap):
             break
-    certified = verdict.certified and centrality.proves
-    chosen = verdict.chosen
-    return Answer(nodes[chosen], gains.take(chosen), nodes[verdict.tied], certified, verdict.regret)
+        nodes = nodes[verdict.alive]  # the rest are proved out, once and for all
+    chosen, certified, regret = conclude(gains, verdict, tie_rtol, ranked)
+    certified = certified and centrality.proves
+    return Answer(nodes[chosen], gains.take(chosen), nodes[verdict.tied], certified, regret)
 
 
 def _narrowest_gap(gains: Bounds, verdict: Verdict, ranked: bool) -> float:

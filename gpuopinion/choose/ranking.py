@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, kth_largest
+from ..arrays import Array, distinct, kth_largest
 from ..backends.protocol import UNIT
 from ..solve.bounds import Bounds
 
@@ -18,19 +18,16 @@ from ..solve.bounds import Bounds
 class Verdict:
     """Positions in the list of candidates, which is in the graph's order."""
 
-    chosen: Array  # best first
+    chosen: Array  # best first, if ranked
     tied: Array  # the group that ties for the last place, if it does not all fit
     unsettled: Array  # those that need tighter bounds
-    certified: bool
-    regret: float
+    alive: Array  # a mask of those that may be in the top k, or tie
 
 
 def rank(gains: Bounds, k: int, tie_rtol: float, ranked: bool = False) -> Verdict:
     """Judge candidates that include every node that may be in the top k or tie with the k-th."""
     values, lower, upper = gains
     none = np.empty(0, np.int64)
-    if k == 0:
-        return Verdict(none, none, none, True, 0.0)
     least, most = kth_largest(lower, k), kth_largest(upper, k)  # the k-th gain lies between
     above = lower > most * (1 + tie_rtol)
     alive = upper >= least * (1 - tie_rtol)
@@ -45,14 +42,25 @@ def rank(gains: Bounds, k: int, tie_rtol: float, ranked: bool = False) -> Verdic
             tied = tied if tied.size > left else none
         else:
             chosen = np.sort(chosen[top(values[chosen], k)])
-    rest = np.ones(values.size, np.bool_)
+    if ranked:
+        places, doubtful = order(gains.take(chosen), tie_rtol)
+        unsettled, chosen = distinct(unsettled, chosen[doubtful]), chosen[places]
+    return Verdict(chosen, tied, unsettled, alive)
+
+
+def conclude(
+    gains: Bounds, verdict: Verdict, tie_rtol: float, ranked: bool
+) -> tuple[Array, bool, float]:
+    """The chosen, best first; whether they are proved to be the best; and the regret."""
+    chosen, (_, lower, upper) = verdict.chosen, gains
+    rest = np.ones(lower.size, np.bool_)
     rest[chosen] = False
     certified = bool(lower[chosen].min() >= _spread(tie_rtol) * upper[rest].max(initial=0))
-    places, doubtful = order(gains.take(chosen), tie_rtol)
     if ranked:
-        unsettled = np.union1d(unsettled, chosen[doubtful])
-        certified &= descending(gains.take(chosen[places]), tie_rtol)
-    return Verdict(chosen[places], tied, unsettled, certified, regret(lower[chosen], upper[rest]))
+        certified &= descending(gains.take(chosen), tie_rtol)
+    else:
+        chosen = chosen[order(gains.take(chosen), tie_rtol)[0]]
+    return chosen, certified, regret(lower[chosen], upper[rest])
 
 
 def _spread(tie_rtol: float) -> float:
@@ -90,7 +98,7 @@ def order(gains: Bounds, tie_rtol: float) -> tuple[Array, Array]:
     later = np.maximum.accumulate(upper[::-1])[::-1]
     apart = np.minimum.accumulate(lower)[:-1] * (1 - tie_rtol) > later[1:]
     starts = np.concatenate([[0], np.flatnonzero(apart) + 1])
-    sizes = np.diff(starts, append=queue.size)
+    sizes = np.append(starts[1:], queue.size) - starts
     tie = np.minimum.reduceat(lower, starts) >= np.maximum.reduceat(upper, starts) * (1 - tie_rtol)
     settled = np.repeat(tie | (sizes == 1), sizes)
     within = np.where(settled, queue, np.arange(queue.size))

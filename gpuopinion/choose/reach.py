@@ -24,7 +24,7 @@ def fewest_to_reach(
     goal = share_of(centrality.total, sign * level - tie_rtol * (level or 1e-3))
     while True:
         before = centrality.overall(objective.opinions)[0]
-        gains = centrality.bounds().take(nodes).times(worth)
+        gains = centrality.bounds(nodes).times(worth)
         needed, totals = goal.plus(before, -sign), gains.running()
         # How many of the largest gains are enough; one more than there are, if all are not.
         maybe = int(np.searchsorted(totals.upper, needed.lower))

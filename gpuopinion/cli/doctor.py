@@ -3,15 +3,17 @@
 import platform
 from argparse import Namespace
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import __version__
 from ..api.questions import select, structural_centrality
 from ..backends.choice import NAMES, BackendName, load
+from ..backends.protocol import Start, Step
 from ..errors import BackendUnavailable, printable
 from ..graph import Graph
+from ..progress import progress_bar
 
 
 def run(args: Namespace) -> int:
@@ -22,7 +24,10 @@ def run(args: Namespace) -> int:
             with ExitStack() as stack:
                 client = _small_cluster(stack) if name == "dask" else None
                 about = load(name, client).describe()
-                error = self_check(name, client)
+                with progress_bar(None, f"Checking {name}"):
+                    error = self_check(name, client)
+                    if name == "numba":
+                        compile_the_rest()
             status = f"ok: {about}; matches the direct solve to {error:.0e}"
         except BackendUnavailable as cause:
             status = f"unavailable: {cause}"
@@ -63,3 +68,17 @@ def self_check(backend: BackendName, client: Any = None) -> float:
         if not best.certified or not np.array_equal(np.sort(best.nodes), wanted):
             raise ArithmeticError("its set is not the direct solve's")
     return float(np.abs(found.values / exact.values - 1).max())
+
+
+def compile_the_rest() -> None:
+    """Run the CPU kernels that `self_check` does not, so that all are in the cache."""
+    graph, resistance = Graph([[0, 1], [1, 0]]), np.full(2, 0.5)
+    for method in "rwb", "forest":
+        structural_centrality(graph, resistance, method=cast(Any, method), backend="numba")
+    system = load("numba").system(graph.store, resistance, False)
+    system.reset(None)
+    system.push(0.5, 10)
+    system.refinement(np.array([0])).push(0.5, 10)
+    system.begin(Start(1.0, 1.0, precise=True, cautious=False))
+    system.sweep(Step(0, (1.0,), 1.0, 0.0, 0.0))
+    system.finish(1.0, (1.0,))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from ..errors import InputError, warn
 
 MAX_NODES = 2**31 - 1
 NARROW_OFFSET_LIMIT = 2**31 - 1
+RECIPROCITY_SAMPLE = 256  # arcs
+ROW_SAMPLE = 0.25, 0.75  # of the way along a row
 BLOCK = 1 << 20  # elements a step, wherever a whole-array temporary would raise peak memory
 
 
@@ -109,6 +112,39 @@ class Arcs:
         powers = np.repeat(59 - np.frexp(largest)[1], degrees[degrees > 0])
         scaled = np.maximum(np.ldexp(weights, powers), 5e-324)
         return Arcs(self.offsets, self.heads, namespace(self.heads).asarray(scaled))
+
+    def sampled_reciprocity(self) -> float:
+        """The share of a few arcs, evenly spaced and not loops, whose reverse is an arc too."""
+        arcs = np.arange(
+            0, self.n_arcs, self.n_arcs // RECIPROCITY_SAMPLE + 1, dtype=self.offsets.dtype
+        )
+        tails, heads = np.searchsorted(self.offsets, arcs, side="right") - 1, self.heads[arcs]
+        onward = tails != heads
+        return float(self.holds(heads[onward], tails[onward]).mean()) if onward.any() else 1.0
+
+    def reciprocities(self) -> Array:
+        """For each row, the share of a few of its arcs whose reverse is an arc too."""
+        shares, degrees = np.zeros(self.n_nodes, np.float32), self.degrees()
+        rows = np.flatnonzero(degrees)
+        for part, place in itertools.product(blocks(rows.size), ROW_SAMPLE):
+            own = rows[part]
+            heads = self.heads[self.offsets[own] + (place * degrees[own]).astype(np.intp)]
+            shares[own] += self.holds(heads, own)
+        return shares / np.float32(len(ROW_SAMPLE))
+
+    def holds(self, tails: Array, heads: Array) -> Array:
+        """Whether each of these is an arc: a binary search in each row, all at once."""
+        at = self.offsets[tails]
+        left = self.offsets[tails + 1] - at
+        filled, searching = left > 0, np.flatnonzero(left > 1)
+        left = left[searching]
+        while searching.size:
+            half, now = left >> 1, at[searching]
+            at[searching] = now + half * (self.heads[now + half] <= heads[searching])
+            left = left - half
+            searching, left = searching[left > 1], left[left > 1]
+        found: Array = filled & (self.heads.take(at, mode="clip") == heads)
+        return found
 
     def same_as(self, other: Arcs) -> bool:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)

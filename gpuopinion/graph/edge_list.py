@@ -122,11 +122,6 @@ class EdgeList:
 
 
 def _is_symmetric(arcs: Arcs) -> bool:
-    if not on_device(arcs.heads):
-        # A few arcs with no way back spare a directed graph the transpose.
-        for arc in range(0, arcs.n_arcs, max(arcs.n_arcs // 64, 1)):
-            tail = np.searchsorted(arcs.offsets, arcs.offsets.dtype.type(arc), side="right") - 1
-            head = arcs.heads[arc]
-            if tail not in arcs.heads[arcs.offsets[head] : arcs.offsets[head + 1]]:
-                return False
+    if not on_device(arcs.heads) and arcs.sampled_reciprocity() < 1:
+        return False  # which spares a directed graph the transpose
     return arcs.same_as(arcs.transposed())

@@ -71,6 +71,21 @@ class Store:
         """Whether the arcs that backends compute with are known to equal their transpose."""
         return self.undirected and self.keep("unscaled", lambda: self.arcs.rescaled() is self.arcs)
 
+    @property
+    def reciprocity(self) -> float:
+        """Roughly, the share of arcs that have a reverse."""
+        if self.undirected or self.on_device or self.home():
+            return float(self.undirected)
+        return self.keep("reciprocity", self.arcs.sampled_reciprocity)
+
+    def reciprocities(self) -> Array:
+        """The same for each node's arcs."""
+        return self.keep("reciprocities", self.on_host().reciprocities)
+
+    def turned(self) -> Arcs:
+        """`scaled`, with a row for those who listen to each node."""
+        return self.scaled() if self.symmetric else self.keep("turned", self.scaled().transposed)
+
     def with_isolated(self, labels: Array) -> "Store":
         """With a row for each of `labels`, after the present ones."""
         arcs, xp = self.arcs, namespace(self.arcs.heads)

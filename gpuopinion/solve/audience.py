@@ -6,32 +6,38 @@ residual cannot be measured against a weight of 0, so it is measured against 1: 
 bounds. That never shows a centrality to be exactly 0, so a search finds those nodes.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, kth_largest, to_host
+from ..graph.per_node import Opinions
 from .bounds import Bounds
-from .centrality import HELPED, Centrality, SolvedCentrality
+from .centrality import HELPED, Centrality, SolvedCentrality, Worth
 from .solver import Solver
 
 ENVELOPE = 0.1  # everybody's visits only scale the error, so they need be no tighter
+SHORTLIST = 0.7  # of the k-th estimate; the error must fit twice into the rest
 STEP = 300  # for each tightening: the error is not relative, so a gap says nothing of it
 
 
 class AudienceCentrality(SolvedCentrality):
-    # Everybody's shortcuts rest on the relative bound, so these go back to plain intervals.
-    shortlist = Centrality.shortlist
-    overall = Centrality.overall
-    refine = Centrality.refine
+    refine = Centrality.refine  # these two rest on a relative bound
+    ceilings = Centrality.ceilings
 
     def __init__(
-        self, everybody: SolvedCentrality, solver: Solver, weights: Array, heard: Array | None
+        self,
+        everybody: SolvedCentrality,
+        solver: Solver,
+        weights: Array,
+        heard: Callable[[], Array | None],
     ) -> None:
-        """`heard` marks the nodes that the audience can reach, if that is known."""
+        """`heard` marks the nodes that the audience can reach, if that can be known."""
         super().__init__(solver)
-        self.everybody, self.weights, self.heard = everybody, weights, heard
-        self.total = math.fsum(weights.tolist())
+        self.everybody, self.weights, self.heard = everybody, weights, functools.cache(heard)
+        self.total = math.fsum(to_host(weights[weights > 0]).tolist())
         self.unit = math.ldexp(1.0, math.frexp(float(weights.max()))[1])  # scales exactly
         solver.restart(weights / self.unit)
 
@@ -50,9 +56,24 @@ class AudienceCentrality(SolvedCentrality):
         self.solver.tighten(before / STEP)
         return self.proof().tolerance < HELPED * before
 
-    def bounds(self) -> Bounds:
-        scaled = self.proof().within(self._estimate(), self.everybody.bounds().upper)
+    def bounds(self, nodes: Array | None = None) -> Bounds:
+        scaled = self.proof().within(self._estimate(nodes), self.everybody.bounds(nodes).upper)
         bounds = scaled.scaled(self.unit).of_total(self.total)
-        return (
-            bounds if self.heard is None else bounds.clipped(0.0, np.where(self.heard, np.inf, 0))
-        )
+        heard = None if bounds.lower.all() else self.heard()
+        if heard is None:
+            return bounds
+        return bounds.clipped(0.0, np.where(heard if nodes is None else heard[nodes], np.inf, 0))
+
+    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
+        """No estimate is out by more than the most central node's may be."""
+        proof, most = self.proof(), self.everybody.greatest()
+        worth = objective.worth()
+        nodes, rho = self.estimate.system.shortlist(worth, k, SHORTLIST)
+        last = kth_largest(rho * objective.worth(nodes), k)
+        # No worth passes 1, so these bound the k-th gain from below, and all that were left out.
+        _, lower, upper = proof.within(np.array([last, SHORTLIST * last]), most)
+        return nodes if upper[1] < lower[0] * (1 - 2 * tie_rtol) else objective.in_reach()
+
+    def overall(self, opinions: Opinions) -> list[Bounds]:
+        limits = self.total, opinions.least, opinions.most
+        return [each.scaled(self.unit).of_total(*limits) for each in self._weighed(opinions)]

@@ -13,7 +13,7 @@ from .estimate import PUSH_SLICE, Edit
 from .solver import Solver
 from .targeted_node_refine import targeted_node_refine
 
-HUB = 1000  # visits, under which the floor is too low to be worth a second solve
+HUB = 50  # visits, under which the floor is too low to be worth a second solve
 
 
 TIMIDEST, BOLDEST = 3, 1e4  # the least and the most that one tightening asks for
@@ -46,13 +46,17 @@ class Centrality:
         centrality.proves = True
         return centrality
 
-    def bounds(self) -> Bounds:
-        return self._bounds
+    def bounds(self, nodes: Array | None = None) -> Bounds:
+        return self._bounds if nodes is None else self._bounds.take(nodes)
 
-    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> tuple[Array, Bounds]:
-        """Nodes that include all that may be among the top k or tie, and their centrality."""
-        nodes = objective.in_reach()
-        return nodes, self.bounds().take(nodes)
+    def ceilings(self) -> Array:
+        """The upper bounds alone, which may be quicker."""
+        upper: Array = self.bounds().upper
+        return upper
+
+    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
+        """Nodes that include all that may be among the top k or tie, ascending."""
+        return objective.in_reach()
 
     def overall(self, opinions: Opinions) -> list[Bounds]:
         """The overall opinion on each topic, before anybody is persuaded."""
@@ -121,10 +125,13 @@ class SolvedCentrality(Centrality):
         rho: Array = np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0)
         return rho
 
-    def bounds(self) -> Bounds:
-        return self.proof().centrality(self._estimate())
+    def bounds(self, nodes: Array | None = None) -> Bounds:
+        return self.proof().centrality(self._estimate(nodes))
 
-    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> tuple[Array, Bounds]:
+    def ceilings(self) -> Array:
+        return self.proof().ceilings(self._estimate())
+
+    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         proof = self.proof()
         if ratio := proof.rival_ratio(tie_rtol):
             # No worth passes 1, so the most central nodes are usually all that matter.
@@ -135,8 +142,8 @@ class SolvedCentrality(Centrality):
                 scores = rho * objective.worth(nodes)
             last = kth_largest(scores, k)
             if last > 2.0**100 * TINY:  # near underflow a ratio of scores proves nothing
-                kept = scores >= ratio * last
-                return nodes[kept], proof.centrality(rho[kept])
+                kept: Array = nodes[scores >= ratio * last]
+                return kept
         return super().shortlist(objective, k, tie_rtol)
 
     def _leaders(self, proof: Certificate, count: int) -> tuple[Array, Array, float]:
@@ -147,20 +154,28 @@ class SolvedCentrality(Centrality):
             self._led = proof, count, (nodes[rho >= others], rho[rho >= others], others)
         return self._led[2]
 
-    def overall(self, opinions: Opinions) -> list[Bounds]:
+    def greatest(self) -> float:
+        """No centrality is greater."""
+        return float(self.proof().centrality(self._leaders(self.proof(), 1)[1]).upper.max())
+
+    def _weighed(self, opinions: Opinions) -> list[Bounds]:
         proof, (values, least, most) = self.proof(), opinions
         if values.ndim == 1:
             weighed = [self.estimate.system.weigh(values)]
         else:
             weighed = (self._estimate() @ to_host(values)).tolist()
-        return [proof.overall(x, least, most).of_total(self.total, least, most) for x in weighed]
+        return [proof.overall(total, least, most) for total in weighed]
+
+    def overall(self, opinions: Opinions) -> list[Bounds]:
+        limits = self.total, opinions.least, opinions.most
+        return [each.of_total(*limits) for each in self._weighed(opinions)]
 
     def error(self) -> float:
         return self.proof().tolerance
 
     def tighten(self, gap: float) -> bool:
         before = self.proof().tolerance
-        self.approximate(min(max(gap / 4, before / BOLDEST), before / TIMIDEST, 0.25))
+        self.approximate(min(max(gap / 2.2, before / BOLDEST), before / TIMIDEST, 0.25))
         return self.proof().tolerance < HELPED * before
 
     def refine(self, nodes: Array, gap: float) -> Iterator[Bounds]:
@@ -177,6 +192,7 @@ class SolvedCentrality(Centrality):
         budget = min(max(int(REFINE_SHARE * size), REFINE_LEAST), PUSH_SLICE)
         if (
             self.solver.kind == "exact"
+            or estimate.system.lanes_cost > budget
             or rho.sum() * proof.mass * size / estimate.n >= 4 * budget * error
         ):
             return iter(())

@@ -8,6 +8,7 @@ x' / (1 - low) <= x <= x' / (1 - high). docs/certificate.md derives the allowanc
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,29 +85,29 @@ class Certificate:
     drift: float  # see `push_drift`
     age: float  # see `age_limit`; infinite where it does not apply
 
-    @property
+    @cached_property
     def excess(self) -> float:
         return max(self.survey.greatest, -self.survey.least)
 
-    @property
+    @cached_property
     def mass(self) -> float:
         return self.survey.positive - self.survey.negative
 
-    @property
+    @cached_property
     def _per_visit(self) -> float:
         """The true residual is within this times x', plus `_flat`, of the surveyed excess."""
         return 2 * self.gamma + 2 * GRAIN
 
-    @property
+    @cached_property
     def _flat(self) -> float:
         return self.drift + 2 * self.gamma * self.excess + TINY
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """How far any stored residual may be from the true one."""
         return self._per_visit * self.survey.largest_x + self._flat
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """What rounding adds to `low` and `high`, however small the residual gets.
 
@@ -115,15 +116,15 @@ class Certificate:
         by_age = self.age * (1 - self.survey.least + self.noise)
         return self._per_visit * min(self.survey.largest_x, by_age)
 
-    @property
+    @cached_property
     def low(self) -> float:
         return (self.survey.least - self.floor - self._flat) * (1 + 8 * UNIT)
 
-    @property
+    @cached_property
     def high(self) -> float:
         return (self.survey.greatest + self.floor + self._flat) * (1 + 8 * UNIT)
 
-    @property
+    @cached_property
     def tolerance(self) -> float:
         return max(self.high, -self.low)
 
@@ -140,9 +141,12 @@ class Certificate:
 
     def centrality(self, rho: Array) -> Bounds:
         """Bounds on the centrality of any nodes, from their absorb * x'."""
-        down, up = self.factors()
-        upper = rho * up + TINY if self.high < 1 else np.full(rho.shape, np.inf)
-        return Bounds(rho, rho * down - TINY, upper).clipped(0.0, self.n)
+        return Bounds(rho, rho * self.factors()[0] - TINY, self.ceilings(rho)).clipped(0.0, self.n)
+
+    def ceilings(self, rho: Array) -> Array:
+        return (
+            rho * self.factors()[1] + TINY if self.high < 1 else np.full(rho.shape, float(self.n))
+        )
 
     def within(self, estimate: Array, envelope: Any) -> Bounds:
         """Bounds for any source, given the same multiple of x' and of an upper bound on X."""

@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from ..arrays import to_host
+from ..arrays import Array, to_host
 from ..graph.per_node import Opinions
 from .bounds import Bounds
 from .certificate import longest_walk, relative_rounding
 from .solver import Solver
 
+ROOM = 16  # the tolerance that can be met is this many times the rounding of a residual, or less
 LENGTHS = 0.25  # they only scale the error, so they need be no tighter
 
 
 def solve_equilibrium(solver: Solver, opinions: Opinions, atol: float) -> Bounds:
     """Bounds no further than `atol` from the estimate, if float64 allows. `solver` is adjoint.
 
-    The error is at most the residual times the expected length of a walk from each node. That is
-    at most 1 / alpha; where this is too loose to be of use, a second solve finds the lengths.
+    The matrix N takes absorb to 1, and 1 to the expected length of a walk from each node. So a
+    residual within e (absorb + c) leaves an error within e (1 + c length).
+    The cushion c is 1 over the greatest length.
     """
     estimate = solver.estimate
-    absorb = estimate.system.read("absorb")
-    solver.restart(absorb * to_host(opinions.values))
-    length = longest_walk(float(absorb.min()), relative_rounding(estimate.system.rounding))
-    met = solver.tighten(atol / length / 2)
-    proof, values = estimate.certificate(), np.maximum(estimate.system.read("x"), 0.0)
-    bounds = proof.within(values, length)
-    if not met:
-        solver.restart(None)
+    absorb, gamma = estimate.system.read("absorb"), relative_rounding(estimate.system.rounding)
+    lengths: Array | float = longest_walk(float(absorb.min()), gamma)
+    if ROOM * gamma * lengths > atol:  # rounding is in the way, unless walks are shorter than that
         solver.tighten(LENGTHS)
-        if estimate.certificate().high < 2 * LENGTHS:
-            lengths = estimate.system.read("x") * estimate.certificate().factors()[1]
-            bounds = proof.within(values, np.minimum(lengths, length))
-    return bounds.clipped(opinions.least, opinions.most)
+        if (proof := estimate.certificate()).high < 2 * LENGTHS:
+            lengths = np.minimum(estimate.system.read("x") * proof.factors()[1], lengths)
+    cushion = 1 / float(np.max(lengths))
+    solver.restart(absorb * to_host(opinions.values), cushion)
+    solver.tighten(atol / 2.1)
+    proof, values = estimate.certificate(), np.maximum(estimate.system.read("x"), 0.0)
+    return proof.within(values, 1 + cushion * lengths).clipped(opinions.least, opinions.most)

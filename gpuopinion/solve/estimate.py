@@ -22,23 +22,34 @@ SAME_THRESHOLD = 0.05  # a frontier that was surveyed this near a threshold will
 
 class Estimate:
     def __init__(
-        self, system: LinearSystem, store: Store, least: float, adjoint: bool, meter: Meter
+        self,
+        placed: tuple[str, LinearSystem],
+        store: Store,
+        least: float,
+        adjoint: bool,
+        meter: Meter,
     ) -> None:
-        """Starts from 0, with a source of ones. No resistance is under `least`."""
-        self.system, self.n, self.m = system, store.n_nodes, store.n_arcs
+        """`placed` names the backend. No resistance is under `least`. The source is all ones."""
+        (self.backend, self.system), self.n, self.m = placed, store.n_nodes, store.n_arcs
+        meter.backend = self.backend
         self.least_resistance, self.adjoint, self.meter = least, adjoint, meter
         self._age = math.inf
         self.restart(None)
 
-    def restart(self, source: Array | None) -> None:
-        self.system.reset(source)
-        self._source, self._drift = source, 0.0
+    def restart(self, source: Array | None, cushion: float | None = None) -> None:
+        """See `LinearSystem.reset`."""
+        self.system.reset(source, cushion)
+        self._source, self._cushion, self._drift = source, cushion, 0.0
         self._untouched, self._stale = True, False  # x is 0; r is not that of x
         self._surveyed: tuple[float, Certificate] | None = None
 
     @property
     def untouched(self) -> bool:
         return self._untouched
+
+    @property
+    def pushes_locally(self) -> bool:
+        return self.system.pushes_locally and not self.adjoint
 
     @contextmanager
     def correcting(self) -> Iterator[LinearSystem]:
@@ -68,6 +79,14 @@ class Estimate:
         self._drift, self._age = self._drift + drift, math.inf
         self._untouched, self._surveyed = False, None
 
+    def move(self, backend: str, system: LinearSystem) -> None:
+        """Go on from the same estimate, on another backend's system for the same model."""
+        system.reset(self._source, self._cushion)
+        if not self._untouched:
+            system.load(self.system.read("x"))
+        self.backend = self.meter.backend = backend
+        self.system, self._stale, self._surveyed = system, not self._untouched, None
+
     def limit_age(self, age: float) -> None:
         """Use a number that is proved to serve as `age_limit`."""
         self._age, self._surveyed = age, None
@@ -90,7 +109,7 @@ class Estimate:
         else:
             survey = self.system.survey(threshold or 0.0)
         if not math.isfinite(survey.positive + survey.largest_x):  # a correction overflowed
-            self.restart(self._source)
+            self.restart(self._source, self._cushion)
             return self.certificate(threshold)
         age = math.inf if self.adjoint else min(age_limit(self.n, self.least_resistance), self._age)
         gamma = relative_rounding(self.system.rounding)

@@ -1,22 +1,36 @@
-"""Sweeps with Anderson mixing: the accelerator. Its output is never trusted, only certified.
+"""Over-relaxed sweeps with Anderson mixing. The output is never trusted, only certified.
 
 Real graphs have pockets, such as two stubborn friends, that converge far slower than the rest and
-would dominate any norm. A few pushes settle them. So the first style watches a sample of the rows,
-discounts outliers, and stops as soon as all but a few rows are done.
+would dominate any norm. A few pushes settle them. So the first style discounts outliers, and sweeps
+may stop as soon as all but a few rows are done.
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
+from ..arrays import Array, to_host
+from ..backends.batches import STABLE
+from ..backends.protocol import DEPTH, LinearSystem, Start, Step
+from ..graph.store import Store
 
-from ..arrays import Array
-from ..backends.protocol import DEPTH, LinearSystem
+OUTLIER = 3.0  # a change of this many times the mean counts half in the mixing
+# The residual that a sweep leaves is about this share of the next sweep's change.
+LEFT = 0.5
+FASTEST, FIRST_RATE = 0.1, 0.3  # the share of a change that is expected of the next one
+IDLE, PROGRESS = 6, 0.95  # float32 sweeps end after this many that shrink the change less than that
+PRECISION = {False: 3e-7, True: 1e-14}  # of the first change, under which a change is all rounding
+WILDEST = 1e12  # multiple of the guess; float32 holds its square
+RESISTANCE_SAMPLE = 256  # nodes
+# Judging each node's arcs costs about as much as a solve, once. That is repaid where some arcs
+# return and others do not, as on the web, and resistance is low enough to need many sweeps.
+MIXED, SLOW_RESISTANCE, CAUTIOUS_NODES = (0.1, 0.75), 0.25, 2_000_000
+RIDGE = 1e-5  # added to the Gram matrix's diagonal, whose sums may be float32
 
 
 class Style(NamedTuple):
-    sampled: bool
+    bold: bool  # over-relaxed, and with outliers discounted
     precise: bool
     mixed: bool
     sweeps: int  # the most between two certified residuals
@@ -24,72 +38,103 @@ class Style(NamedTuple):
 
 # When one stops making progress the next takes over. Plain sweeps always converge.
 STYLES = (
-    Style(sampled=True, precise=False, mixed=True, sweeps=60),
-    Style(sampled=False, precise=False, mixed=True, sweeps=60),
-    Style(sampled=False, precise=True, mixed=True, sweeps=400),
-    Style(sampled=False, precise=True, mixed=False, sweeps=400),
+    Style(bold=True, precise=False, mixed=True, sweeps=80),
+    Style(bold=False, precise=False, mixed=True, sweeps=60),
+    Style(bold=False, precise=True, mixed=True, sweeps=400),
+    Style(bold=False, precise=True, mixed=False, sweeps=400),
 )
 
 
-def correct(
-    system: LinearSystem,
-    style: Style,
-    scale: float,
-    mass: float,
-    base: float,
-    threshold: float,
-    each_sweep: Callable[[float], None],
-) -> int:
-    """Sweep until the residual should be under `threshold`, or stops shrinking. Returns the sweeps.
+class Shape(NamedTuple):
+    """What is known of a model before any sweep."""
 
-    Every walk is absorbed somewhere, so the `mass` of the correction is known beforehand. The first
-    guess is `base` plus each row's length, scaled to that mass. It has little of the slowest mode
-    left, and solves a regular graph outright.
+    resistance: float  # the usual one
+    base: float  # visits are about in proportion to this plus a row's length
+    reciprocity: float  # how far over-relaxation suits it, from 0 to 1
+    cautious: bool  # whether that is judged node by node instead
+
+
+def shape_of(store: Store, resistance: Array) -> Shape:
+    usual = float(to_host(resistance[:: store.n_nodes // RESISTANCE_SAMPLE + 1]).mean())
+    # Visits are about 1 + (1 - alpha) / alpha times a row's length over the mean length.
+    base = max(store.n_arcs / store.n_nodes * usual / (1.001 - usual), 1e-3)
+    mixed = MIXED[0] < store.reciprocity < MIXED[1]
+    cautious = mixed and usual < SLOW_RESISTANCE and store.n_nodes <= CAUTIOUS_NODES
+    return Shape(usual, base, 1.0 if cautious else store.reciprocity, cautious)
+
+
+class Aim(NamedTuple):
+    scale: float  # the residual as it stands
+    threshold: float
+    leftover: float  # the share of the graph that may stay above that, for pushes
+    guess: bool  # whether the residual is spread widely enough for a guess at the correction
+
+
+def correct(
+    system: LinearSystem, style: Style, shape: Shape, aim: Aim, show: Callable[[float], None]
+) -> tuple[int, bool]:
+    """Sweep until the residual should be as aimed for, or stops shrinking.
+
+    Returns the sweeps, and whether they ended because the aim seemed to be met.
+
+    Every walk is absorbed somewhere, so the mass of the correction is known beforehand. A guess of
+    that mass has little of the slowest mode left, and solves a regular graph outright.
     """
-    guessed = system.begin(scale, base if mass else 0.0, style.precise, style.sampled)
-    mix = np.array([min(max(mass / scale / max(guessed, 1e-30), -1e12), 1e12) if mass else 0.0])
-    first = best = tail = math.inf
-    idle = 0
+    begun = system.begin(Start(aim.scale, shape.base, style.precise, style.bold and shape.cautious))
+    multiple = begun.wanted / begun.guessed if aim.guess and begun.guessed > 0 else 0.0
+    mix: tuple[float, ...] = (min(max(multiple, -WILDEST), WILDEST),)
+    relax = (
+        _relaxation(min(begun.absorbed / begun.size, shape.resistance), shape.reciprocity)
+        if style.bold
+        else 1.0
+    )
+    first = best = total = math.inf
+    rate, idle, met = FIRST_RATE, 0, False
+    # Over-relaxation raises the changes before it lowers them, and the longer the bolder it is.
+    patience = math.inf if style.precise else IDLE / (2 - min(relax, STABLE))
     for count in range(1, style.sweeps + 1):
         slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
-        swept = system.sweep(slot, mix)
+        discount = begun.size / (OUTLIER * rate * total) if style.bold else 0.0
+        level = min(aim.threshold / aim.scale / (LEFT * rate), FIRST_RATE)
+        swept = system.sweep(Step(slot, mix, relax, discount, level))
         gram = swept.gram[:held, :held].tolist()
-        if not all(0 < gram[j][j] < math.inf for j in range(held)):
-            mix = np.eye(held)[slot]
+        if not (all(0 < gram[j][j] < math.inf for j in range(held)) and swept.total > 0):
+            mix = tuple(float(j == slot) for j in range(held))
             break
         mix = _least_norm_mix(gram)
-        # A sweep's change is the residual before it, so the one after it is smaller again.
-        left = (
-            swept.tail * min(max(swept.tail / tail, 0.1), 1.0)
-            if 0 < tail < math.inf
-            else swept.tail
-        )
-        tail = swept.tail
-        each_sweep(scale * left)
-        size = math.sqrt(gram[slot][slot])
-        first = size if count == 1 else first
-        best, idle = (size, 0) if size < 0.95 * best else (best, idle + 1)
-        if scale * left <= threshold or size <= first * (1e-14 if style.precise else 2e-6):
+        show(aim.scale * swept.peak * LEFT * rate)
+        if count > 1:
+            rate = min(max(swept.total / total, FASTEST), 1.0)
+        total = swept.total
+        first = total if count == 1 else first
+        best, idle = (total, 0) if total < PROGRESS * best else (best, idle + 1)
+        met = swept.above <= aim.leftover * begun.size
+        if met or total <= first * PRECISION[style.precise] or idle >= patience:
             break
-        if idle >= 5 and not style.precise:
-            break
-    system.finish(scale, mix)
-    return count
+    system.finish(aim.scale, mix)
+    return count, met
 
 
-def _least_norm_mix(gram: list[list[float]]) -> Array:
+def _relaxation(absorb: float, reciprocity: float) -> float:
+    """Young's best factor, were all walks absorbed at that rate. It suits arcs that return."""
+    best = 2 / (1 + math.sqrt(max(absorb * (2 - absorb), 0.0)))
+    return 1 + (best - 1) * reciprocity
+
+
+def _least_norm_mix(gram: list[list[float]]) -> tuple[float, ...]:
     """The weights, summing to 1, that make the mixed change smallest.
 
-    Gauss-Jordan on lists: at this size, a call to LAPACK costs a tenth of a small graph's sweep.
+    Elimination on lists: at this size, a call to LAPACK costs a tenth of a small graph's sweep.
     """
-    rows = [[*row, 1.0] for row in gram]
-    for j, row in enumerate(rows):
-        row[j] *= 1 + 1e-6  # which keeps every pivot positive
+    count = len(gram)
+    rows, weights = [[*row, 1.0] for row in gram], [0.0] * count
     for j, pivot in enumerate(rows):
-        for row in rows:
-            if row is not pivot:
-                factor = row[j] / (pivot[j] or math.inf)
-                row[:] = [a - factor * b for a, b in zip(row, pivot, strict=True)]
-    weights = np.array([row[-1] / (row[j] or math.inf) for j, row in enumerate(rows)])
-    mix: Array = weights / weights.sum()
-    return mix
+        pivot[j] = pivot[j] + RIDGE * gram[j][j] or math.inf
+        for row in rows[j + 1 :]:
+            factor = row[j] / pivot[j]
+            for k in range(j + 1, count + 1):
+                row[k] -= factor * pivot[k]
+    for j in reversed(range(count)):
+        weights[j] = (rows[j][count] - sum(map(operator.mul, rows[j], weights))) / rows[j][j]
+    total = sum(weights) or math.inf
+    return tuple(weight / total for weight in weights)

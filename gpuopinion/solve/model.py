@@ -18,7 +18,7 @@ from .column import reverse_push
 from .equilibrium import solve_equilibrium
 from .meter import Meter
 from .options import SAMPLERS, Method
-from .solver import Kind, start_solver
+from .solver import Kind, Solver
 
 
 class Model:
@@ -38,17 +38,18 @@ class Model:
         self.graph, self.resistance, self.least = graph, resistance, least
         self.choice, self.meter, self._warm = choice, meter, warm
         # Not a method: solves hold it, and a circle would keep their memory past the model.
-        self.new_solver = partial(start_solver, graph.store, resistance, least, choice, meter)
+        self.new_solver = partial(Solver, graph.store, resistance, least, choice, meter)
         self.forget()
 
     @classmethod
-    def checked(cls, graph: Graph, resistance: Any, choice: Choice) -> "Model":
+    def checked(cls, graph: Graph, resistance: Any, choice: Choice, kept: bool = True) -> "Model":
+        """A model that is `kept` past this call takes its own copy of the resistance."""
         graph = join_isolated(graph, resistance=resistance)
         values, least, _ = checked_values(graph, resistance, "resistance", RESISTANCE)
-        return cls(graph, values.copy(), least, choice, Meter())
+        return cls(graph, values.copy() if kept else values, least, choice, Meter())
 
     def forget(self) -> None:
-        self._solved: dict[Kind, tuple[str, SolvedCentrality]] = {}
+        self._solved: dict[Kind, SolvedCentrality] = {}
         self._audience: tuple[Kind, AudienceCentrality] | None = None
         self._sampled: tuple[Method, str, sampling.SampledCentrality] | None = None
         self._widened: Model | None = None
@@ -56,7 +57,7 @@ class Model:
 
     def forget_lost(self) -> None:
         """Let go of solves whose state is gone, as it is when a cluster restarts."""
-        if any(solved.estimate.system.lost() for _, solved in self._solved.values()):
+        if any(solved.estimate.system.lost() for solved in self._solved.values()):
             self.forget()
         if self._widened is not None:
             self._widened.forget_lost()
@@ -64,7 +65,7 @@ class Model:
     @property
     def kept(self) -> SolvedCentrality | None:
         """The accelerated solve, if it has been started."""
-        return self._solved["accelerated"][1] if "accelerated" in self._solved else None
+        return self._solved.get("accelerated")
 
     def successor(self, graph: Graph, resistance: Array) -> "Model":
         """A similar model, with these nodes first, that starts from this one's solve."""
@@ -102,16 +103,17 @@ class Model:
                 with solver.estimate.correcting() as system:
                     system.load(self._warm)
                 self._warm = None
-            self._solved[kind] = self.meter.backend, SolvedCentrality(solver, self.new_solver)
-        self.meter.backend, centrality = self._solved[kind]
-        return centrality
+            self._solved[kind] = SolvedCentrality(solver, self.new_solver)
+        self.meter.backend = self._solved[kind].estimate.backend
+        return self._solved[kind]
 
     def _heard(self, kind: Kind, everybody: SolvedCentrality, weights: Array) -> Centrality:
         kept = self._audience
         if kept is None or kept[0] != kind or not np.array_equal(kept[1].weights, weights):
             kept = self._audience = None  # its memory is free for the next
-            heard = host.heard_by(self.graph.store, self.resistance, weights)
-            made = AudienceCentrality(everybody, self.new_solver(kind), weights.copy(), heard)
+            weights = weights.copy()
+            heard = partial(host.heard_by, self.graph.store, self.resistance, weights)
+            made = AudienceCentrality(everybody, self.new_solver(kind), weights, heard)
             kept = self._audience = kind, made
         return kept[1]
 
@@ -119,10 +121,10 @@ class Model:
         store, meter = self.graph.store, self.meter
         if self._sampled is None or self._sampled[0] != method:
             count = sampling.sample_count(method, store.n_nodes)
-            work = count * (store.n_nodes if method.name == "forest" else 1) // 4
+            samples = count * (store.n_nodes if method.name == "forest" else 1)
             table = sampling.walk_table(store.scaled(), to_host(self.resistance))
             name, sampler = self.choice.make(
-                store, lambda backend: backend.sampler(store, table, method.seed), work
+                store, lambda backend: backend.sampler(store, table, method.seed), 1.0, samples
             )
             sampled = sampling.sample(sampler, method, store.n_nodes, meter.report)
             self._sampled = method, name, sampled

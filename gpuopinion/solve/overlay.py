@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..backends.common import fold_loops, out_weights, row_sum_rounding, row_sums
-from ..backends.protocol import LinearSystem, Pushed, Refinement, Survey, Swept
+from ..backends.protocol import Begun, LinearSystem, Pushed, Refinement, Start, Step, Survey, Swept
 from ..graph.arcs import Arcs, pack
 from .certificate import edit_drift
 
@@ -39,7 +39,7 @@ class _Flows:
 
 
 class Overlay:
-    lanes = 0  # reverse pushes would follow the stale arcs
+    lanes = lanes_cost = 0  # reverse pushes would follow the stale arcs
 
     def __init__(self, inner: LinearSystem) -> None:
         self.inner, self.rounding = inner, inner.rounding
@@ -85,8 +85,8 @@ class Overlay:
         largest = float(np.abs(residual).max(initial=0))
         return largest, largest + float(np.abs(change).max(initial=0))
 
-    def reset(self, source: Array | None) -> None:
-        self.inner.reset(source)
+    def reset(self, source: Array | None, cushion: float | None = None) -> None:
+        self.inner.reset(source, cushion)
         self.source = np.ones(self.listened.size)
 
     def certify(self) -> None:
@@ -125,13 +125,13 @@ class Overlay:
     def survey(self, threshold: float) -> Survey:
         return self.inner.survey(threshold)
 
-    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
-        return self.inner.begin(scale, guess, precise, sampled)
+    def begin(self, start: Start) -> Begun:
+        return self.inner.begin(start)
 
-    def sweep(self, slot: int, mix: Array) -> Swept:
-        return self.inner.sweep(slot, mix)
+    def sweep(self, step: Step) -> Swept:
+        return self.inner.sweep(step)
 
-    def finish(self, scale: float, mix: Array) -> None:
+    def finish(self, scale: float, mix: tuple[float, ...]) -> None:
         self.inner.finish(scale, mix)
 
     def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:

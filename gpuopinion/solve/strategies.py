@@ -1,29 +1,52 @@
 """The accelerated path's strategies. None is trusted: the certificate judges what each leaves."""
 
+import math
 from collections.abc import Callable
 
 from ..backends.host import Solve
+from ..backends.protocol import LinearSystem
 from . import mixing
 from .estimate import PUSH_SLICE
 from .strategy import Task, progressed, shrinkage
 
-SPARSE = 1 / 10  # a frontier with more than this share of the graph is swept, not pushed
-FEW = SPARSE / 8  # a sample of the rows misses a frontier under this share
+# A push costs eight times as much an arc as a sweep, and the lower the resistance the further it
+# spreads. Sweeps leave to pushes this share of the graph, times the root of the usual resistance.
+LEFTOVER, LEAST_RESISTANCE = 0.1, 0.04
+SPARSE = 3  # pushes take on this many times as much, rather than start sweeps again
+FEW = 1 / 80  # a residual on less of the graph than this looks nothing like the guess
 LEAST_PUSHES = 50_000  # arc updates that cost less than a sweep does in Python
+CAUTION, MISJUDGED = 4, 3  # sweeps that stop too soon aim this much lower, up to so many times
 CRAWL = 1000  # sweeps that run to their limit and shrink the residual less than this are slow
+
+
+def _leftover(shape: mixing.Shape) -> float:
+    return LEFTOVER * math.sqrt(max(shape.resistance, LEAST_RESISTANCE))
+
+
+class Relocation:
+    """A move from SciPy to Numba, once the work that has been done repays starting it."""
+
+    def __init__(self, faster: Callable[[], tuple[str, LinearSystem] | None]) -> None:
+        self._faster = faster
+
+    def advance(self, task: Task) -> bool:
+        placed = self._faster() if task.estimate.backend == "scipy" else None
+        if placed:
+            task.estimate.move(*placed)
+        return placed is not None
 
 
 class LocalPushes:
     """While few nodes are unsettled, pushes from those alone, for up to a pass over the graph."""
 
-    def __init__(self) -> None:
-        self._ran_out = False
+    def __init__(self, shape: mixing.Shape) -> None:
+        self._sparse, self._ran_out = SPARSE * _leftover(shape), False
 
     def advance(self, task: Task) -> bool:
         estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
-        if ran_out or estimate.adjoint or not estimate.system.pushes_locally:
+        if ran_out or not estimate.pushes_locally:
             return False
-        if estimate.frontier(task.threshold) > SPARSE:
+        if estimate.frontier(task.threshold) > self._sparse:
             return False
         allowed = max(estimate.m + estimate.n, LEAST_PUSHES)
         slices = range(allowed, 0, -PUSH_SLICE)
@@ -34,31 +57,30 @@ class LocalPushes:
 class Sweeps:
     """One correction of the whole estimate, by sweeps in one style, until that stops helping."""
 
-    def __init__(self, style: mixing.Style, base: float) -> None:
-        self.style, self.base, self._stalled = style, base, False
+    def __init__(self, style: mixing.Style, shape: mixing.Shape) -> None:
+        self.style, self.shape = style, shape
+        self._stalled, self._caution = False, 1.0
 
     def advance(self, task: Task) -> bool:
         estimate, style = task.estimate, self.style
         if self._stalled:
             return False
-        # A sample leaves a few nodes unsettled, for pushes.
-        if style.sampled and not (
-            estimate.system.pushes_locally and estimate.frontier(task.threshold) >= FEW
-        ):
-            return False
-        before, mass = estimate.certificate(), 0.0
-        if not estimate.adjoint and (estimate.untouched or style.sampled):
-            mass = before.survey.positive + before.survey.negative
+        frontier, before = estimate.frontier(task.threshold), estimate.certificate()
+        leftover = 0.0
+        if style.bold and estimate.pushes_locally:
+            leftover = min(_leftover(self.shape), frontier / SPARSE) / self._caution
+        guess = estimate.untouched or (style.bold and frontier >= FEW)
+        aim = mixing.Aim(before.excess or 1.0, task.threshold / self._caution, leftover, guess)
         with estimate.correcting() as system:
-            scale = before.excess or 1.0
-            sweeps = mixing.correct(
-                system, style, scale, mass, self.base, task.threshold, task.show
-            )
+            sweeps, seemed_met = mixing.correct(system, style, self.shape, aim, task.show)
         estimate.meter.effort.sweeps += sweeps
         estimate.meter.effort.arc_updates += sweeps * estimate.m
-        self._stalled = not progressed(before, task)
+        if not progressed(before, task):
+            # It stopped too soon, or left pockets to pushes; or else this style does not work.
+            self._caution *= CAUTION
+            self._stalled = not seemed_met or self._caution > CAUTION**MISJUDGED
         crawled = sweeps == style.sweeps and shrinkage(before, estimate.certificate()) < CRAWL
-        task.slow |= crawled or (self._stalled and not style.sampled)
+        task.slow |= crawled or (self._stalled and not style.bold)
         return True
 
 

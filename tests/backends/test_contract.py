@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.backends import watch
 from gpuopinion.backends.choice import load
-from gpuopinion.backends.protocol import DEPTH, GRAIN, OUTLIER, TAIL
+from gpuopinion.backends.protocol import DEPTH, GRAIN, Start, Step
 from gpuopinion.graph import arcs
 
 from .. import reference
@@ -73,43 +72,71 @@ def test_survey_does_not_hide_an_overflow(backend, graph, poison):
     assert not np.isfinite(survey.positive + survey.largest_x)
 
 
+def test_an_adjoint_survey_is_in_each_nodes_unit(backend, graph):
+    system, hears = start(backend, graph, True)
+    system.reset(OPINIONS, 0.25)
+    system.load(RESISTANCE)
+    system.certify()
+    units = system.read("absorb") + 0.25
+    r = (OPINIONS + hears @ RESISTANCE - RESISTANCE) / units
+    wanted = r.min(), r.max(), r[r < 0].sum(), r[r > 0].sum(), (RESISTANCE / units).max()
+    np.testing.assert_allclose(system.survey(1.0)[:5], wanted, rtol=1e-12)
+
+
 @pytest.mark.parametrize(("adjoint", "precise"), [(False, False), (False, True), (True, False)])
 def test_sweeps_converge(backend, graph, adjoint, precise):
     system, hears = start(backend, graph, adjoint)
-    absorb, lengths = system.read("absorb"), row_lengths(graph, adjoint)
-    assert system.begin(2.0, 1.0, precise, not precise) == pytest.approx(absorb @ lengths, 1e-5)
-    swept = [system.sweep(0, np.array([1.0 if count else 0.1])) for count in range(26)]
-    system.finish(2.0, np.ones(1))
+    absorb, sizes = system.read("absorb"), row_sizes(graph, adjoint)
+    tests, guess = (sizes, 1) if adjoint else (np.ones(N), sizes + 2)
+    wanted = tests.sum() / 2, tests @ (absorb * guess), sizes @ absorb, sizes.sum()
+    assert system.begin(Start(2.0, 3.0, precise, False)) == pytest.approx(wanted, 1e-5)
+    swept = [system.sweep(Step(0, (1.0 if count else 0.1,), 1.1, 0, 0)) for count in range(26)]
+    system.finish(2.0, (1.0,))
     assert swept[-1].gram[0, 0] < 1e-8 * swept[0].gram[0, 0]
-    assert swept[-1].tail < 1e-4 * swept[0].tail
+    assert swept[-1].peak < 1e-4 * swept[0].peak
     wanted = np.linalg.solve(np.eye(N) - hears, np.ones(N))
     np.testing.assert_allclose(system.read("x"), wanted, rtol=1e-4)
 
 
-def row_lengths(graph, adjoint=False):
+def row_sizes(graph, adjoint=False):
     return 1 + ((reference.dense(graph) * (1 - np.eye(N))) != 0).sum(axis=int(adjoint))
 
 
-@pytest.mark.parametrize("sampled", [False, True])
-def test_sweep_summarises_its_changes(backend, graph, sampled):
-    assert graph.n_arcs + N <= watch.SAMPLE  # so a sample holds every unit of work
-    mixes = [np.ones(1), np.ones(1), np.array([-0.5, 1.5])]
-    slots = []
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_sweep_summarises_its_changes(backend, graph, adjoint):
+    mixes, slots = [(0.0,), (1.0,), (-0.5, 1.5)], []
+    system, _ = start(backend, graph, adjoint)
     for count in (1, 2, 3):
-        system, _ = start(backend, graph)
-        assert system.begin(1.0, 0.0, True, sampled) == 0
-        swept = [system.sweep(slot, mixes[slot]) for slot in range(count)][-1]
-        system.finish(1.0, np.eye(DEPTH)[count - 1, :count])
+        system.reset(None, 0.25 if adjoint else None)
+        system.begin(Start(1.0, 1.0, True, False))
+        swept = [system.sweep(Step(slot, mixes[slot], 1.2, 3.0, 0.1)) for slot in range(count)][-1]
+        system.finish(1.0, tuple(np.eye(DEPTH)[count - 1, :count]))
         slots.append(system.read("x"))
-    changes = np.array([slots[0], slots[1] - slots[0], slots[2] - mixes[2] @ slots[:2]])
-    lengths = row_lengths(graph)
-    weights, sizes = 1 / lengths, np.abs(changes[2])
-    tail = sizes.max()
-    if sampled:
-        weights /= 1 + (sizes / lengths / (OUTLIER * sizes.sum() / lengths.sum())) ** 2
-        tail = np.sort(np.repeat(sizes, lengths))[int(lengths.sum() * (1 - TAIL))]
-    np.testing.assert_allclose(swept.gram[:3, :3], changes * weights @ changes.T, rtol=1e-9)
-    assert swept.tail == pytest.approx(tail, rel=0.01)
+    changes = np.array([slots[0], slots[1] - slots[0], slots[2] - np.array(mixes[2]) @ slots[:2]])
+    sizes, costs = row_sizes(graph, adjoint), np.diff(graph.to_scipy().indptr) + 1
+    rates = changes if adjoint else changes / sizes
+    moved = np.abs(changes[2]) / (system.read("absorb") + 0.25 if adjoint else 1)
+    counts = sizes / (1 + (3 * rates[2]) ** 2)
+    np.testing.assert_allclose(swept.gram[:3, :3], rates * counts @ rates.T, rtol=1e-9)
+    assert swept[1:] == pytest.approx(
+        (sizes @ np.abs(rates[2]), costs[moved > 0.1].sum(), moved.max())
+    )
+    assert 0 < swept.above < costs.sum()
+
+
+def cliques(count, size):
+    """Numbered clique by clique, as co-authors are, and joined in a ring by one member each."""
+    members = np.arange(count * size).reshape(count, size)
+    pairs = [(row[i], row[j]) for row in members for i in range(size) for j in range(i)]
+    pairs += zip(members[:, 0], np.roll(members[:, 1], 1), strict=True)
+    return gop.Graph.from_edges(pairs, directed=False)
+
+
+def test_cliques_take_few_passes(backend):
+    graph = cliques(500, 6)
+    resistance = gop.distributions.exponential(graph.n_nodes, 0)
+    rho = gop.structural_centrality(graph, resistance, 2.5e-3, backend=backend)
+    assert rho.stats.arc_updates <= 25 * graph.n_arcs
 
 
 @pytest.mark.parametrize("budget", [50, 10**9])

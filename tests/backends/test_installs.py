@@ -25,10 +25,12 @@ SOLVE = PROBLEM + "assert gop.verify(graph, opinions, resistance, solve()[0]); p
 # One small kernel, with a constant from another file in it.
 KERNEL = """
 import numpy as np
-from gpuopinion.backends.numba import residual
+from gpuopinion.backends.numba import sweep, team
 for kind in {kinds}:
-    print(residual.survey(np.ones(40_000), np.ones(40_000), np.zeros(40_000, kind), 0.0).positive)
-print(sum(residual._survey.stats.cache_hits.values()))
+    x = np.zeros(40_000)
+    team.run(sweep.finish, team.row_tasks(x.size), x, (np.ones(x.size, kind),) * 4, (0.25,) * 4)
+    print(x.sum())
+print(sum(sweep.finish.stats.cache_hits.values()))
 """
 
 
@@ -72,7 +74,7 @@ def install(tmp_path):
 
 @with_numba
 def test_a_change_to_any_file_of_the_kernels_compiles_them_again(install):
-    script = KERNEL.format(kinds=["i4"])
+    script = KERNEL.format(kinds=["f4"])
     assert output(start(script, install.parent)) == ["40000.0", "0"]
     assert output(start(script, install.parent)) == ["40000.0", "1"]
     team = install / "backends" / "numba" / "team.py"
@@ -83,7 +85,7 @@ def test_a_change_to_any_file_of_the_kernels_compiles_them_again(install):
 
 @with_numba
 def test_a_cache_that_is_filled_twice_at_once_and_then_damaged(install):
-    kinds = ["i4", "i8"]
+    kinds = ["f4", "f8"]
     for process in [start(KERNEL.format(kinds=x), install.parent) for x in (kinds, kinds[::-1])]:
         assert output(process)[:2] == ["40000.0"] * 2
     script = KERNEL.format(kinds=kinds)
@@ -142,11 +144,11 @@ def test_a_kernel_that_fails_on_any_thread_raises_and_does_not_hang():
     claim, claim_next = team.claim, team.claim_next
 
     @numba.njit(nogil=True)
-    def kernel(board, sizes):
-        task = claim(board)
+    def kernel(seat, sizes):
+        task = claim(seat)
         while task >= 0:
             sizes[task] = np.zeros(sizes[task]).sum()
-            task = claim_next(board)
+            task = claim_next(seat)
 
     for failing in range(40):
         with pytest.raises(ValueError, match="negative"):

@@ -59,8 +59,39 @@ def test_threads_and_forks():
     assert python(script).startswith("True")
 
 
+def test_auto_starts_numba_only_when_that_is_repaid(tmp_path):
+    script = """
+        import sys
+        from gpuopinion.backends import compiled, ledger
+        ledger.LOAD_SECONDS, ledger.COMPILE_SECONDS = 0.06, 1.2
+        used = [solve("auto")[2]]
+        print("numba" in sys.modules, compiled.filled())
+        while used[-1] == "scipy":
+            used.append(gop.select(graph, opinions, resistance, 20, progress=True).stats.backend)
+        print(len(used), compiled.filled(), solve("auto")[2])
+    """
+    cold, warm = (python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert cold.split()[:2] == ["False", "False"] and warm.split()[:2] == ["False", "True"]
+    assert cold.split()[3:5] == warm.split()[3:5] == ["True", "numba"]
+    assert 5 * int(warm.split()[2]) < int(cold.split()[2])
+    assert (cold.count("Compiling"), warm.count("Compiling")) == (1, 0)
+
+
+def test_a_long_solve_moves_to_numba_as_it_goes():
+    script = """
+        from gpuopinion.backends import ledger
+        ledger.COMPILE_SECONDS = ledger.LOAD_SECONDS = 0.03
+        selector = gop.Selector(graph, resistance)
+        first, second = (selector.select(opinions, 20, epsilon=e) for e in (1e-2, 1e-11))
+        print(first.stats.backend, second.stats.backend, second.certified)
+        print(gop.verify(graph, opinions, resistance, second.nodes).optimal)
+    """
+    assert python(script).split() == ["scipy", "numba", "True", "True"]
+
+
 def test_without_numba():
     script = """
+        gop.backends.ledger.charge(100)  # so that Numba is wanted
         print(solve("auto")[2])
         try:
             solve("numba")

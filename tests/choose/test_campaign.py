@@ -127,6 +127,26 @@ def test_knapsack_against_dynamic_programming(seed):
     assert table[-1] <= ceiling <= table[-1] * (1 + 2e-9)
 
 
+@pytest.mark.parametrize("budget", [0, 3, 40, 9000])
+@pytest.mark.parametrize("options", [{}, {"audience": range(0, 6000, 3), "exclude": [0, 1]}])
+def test_a_budget_among_thousands_against_dynamic_programming(budget, options):
+    graph, (opinions, resistance) = (
+        reference.random_graph(6000, 20_000),
+        reference.random_values(6000),
+    )
+    costs = np.random.default_rng(0).integers(1, 9, 6000) * (np.arange(6000) % 1000 > 0)
+    selector = gop.Selector(graph, resistance)
+    every = selector.select(
+        opinions, 6000 - len(options.get("exclude", [])), epsilon=1e-10, **options
+    )
+    table = np.zeros(budget + 1)
+    for cost, gain in zip(costs[every.nodes], every.gains, strict=True):
+        table[cost:] = np.maximum(table[cost:], table[: max(table.size - cost, 0)] + gain)
+    best = gop.select(graph, opinions, resistance, costs=costs, budget=budget, **options)
+    assert best.certified and best.cost <= budget
+    assert every.gains[np.isin(every.nodes, best.nodes)].sum() == pytest.approx(table[-1], rel=3e-9)
+
+
 def test_a_budget_of_decimals_and_ties():
     best = gop.select(reference.regular("ring", 5000), 0.5, 0.3, costs=0.1, budget=0.3)
     assert best.certified

@@ -16,6 +16,7 @@ import gpuopinion as gop
 from gpuopinion.cli import main
 from gpuopinion.results import supported
 
+from .. import reference
 from ..platforms import on_posix, with_numba
 
 
@@ -190,3 +191,13 @@ def test_only_supported_digits_are_shown(value, error):
         digits, _, power = text.partition("e")
         unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
         assert max(float(text) - lower, upper - float(text)) <= unit * 1.001
+
+
+def test_the_bar_goes_back_when_there_is_more_to_do(monkeypatch):
+    from tqdm import tqdm
+
+    shown, update = [], tqdm.update
+    monkeypatch.setattr(tqdm, "update", lambda bar, n: (update(bar, n), shown.append(bar.n)))
+    best = gop.select(reference.regular("grid", 6400), 0.5, 0.02, 7, progress=True)
+    assert best.stats.rounds > 1
+    assert max(shown) <= 900 and min(shown[shown.index(max(shown)) :]) < 100

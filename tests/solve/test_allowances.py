@@ -113,7 +113,7 @@ def check_the_residual(draw):
     assert certificate.measured_age(proof, ratio, high) >= age
 
 
-@checks("factors", "rival_ratio", "centrality", "within", "overall")
+@checks("factors", "rival_ratio", "centrality", "ceilings", "within", "overall")
 def check_what_follows(draw):
     proof, rho = draw.proof(n=1000), draw.sizes(1)
     gamma, low, high = map(F, (proof.gamma, proof.low, proof.high))
@@ -157,7 +157,7 @@ def check_refinement(draw):
         assert covers(proof.refined(rho, -rho, threshold, work), *ends)
 
 
-@checks("relaxation", "in_play", "_quick_ceiling", "search")
+@checks("_relaxation", "_quick_ceiling", "search")
 def check_the_knapsack(draw):
     costs = np.array([draw.choice([0.3, 0.5 + draw.random()]) for _ in range(6)])
     values = draw.choice([costs * 0.7, np.full(6, 0.1), 1 + draw.sizes(6)])
@@ -188,11 +188,16 @@ ALLOWANCES |= {"_flat", "_per_visit", "pad", "slip", "slips", "flat", "tiny", "n
 
 
 def functions():
-    for owner in certificate, intervals, Bounds, Certificate, ranking, knapsack.Knapsack:
+    """`_in_units` uses UNIT as a tolerance, which no bound rests on."""
+    for owner in certificate, intervals, Bounds, Certificate, ranking, knapsack, knapsack.Knapsack:
         for value in vars(owner).values():
-            function = getattr(value, "fget", value)
+            function = getattr(value, "func", value)
             module = owner if inspect.ismodule(owner) else inspect.getmodule(owner)
-            if inspect.isfunction(function) and function.__code__.co_filename == module.__file__:
+            if (
+                inspect.isfunction(function)
+                and function.__code__.co_filename == module.__file__
+                and function is not knapsack._in_units
+            ):
                 yield function
 
 

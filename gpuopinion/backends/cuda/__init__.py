@@ -27,7 +27,7 @@ class CudaBackend:
         with _fitting():
             layout = store.keep((self.device, turn), lambda: self._lay_out(store, turn))
             self.device.need(store.n_nodes * memory.STATE_PER_NODE)
-            return CudaSystem(self.device, layout, resistance, adjoint)
+            return CudaSystem(self.device, store, layout, resistance, adjoint)
 
     def _lay_out(self, store: Store, turn: bool) -> Layout:
         size = store.n_nodes, store.n_arcs, store.weighted

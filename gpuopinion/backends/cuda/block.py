@@ -1,42 +1,101 @@
-"""A block of a split graph, run by the same kernels as a whole one."""
+"""The kernels on one set of rows: a whole graph's, or a block of a split one's."""
+
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, to_host
-from ...graph.arcs import Arcs
-from .device import Device
-from .layout import plan, upload
+from ..common import SUMMARY, held, padded, swept_of
+from ..protocol import FLUTTER, Begun, Correction, Start, State, Step, Survey, Swept
+from .device import MAX_BLOCKS, Device, Launch, blocks_for
+from .layout import Tasked
 from .sources import Variant
+
+EPSILON = {False: float(np.finfo(np.float32).eps), True: float(np.finfo(np.float64).eps)}
 
 
 class CudaBlock:
-    def __init__(self, device: Device, rows: Arcs, base: int) -> None:
-        cupy, self.device, self.base = device.cupy, device, base
-        tasks, self.batches = plan(rows)
-        self.tasks, self.rows = cupy.asarray(tasks), upload(device, rows)
-        weights = self.rows.weights
-        self.rough_weights = None if weights is None else weights.astype(np.float32)
-        self.variant = Variant(rows.offsets.dtype == np.int64, weights is not None)
+    """Has scratch of its own, so a worker that runs two tasks at once makes one for each."""
 
-    def _arcs(self, precise: bool) -> tuple[Array | None, ...]:
-        """With scratch of their own, because a worker may run two tasks at once."""
-        cupy, rows, count = self.device.cupy, self.rows, len(self.tasks)
-        scratch = cupy.empty(count, np.float64), cupy.zeros(count, np.uint32)
-        return rows.offsets, rows.heads, rows.weights if precise else self.rough_weights, *scratch
+    def __init__(self, device: Device, tasked: Tasked, adjoint: bool) -> None:
+        cupy, self.device, self.tasked, self.adjoint = device.cupy, device, tasked, adjoint
+        self.n, self.grid = tasked.rows.n_nodes, blocks_for(tasked.rows.n_nodes)
+        self.pieces = cupy.empty(tasked.count, np.float64), cupy.zeros(tasked.count, np.uint32)
+        self.out = cupy.empty(SUMMARY, np.float64)
+        self.reduction = (
+            cupy.empty(SUMMARY * MAX_BLOCKS, np.float64),
+            cupy.zeros(1, np.uint32),
+            self.out,
+        )
+        self._pulls: dict[tuple[int, float], list[Launch]] = {}
 
-    def sweep(self, sent: Array, wanted: Array, share: Array, adjoint: bool) -> Array:
-        cupy, variant = self.device.cupy, self.variant._replace(precise=sent.dtype == np.float64)
-        after, values = (cupy.empty(wanted.size, sent.dtype) for _ in range(2))
-        vectors = cupy.asarray(wanted), cupy.asarray(share), adjoint, self.base, sent, after, values
-        arcs = self._arcs(variant.precise)
-        for first, tasks in self.batches:
-            self.device.launch("sweep", "pull", variant, tasks, self.tasks, first, *arcs, *vectors)
-        sent[self.base : self.base + wanted.size] = after
-        return to_host(values)
+    def _variant(self, vector: Array) -> Variant:
+        return self.tasked.variant._replace(precise=vector.dtype == np.float64)
 
-    def residual(self, sent: Array, source: Array, x: Array, share: Array, adjoint: bool) -> Array:
-        up, r = self.device.cupy.asarray, self.device.cupy.empty(x.size, np.float64)
-        vectors = sent, up(share), adjoint, up(source) if source.size else None, up(x), r
-        arcs = self.tasks, *self._arcs(True)
-        self.device.launch("residual", "residual", self.variant, len(self.tasks), *arcs, *vectors)
-        return to_host(r)
+    def reduce(self, file: str, name: str, variant: Variant, count: int, *args: Any) -> Array:
+        """Launch a kernel over the rows that ends in `grid_reduce`, and wait for its results."""
+        self.device.launch(file, name, variant, self.grid, self.n, *args, *self.reduction)
+        return to_host(self.out[:count])  # waits
+
+    def begin(self, state: State, work: Correction, start: Start) -> Begun:
+        self._pulls = {}
+        given = state.r, state.absorb, state.share, state.cushion, work.sizes
+        how = float(start.scale), float(start.base), self.adjoint
+        filled = work.wanted, work.share, work.units, work.slots[0]
+        sums = self.reduce("sweep", "begin", self._variant(work.wanted), 4, *given, *how, *filled)
+        return Begun(*sums.tolist())
+
+    def mix(self, work: Correction, step: Step, sent: Array) -> None:
+        mixed = *held(work, step).slots, *map(float, padded(step.mix))
+        rest = work.share, self.adjoint, work.changes[step.slot], sent
+        self.device.launch("sweep", "mix", self._variant(sent), self.grid, self.n, *mixed, *rest)
+
+    def sweep(self, work: Correction, step: Step, sent: Array, after: Array | None = None) -> Swept:
+        """Given room for what these rows send `after` it, `sent` is left as it was.
+
+        The launches are then packed once for each slot, until the next `begin`.
+        """
+        own = self.device.cupy.empty(self.n, sent.dtype) if after is None else after
+        key, variant = (step.slot, step.relax), self._variant(sent)
+        if after is None or key not in self._pulls:
+            self._pulls[key] = self._pack_pulls(work, step, sent, own)
+        for launch in self._pulls[key]:
+            launch()
+        if after is None:
+            sent[self.tasked.base : self.tasked.base + self.n] = own
+        changes = *held(work, step).changes, work.slots[step.slot], work.changes[step.slot]
+        limits = float(step.discount), float(step.level), FLUTTER * EPSILON[variant.precise]
+        rest = work.sizes, work.costs, work.units, *limits, self.adjoint
+        return swept_of(self.reduce("sweep", "summarise", variant, SUMMARY, *changes, *rest)[None])
+
+    def _pack_pulls(
+        self, work: Correction, step: Step, before: Array, after: Array
+    ) -> list[Launch]:
+        tasked, rows, variant = self.tasked, self.tasked.rows, self._variant(before)
+        arcs = rows.offsets, rows.heads, rows.weights if variant.precise else tasked.rough_weights
+        given = work.wanted, work.share, work.caps, float(step.relax), self.adjoint, tasked.base
+        moved = before, after, work.slots[step.slot], work.changes[step.slot]
+        args = *arcs, *self.pieces, *given, *moved
+        return [
+            self.device.pack("sweep", "pull", variant, tasks, tasked.tasks, first, *args)
+            for first, tasks in tasked.batches
+        ]
+
+    def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:
+        mixed = *held(work, Step(0, mix, 1, 0, 0)).slots, *map(float, padded(mix))
+        self.device.launch(
+            "sweep", "finish", self._variant(work.wanted), self.grid, self.n, *mixed, x
+        )
+
+    def residual(self, state: State, sent: Array) -> None:
+        tasked, rows = self.tasked, self.tasked.rows
+        arcs = tasked.tasks, rows.offsets, rows.heads, rows.weights, *self.pieces
+        source = state.source if state.source.size else None
+        vectors = sent, state.share, self.adjoint, source, state.x, state.r
+        self.device.launch("residual", "residual", tasked.variant, tasked.count, *arcs, *vectors)
+
+    def survey(self, state: State, costs: Array, threshold: float) -> Survey:
+        given = state.r, state.x, state.absorb, state.cushion, costs, float(threshold)
+        found = self.reduce("residual", "survey", self.tasked.variant, 6, *given).tolist()
+        negative, positive, frontier, below, above, largest = found
+        return Survey(-below, above, negative, positive, largest, frontier)

@@ -3,13 +3,17 @@
 import functools
 import importlib
 import os
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...errors import BackendUnavailable, InputError
 from . import sources
 from .sources import BLOCK, Variant
+
+Launch: TypeAlias = Callable[[], None]
 
 MAX_BLOCKS = 1024  # for loops over the grid; fixed, so that sums repeat from card to card
 INSTALL = 'pip install "cupy-cuda12x[ctk]", or "cupy-cuda13x[ctk]" for a CUDA 13 driver'
@@ -75,19 +79,29 @@ class Device:
             )
 
     def launch(self, file: str, name: str, variant: Variant, blocks: int, *args: Any) -> None:
-        """Queue a kernel. CuPy checks no argument, so every scalar is given its width here."""
-        if self.cupy.cuda.runtime.getDevice() != self.number:
-            raise InputError(
-                f"this selector's state is on GPU {self.number}; make that one current"
-            )
+        self.pack(file, name, variant, blocks, *args)()
+
+    def pack(self, file: str, name: str, variant: Variant, blocks: int, *args: Any) -> Launch:
+        """A launch that can be queued again and again.
+
+        CuPy checks no argument, so every scalar is given its width here.
+        """
         if (file, name, variant) not in self._kernels:
             key = file, sources.narrowed(file, variant)
             if key not in self._modules:
                 code = sources.source(*key)
                 self._modules[key] = self.cupy.RawModule(code=code, options=sources.options(file))
             self._kernels[file, name, variant] = self._modules[key].get_function(name)
-        if blocks:  # CuPy would launch one
-            self._kernels[file, name, variant]((blocks,), (BLOCK,), tuple(map(_argument, args)))
+        kernel, packed = self._kernels[file, name, variant], tuple(map(_argument, args))
+        return partial(self._queue, kernel, (blocks,), packed)
+
+    def _queue(self, kernel: Any, grid: tuple[int], packed: tuple[Any, ...]) -> None:
+        if self.cupy.cuda.runtime.getDevice() != self.number:
+            raise InputError(
+                f"this selector's state is on GPU {self.number}; make that one current"
+            )
+        if grid[0]:  # CuPy would launch one block
+            kernel(grid, (BLOCK,), packed)
 
 
 def _argument(value: Any) -> Any:

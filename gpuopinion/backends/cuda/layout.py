@@ -1,4 +1,4 @@
-"""The arcs as the kernels want them: no self-loops, rows sorted by length, and cut into tasks."""
+"""The arcs as the kernels want them: no self-loops, rows in order, and cut into tasks."""
 
 from itertools import pairwise
 
@@ -6,12 +6,31 @@ import numpy as np
 
 from ...arrays import Array, namespace, to_host
 from ...graph.arcs import Arcs, blocks, from_sorted_keys, pack
-from ..watch import watch
+from ...graph.store import Store
+from ..batches import BATCHES, batch_count, cautious_caps, relaxation_caps, row_keys
 from .device import Device, blocks_for
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW, TILE, Variant
 
-BATCHES = 16
-BATCH_WORK = 4096  # the least, in arcs and nodes, that is worth a launch
+BATCH_ARCS = 4096  # the least that is worth a launch
+# Under this many arcs a launch costs more than its batch does, and fewer batches are quicker.
+SMALL_ARCS, SMALL_BATCHES = 4_000_000, 4
+
+
+class Tasked:
+    """Rows for the nodes from `base` on, in the order of `row_keys`, and their tasks."""
+
+    def __init__(self, device: Device, rows: Arcs, keys: Array, base: int = 0) -> None:
+        tasks, self.batches = plan(rows, keys)
+        self.tasks, self.count, self.base = device.cupy.asarray(tasks), len(tasks), base
+        self.rows = upload(device, rows)
+        weights = self.rows.weights
+        self.rough_weights = None if weights is None else weights.astype(np.float32)
+        self.variant = Variant(rows.offsets.dtype == np.int64, weights is not None)
+
+    @classmethod
+    def of_block(cls, device: Device, rows: Arcs, batches: Array, base: int) -> "Tasked":
+        members = np.repeat(np.arange(BATCHES), np.diff(batches))
+        return cls(device, rows, row_keys(members, rows.degrees(), BATCHES, LONG_ROW), base)
 
 
 class Layout:
@@ -27,23 +46,35 @@ class Layout:
             loop[arcs.heads[at]] = 1.0 if arcs.weights is None else arcs.weights[at]
         lengths = xp.bincount(arcs.heads, minlength=n) if turn and arcs.n_arcs else arcs.degrees()
         numbers = xp.arange(n, dtype=np.int32)
-        order = xp.sort(pack(lengths - looped, numbers)).astype(np.int32)
+        count = min(
+            batch_count(arcs.n_arcs, BATCH_ARCS),
+            SMALL_BATCHES if arcs.n_arcs < SMALL_ARCS else BATCHES,
+        )
+        keys = xp.sort(pack(row_keys(numbers, lengths - looped, count, LONG_ROW), numbers))
+        order = keys.astype(np.int32)
         rank = xp.empty(n, np.int32)
         rank[order] = numbers
         kept = arcs.n_arcs - int(looped.sum())
         self.out = upload(device, _renumbered(arcs, rank, kept, False))
-        self.rows = upload(device, _renumbered(arcs, rank, kept, True)) if turn else self.out
+        rows = upload(device, _renumbered(arcs, rank, kept, True)) if turn else self.out
+        self.tasked = Tasked(device, rows, up(keys >> 32))
         self.rank, self.order, self.loop = up(rank), up(order), up(loop[order])
-        self.degrees = up(arcs.degrees()[order].astype(np.int32))
-        weights = self.rows.weights
-        self.rough_weights = None if weights is None else weights.astype(np.float32)
-        self.variant = Variant(self.rows.offsets.dtype == np.int64, weights is not None)
-        self.away = device.cupy.empty(n, np.float64)
-        out = n, self.out.offsets, self.out.weights, self.away
-        device.launch("residual", "out_weights", self.variant, blocks_for(32 * n), *out)
-        tasks, self.batches = plan(self.rows)
-        self.tasks, self.task_count = up(tasks), len(tasks)
-        self.sample = watch(self.rows.offsets, True)
+        self.costs = up((arcs.degrees()[order] + 1).astype(np.float32))
+        self.sizes = (rows.degrees() + 1).astype(np.float32)
+        self.away, late = device.cupy.empty(n, np.float64), device.cupy.empty(n, np.float64)
+        out = self.out.offsets, self.out.heads, self.out.weights, self.order, count
+        variant = self.tasked.variant
+        device.launch(
+            "residual", "out_weights", variant, blocks_for(32 * n), n, *out, self.away, late
+        )
+        self.caps = relaxation_caps(late, self.away)
+        self._cautious: Array | None = None
+
+    def cautious_caps(self, store: Store) -> Array:
+        if self._cautious is None:
+            reciprocities = namespace(self.caps).asarray(store.reciprocities())
+            self._cautious = cautious_caps(self.caps, reciprocities[self.order])
+        return self._cautious
 
 
 def upload(device: Device, arcs: Arcs) -> Arcs:
@@ -75,24 +106,24 @@ def _renumbered(arcs: Arcs, rank: Array, kept: int, turn: bool) -> Arcs:
     return from_sorted_keys(n, keys[order], arcs.weights[order])
 
 
-def plan(rows: Arcs) -> tuple[Array, list[tuple[int, int]]]:
+def plan(rows: Arcs, keys: Array) -> tuple[Array, list[tuple[int, int]]]:
     """The tasks of kernels/rows.cuh, and the (first task, tasks) of each batch of a sweep."""
-    xp, n, lengths = namespace(rows.heads), rows.n_nodes, rows.degrees()
-    classes = xp.asarray(np.array([*range(SHORT_ROW + 1), LONG_ROW], lengths.dtype))
-    starts = to_host(xp.searchsorted(lengths, classes)).tolist()
-    parts = []
-    for length, (first, last) in enumerate(pairwise(starts)):
-        each = BLOCK // 32 if length == SHORT_ROW else min(BLOCK, TILE // max(length, 1))
-        firsts = np.arange(first, last, each)
-        parts.append(np.broadcast_arrays(firsts, np.minimum(each, last - firsts), 0, 1))
-    pieces = -(-to_host(lengths[starts[-1] :]).astype(np.int64) // PIECE)
+    xp, classes = namespace(keys), [*range(SHORT_ROW + 1), LONG_ROW, LONG_ROW + 1]
+    marks = np.add.outer(np.arange(BATCHES) * (LONG_ROW + 1), classes)
+    starts = to_host(xp.searchsorted(keys, xp.asarray(marks.ravel()))).reshape(marks.shape)
+    long = np.concatenate([np.arange(*ends) for ends in starts[:, -2:]])
+    rows_at = xp.asarray(long)
+    lengths = to_host(rows.offsets[rows_at + 1] - rows.offsets[rows_at]).astype(np.int64)
+    pieces = -(-lengths // PIECE)
     owner = np.repeat(np.arange(pieces.size), pieces)
     piece = np.arange(owner.size) - (np.cumsum(pieces) - pieces)[owner]
-    parts.append(np.broadcast_arrays(starts[-1] + owner, 1, piece, pieces[owner]))
+    parts = [np.broadcast_arrays(long[owner], 1, piece, pieces[owner])]
+    for batch in starts.tolist():
+        for length, (first, last) in enumerate(pairwise(batch[:-1])):
+            each = BLOCK // 32 if length == SHORT_ROW else min(BLOCK, TILE // max(length, 1))
+            firsts = np.arange(first, last, each)
+            parts.append(np.broadcast_arrays(firsts, np.minimum(each, last - firsts), 0, 1))
     tasks = np.concatenate([np.stack(part, axis=1) for part in parts]).astype(np.int32)
-    # The pieces of a row have equal work before them, so no cut falls among them.
-    before = to_host(rows.offsets[xp.asarray(tasks[:, 0].copy())]).astype(np.int64) + tasks[:, 0]
-    work = int(rows.offsets[-1]) + n
-    count = min(BATCHES, 1 + work // BATCH_WORK)
-    cuts = np.unique([*np.searchsorted(before, np.arange(count) * work // count), len(tasks)])
+    tasks = tasks[np.argsort(tasks[:, 0], kind="stable")]
+    cuts = np.unique([*np.searchsorted(tasks[:, 0], starts[:, 0]), len(tasks)])
     return tasks, [(first, last - first) for first, last in pairwise(cuts.tolist())]

@@ -1,7 +1,7 @@
 """Bytes of device memory that a job needs, worked out before anything is uploaded."""
 
 SPARE = 64 << 20  # for compiled code and small temporaries
-STATE_PER_NODE = 190  # x, r and the coefficients 40, workspace 96, lists 12, input and results 42
+STATE_PER_NODE = 198  # x, r and the coefficients 40, workspace 104, lists 12, input and results 42
 
 
 def layout_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:
@@ -9,7 +9,7 @@ def layout_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:
     offset, copies = 4 if m < 2**31 else 8, 1 + both_ways
     per_arc = copies * (12 if weighted else 4) + (4 if weighted else 0)
     # Tasks and lists of pieces come to under a seventh of a byte an arc.
-    return m * per_arc + m // 7 + n * (29 + copies * offset)
+    return m * per_arc + m // 7 + n * (41 + copies * offset)
 
 
 def solve_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:

@@ -30,7 +30,6 @@ class Variant(NamedTuple):
 # What each file's code depends on.
 FILES = {
     "sweep": ("wide", "weighted", "precise"),
-    "summary": ("precise",),
     "residual": ("wide", "weighted"),
     "forward": ("wide", "weighted"),
     "reverse": ("wide", "weighted"),

@@ -1,7 +1,7 @@
 """Edges dealt into blocks of rows, with equal arcs, and as many blocks on each worker.
 
-A block holds the rows of a range of nodes, sorted by length. A node's place is the start of its
-range plus its row there, and all vectors on the workers are in that order.
+A block holds the rows of a range of nodes, in the order of `row_keys`. A node's place is the
+start of its range plus its row there, and all vectors on the workers are in that order.
 """
 
 import operator
@@ -15,12 +15,13 @@ from ...errors import collected_warnings, warn
 from ...graph.arcs import Arcs, blocks, from_pairs, offset_type
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
-from ..common import row_sum_rounding, row_sums
-from ..watch import Watch, watch
+from ..batches import BATCHES, relaxation_caps, row_keys
+from ..common import block_rounding, row_sum_rounding, row_sums
+from ..cuda.sources import LONG_ROW
 from .census import SplitEdges
 from .cluster import Cluster
 from .engine import Block
-from .tasks import norm_weights
+from .tasks import Part, here
 
 BLOCK_ARCS = 1 << 23  # sorting a block takes about 30 bytes for each, or 90 with weights
 
@@ -73,29 +74,26 @@ class Rows:
                 partial = submit(worker, _out_weights, partial, raw[block], n, turn)
             sums.append(partial)
         whole = cluster.fold(np.add, sums) if sums else None
-        self.blocks, self.orders, self.outs = [], [], []
-        for worker, group in zip(self.workers, groups, strict=True):
-            self.blocks.append([submit(worker, _finish, raw[b], orders[b], rank) for b in group])
-            self.orders.append(submit(worker, _joined, [orders[b] for b in group]))
-            self.outs.append(submit(worker, _columns, whole, self.orders[-1]))
-        del raw, orders, rank, sums, whole
-        self.offsets = cluster.each(self.workers, _offsets, self.blocks)
+        self.blocks, self.parts = [], []
+        for worker, group, span in zip(self.workers, groups, pairwise(self.starts), strict=True):
+            own = [submit(worker, _finish, raw[b], orders[b], rank) for b in group]
+            caps = [submit(worker, _caps, raw[b], orders[b], *span) for b in group]
+            self.blocks.append(own)
+            self.parts.append(submit(worker, _part, own, [orders[b] for b in group], caps, whole))
+        del raw, orders, rank, sums, whole, caps
         found: list[Tally] = cluster.gather(tallies)
-        self.weights = cluster.each(self.workers, norm_weights, self.offsets)
-        samples = cluster.gather(cluster.each(self.workers, watch, self.offsets, True))
-        self.sampled_rows = [sample.rows for sample in samples]
-        weights = np.concatenate([np.empty(0), *(sample.weights for sample in samples)])
-        self.sample = Watch(np.arange(weights.size), weights, True)
+        cluster.gather(cluster.each(self.workers, len, self.parts))  # so that errors show now
         for note in [note for tally in found for note in tally.notes][:1]:
             warn(note)
         self.n_arcs = sum(tally.arcs for tally in found)
         self.weighted = any(tally.weighted for tally in found)
         self.symmetric = sum(tally.imbalance for tally in found) % 2**64 == 0
-        self.out_rounding = row_sum_rounding(n) + len(homes) if self.weighted else 0
+        out_rounding = row_sum_rounding(n) + len(homes) if self.weighted else 0
+        self.rounding = block_rounding(int(sizes.max(initial=0))) + 2 * out_rounding
 
     def lost(self) -> bool:
         """A restart cancels every future. What one lost worker held is merely recomputed."""
-        return any(order.cancelled() for order in self.orders)
+        return any(part.cancelled() for part in self.parts)
 
 
 def _deal(
@@ -168,15 +166,12 @@ def _scrambled(words: Array) -> Array:
 
 
 def _order(raw: Raw) -> Array:
-    """The block's nodes, shortest row first."""
+    """The block's nodes, in the order of its rows."""
     block = raw[0]
     lengths = block.rows.degrees()
     lengths[block.rows.heads[_loops(block)] - block.base] -= 1
-    return (np.argsort(lengths, kind="stable") + block.base).astype(np.int32)
-
-
-def _joined(orders: list[Array]) -> Array:
-    return np.concatenate(orders)
+    keys = row_keys(np.arange(lengths.size) + block.base, lengths, BATCHES, LONG_ROW)
+    return (np.argsort(keys.astype(np.uint16), kind="stable") + block.base).astype(np.int32)
 
 
 def _rank(orders: list[Array]) -> Array:
@@ -206,23 +201,45 @@ def _out_weights(before: Array | None, raw: Raw, n: int, turn: bool) -> Array:
     return sums
 
 
-def _columns(sums: Array, order: Array) -> Array:
-    return sums.take(order, axis=1)
-
-
 def _finish(raw: Raw, order: Array, rank: Array) -> Block:
-    from ..numba.block import PADDING
-
     block = raw[0]
     at, owner = block.rows.positions(order - block.base)
     onward = block.rows.heads[at] != order[owner]
     at, lengths = at[onward], np.bincount(owner[onward], minlength=order.size)
-    heads = np.append(rank[block.rows.heads[at]], np.zeros(PADDING, np.int32))
+    heads = rank[block.rows.heads[at]]
     weights = None if block.rows.weights is None else block.rows.weights[at]
     offsets = np.append(0, np.cumsum(lengths)).astype(offset_type(heads.size))
-    return Block(Arcs(offsets, heads, weights), block.base)
+    batches = np.searchsorted(order % BATCHES, np.arange(BATCHES + 1))
+    return Block(Arcs(offsets, heads, weights), block.base, batches)
 
 
-def _offsets(own: list[Block]) -> Array:
-    """As if these blocks were one."""
-    return np.cumsum(np.concatenate([[0], *(block.rows.degrees() for block in own)]))
+def _caps(raw: Raw, order: Array, first: int, last: int) -> Array:
+    """Those on other workers are heard late, as are those in the same batch."""
+    block, rows = raw[0], raw[0].rows
+    weights = np.ones(rows.n_arcs, np.float32) if rows.weights is None else rows.weights
+    late = (rows.heads < first) | (rows.heads >= last)
+    late |= (rows.tails() + np.int32(block.base) - rows.heads) % BATCHES == 0
+    sums = (row_sums(rows.offsets, terms) for terms in (weights * late, weights))
+    caps: Array = relaxation_caps(*sums)[order - block.base]
+    return caps
+
+
+def _part(blocks: list[Block], orders: list[Array], caps: list[Array], outs: Array) -> Part:
+    order, start = np.concatenate(orders), blocks[0].base
+    away, loop, degrees = outs.take(order, axis=1)
+    sizes = np.concatenate([block.rows.degrees() for block in blocks])
+    sizes, costs = (np.add(counts, 1, dtype=np.float32) for counts in (sizes, degrees))
+    order -= start
+    return here(
+        Part(
+            start,
+            outs.shape[1],
+            order,
+            _rank([order]),
+            away.copy(),
+            loop.copy(),
+            sizes,
+            costs,
+            np.concatenate(caps),
+        )
+    )

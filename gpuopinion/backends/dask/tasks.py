@@ -1,162 +1,213 @@
-"""What runs on a worker, on its own nodes' part of each vector. No argument is written to."""
+"""What runs on a worker, on its own nodes' part of each vector. No argument is written to.
 
-from collections.abc import Sequence
-from typing import Any
+Vectors stay where the worker's engine is: on its GPU, if it has one. Only what the nodes send goes
+through the host, on its way to the other workers.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...arrays import Array
-from ..common import fold_loops
-from ..protocol import Survey
-from ..scipy.system import excess, shortlist_of
-from ..watch import watch
+from ...arrays import Array, namespace, to_host
+from ..common import fold_loops, joined
+from ..protocol import DEPTH, GRAIN, Correction, RowBlock, Start, State, Step, Survey
+from ..scipy.system import shortlist_of
 from .engine import Block, engine, placed
 
 
-def arranged(values: Array, order: Array, start: int) -> Array:
+class Part(NamedTuple):
+    """What never changes about a worker's nodes, by place."""
+
+    start: int  # its first node, which is its first place too
+    n: int  # in the whole graph
+    order: Array  # the node at each place, and the place of each node, both counted from `start`
+    rank: Array
+    away: Array
+    loop: Array
+    sizes: Array
+    costs: Array
+    caps: Array
+
+
+class Site(NamedTuple):
+    """A worker's rows, as they are used in one system."""
+
+    blocks: list[Block]
+    part: Part
+    adjoint: bool
+
+    def each(self) -> Iterator[tuple[RowBlock, slice]]:
+        backend, start = engine(), self.part.start
+        for block in self.blocks:
+            own = slice(block.base - start, block.base - start + block.rows.n_nodes)
+            yield block.on(backend, self.part.n, self.adjoint), own
+
+
+V = TypeVar("V", bound=tuple[Any, ...])
+
+
+def _mapped(vectors: V, change: Callable[[Array], Array]) -> V:
+    """With `change` made to every array in a named tuple."""
+    items = [
+        _mapped(item, change)
+        if isinstance(item, tuple)
+        else change(item)
+        if hasattr(item, "shape")
+        else item
+        for item in vectors
+    ]
+    return cast(V, type(vectors)(*items) if hasattr(vectors, "_fields") else tuple(items))
+
+
+def _rows(vectors: V, own: slice) -> V:
+    return _mapped(vectors, lambda vector: vector[own])
+
+
+def here(vectors: V) -> V:
+    """Another kind of worker may have made them."""
+    return _mapped(vectors, partial(placed, engine()))
+
+
+def arranged(values: Array, part: Part) -> Array:
     """From the graph's order to the blocks'."""
-    return values.take(order - start)
+    arranged: Array = placed(engine(), values)[here(part).order]
+    return arranged
 
 
-def restored(values: Array, order: Array, start: int, nodes: Array | None) -> Array:
-    whole = np.empty(values.size)
-    whole[order - start] = values
-    return whole if nodes is None else whole[nodes - start]
+def started(resistance: Array, part: Part) -> State:
+    absorb, share = fold_loops(arranged(resistance, part), *here(part)[4:6])
+    return State(absorb, absorb, absorb, share, absorb, -1.0)  # the rest is for `reset`
 
 
-def changed(values: Array, order: Array, start: int, nodes: Array, new: Array) -> Array:
-    whole = restored(values, order, start, None)
-    whole[nodes - start] = new
-    return arranged(whole, order, start)
-
-
-def filled(order: Array, value: float) -> Array:
-    return np.full(order.size, value)
-
-
-def coefficients(resistance: Array, outs: Array) -> tuple[Array, Array]:
-    return fold_loops(resistance, outs[0], outs[1])
-
-
-def clipped(x: Array) -> Array:
-    return np.maximum(x, 0.0)
-
-
-def sending(x: Array, share: Array, adjoint: bool) -> Array:
-    with np.errstate(all="ignore"):
-        return x if adjoint else share * x
-
-
-def _spans(blocks: list[Block]) -> list[slice]:
-    start = blocks[0].base
-    return [slice(b.base - start, b.base - start + b.rows.n_nodes) for b in blocks]
-
-
-def residual(
-    blocks: list[Block], pieces: list[Array], source: Array, x: Array, share: Array, adjoint: bool
-) -> Array:
-    backend = engine()
-    sent = placed(backend, np.concatenate(pieces))
-    source, x, share = map(_writable, (source, x, share))
-    return np.concatenate(
-        [
-            block.on(backend).residual(sent, source[own], x[own], share[own], adjoint)
-            for block, own in zip(blocks, _spans(blocks), strict=True)
-        ]
+def reset(state: State, source: Array | None, part: Part, cushion: float) -> State:
+    xp, size = namespace(state.x), state.x.size
+    r = xp.ones(size) if source is None else arranged(source, part)
+    return state._replace(
+        x=xp.zeros(size), r=r, source=r[:0] if source is None else r, cushion=cushion
     )
 
 
-def _writable(values: Array) -> Array:
-    """What comes over the wire may be read-only, which Numba would compile for all over again."""
-    return values if values.flags.writeable else values.copy()
+def _vector(state: State, name: str) -> Array:
+    vector: Array = getattr(here(state), name)
+    return vector if vector.size else namespace(vector).ones(state.x.size)
 
 
-def survey(r: Array, x: Array, outs: Array, threshold: float) -> Survey:
-    from ..numba import residual
-
-    engine()
-    return residual.survey(_writable(r), _writable(x), outs[2].astype(np.int32), threshold)
-
-
-def scaled(values: Array, scale: float, real: Any) -> Array:
-    with np.errstate(over="ignore"):
-        product: Array = np.multiply(values, scale, out=np.empty(values.size, real))
-    return product
+def read(state: State, name: str, nodes: Array | None, part: Part) -> Array:
+    """In the graph's order, on the host."""
+    rank = here(part).rank
+    places = rank if nodes is None else rank[namespace(rank).asarray(nodes - part.start)]
+    return to_host(_vector(state, name)[places])
 
 
-def guessed(offsets: Array, guess: float, real: Any) -> Array:
-    lengths: Array = np.diff(offsets).astype(real)
-    return lengths + guess if guess else lengths * 0
+def written(state: State, name: str, nodes: Array | None, values: Array, part: Part) -> State:
+    if nodes is None:
+        return state._replace(**{name: arranged(values, part)})  # type: ignore[arg-type]
+    vector, rank = _vector(state, name).copy(), here(part).rank
+    up = namespace(vector).asarray
+    vector[rank[up(nodes - part.start)]] = up(values)
+    return state._replace(**{name: vector})  # type: ignore[arg-type]
 
 
-def dot(*vectors: Array) -> float:
-    """In runs, which keeps a long float32 sum accurate."""
-    terms, starts = ",".join("i" * len(vectors)) + "->", range(0, vectors[0].size, 1 << 15)
-    return sum(float(np.einsum(terms, *(v[i : i + (1 << 15)] for v in vectors))) for i in starts)
-
-
-def mixed(slots: list[Array], mix: Sequence[float]) -> Array:
+def sending(state: State, adjoint: bool, clip: bool) -> Array:
+    x = namespace(state.x).maximum(state.x, 0.0) if clip else state.x
     with np.errstate(all="ignore"):
-        total = slots[0] * mix[0]
-        for slot, factor in zip(slots[1:], mix[1:], strict=True):
-            total += slot * factor
-    return total
+        return to_host(x if adjoint else state.share * x)
 
 
-def sweep(
-    blocks: list[Block], pieces: list[Array], wanted: Array, share: Array, adjoint: bool
-) -> Array:
+def _joined(pieces: list[Array]) -> Array:
+    return placed(engine(), np.concatenate(pieces))
+
+
+def certified(site: Site, state: State, pieces: list[Array], clip: bool) -> State:
+    state, sent = here(state), _joined(pieces)
+    xp = namespace(sent)
+    x = xp.maximum(state.x, 0.0) if clip else state.x
+    state = state._replace(x=x, r=xp.empty(x.size, np.float64))
+    for block, own in site.each():
+        block.residual(_rows(state, own), sent)
+    return state
+
+
+def survey(site: Site, state: State, threshold: float) -> Survey:
+    state, costs = here(state), here(site.part).costs
+    return joined(
+        [block.survey(_rows(state, own), costs[own], threshold) for block, own in site.each()]
+    )
+
+
+class Sweeping(NamedTuple):
+    work: Correction
+    found: list[Any]  # each block's `Begun` or `Swept`
+
+
+def found(sweeping: Sweeping) -> list[Any]:
+    return sweeping.found
+
+
+def begin(site: Site, state: State, start: Start) -> Sweeping:
+    state, part, real = here(state), here(site.part), np.float64 if start.precise else np.float32
+    wanted, share, units, slot = (namespace(state.x).empty(state.x.size, real) for _ in range(4))
+    slots = (slot,) * DEPTH
+    work = Correction(wanted, share, units, part.sizes, part.costs, part.caps, slots, slots)
+    return Sweeping(
+        work, [b.begin(_rows(state, own), _rows(work, own), start) for b, own in site.each()]
+    )
+
+
+def _renewed(vectors: tuple[Array, ...], slot: int) -> tuple[Array, ...]:
+    fresh = namespace(vectors[0]).empty(vectors[0].size, vectors[0].dtype)
+    return (*vectors[:slot], fresh, *vectors[slot + 1 :])
+
+
+def mixed(site: Site, sweeping: Sweeping, step: Step) -> tuple[Correction, Array]:
+    """The correction, ready to sweep; and what its rows send."""
+    work = here(sweeping.work)
+    work, (sent,) = (
+        work._replace(changes=_renewed(work.changes, step.slot)),
+        _renewed((work.wanted,), 0),
+    )
+    for block, own in site.each():
+        block.mix(_rows(work, own), step, sent[own])
+    return work, sent
+
+
+def sending_mixed(site: Site, sweeping: Sweeping, step: Step) -> Array:
+    return to_host(mixed(site, sweeping, step)[1])
+
+
+def sweep(site: Site, sweeping: Sweeping, pieces: list[Array], step: Step) -> Sweeping:
     """Gauss-Seidel through this worker's blocks; other workers' nodes stay as the sweep began."""
-    backend = engine()
-    sent = placed(backend, np.concatenate(pieces))
-    wanted, share = _writable(wanted), _writable(share)
-    return np.concatenate(
-        [
-            block.on(backend).sweep(sent, wanted[own], share[own], adjoint)
-            for block, own in zip(blocks, _spans(blocks), strict=True)
-        ]
-    )
+    work, sent = mixed(site, sweeping, step)[0], _joined(pieces)
+    work = work._replace(slots=_renewed(work.slots, step.slot))
+    return Sweeping(work, [block.sweep(_rows(work, own), step, sent) for block, own in site.each()])
 
 
-def change(new: Array, start: Array, rows: Array) -> Array:
-    with np.errstate(all="ignore"):
-        difference: Array = new[rows] - start[rows]
-    return difference
+def finished(site: Site, state: State, sweeping: Sweeping, mix: tuple[float, ...]) -> State:
+    x, work = here(state).x.copy(), here(sweeping.work)
+    for block, own in site.each():
+        block.finish(x[own], _rows(work, own), mix)
+    return state._replace(x=x)
 
 
-def norm_weights(offsets: Array) -> Array:
-    return watch(offsets, False).weights
-
-
-def weighed_change(new: Array, start: Array, weights: Array) -> tuple[Array, float]:
-    """At every row, times its weight in a norm; and the greatest change."""
-    with np.errstate(all="ignore"):
-        difference = new - start
-        tail = max(float(difference.max()), -float(difference.min()))
-        difference *= weights
-    return difference, tail
-
-
-def products(changes: list[tuple[Array, float] | None], latest: tuple[Array, float]) -> list[float]:
-    """With each slot's change, and then the greatest change."""
-    return [0.0 if other is None else dot(other[0], latest[0]) for other in changes] + [latest[1]]
-
-
-def advanced(x: Array, slots: list[Array], mix: Sequence[float], scale: float) -> Array:
-    with np.errstate(all="ignore"):
-        return x + scale * mixed(slots, mix).astype(np.float64)
-
-
-def taken(r: Array, x: Array, threshold: float) -> Array:
-    return np.where(np.abs(excess(r, x)) > threshold, r, 0.0)
-
-
-def sizes(amounts: Array) -> tuple[int, float]:
-    return int(np.count_nonzero(amounts)), float(np.abs(amounts).sum())
+def pushed(state: State, threshold: float) -> tuple[State, int, float]:
+    """With the whole frontier's residual added to x; how many that is, and how much."""
+    xp, size = namespace(state.r), abs(state.r)
+    taken = size - GRAIN * abs(state.x) > threshold
+    moved = float(xp.where(taken, size, 0.0).sum())
+    return state._replace(x=state.x + xp.where(taken, state.r, 0.0)), int(taken.sum()), moved
 
 
 def shortlist(
-    absorb: Array, x: Array, worth: Array | None, order: Array, k: int, ratio: float
+    state: State, worth: Array | None, part: Part, k: int, ratio: float
 ) -> tuple[Array, Array]:
-    rows, rho = shortlist_of(absorb * x, worth, k, ratio if k <= x.size else 0.0)
-    return order[rows], rho
+    rho, order = to_host(state.absorb * state.x), to_host(part.order)
+    worth = None if worth is None else worth[order]
+    rows, rho = shortlist_of(rho, worth, k, ratio if k <= rho.size else 0.0)
+    return order[rows] + np.int64(part.start), rho
+
+
+def centralities(state: State, part: Part) -> Array:
+    """absorb * x, in the graph's order."""
+    return to_host((state.absorb * state.x)[here(part).rank])

@@ -8,6 +8,7 @@ import llvmlite
 import numba
 from numba.core import compiler, serialize
 
+from ...progress import announce
 from .. import compiled
 
 compiled.sources()  # read now, while the files are the ones that were imported
@@ -37,7 +38,9 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         content = compiled.read(self.name, self._key(signature, context.codegen()))
+        compiled.loaded.add(self.name)
         if content is None:
+            announce("Compiling the CPU kernels, which takes some seconds, once...")
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
 

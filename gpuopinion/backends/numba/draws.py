@@ -1,17 +1,27 @@
 """`backends.philox` in Numba: one draw at a time, and many at once for the vector units."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..philox import INCREMENTS, MULTIPLIERS
-from .jit import inline, strict
+from .jit import ONE, ZERO, helper, inline
 
 HALF, WORD = np.uint64(32), np.uint64(0xFFFFFFFF)
 FIRST, SECOND = (np.uint64(number) for number in MULTIPLIERS)
 LOW_STEP, HIGH_STEP = (np.uint64(number) for number in INCREMENTS)
-ZERO, ONE, TWO = np.uint64(0), np.uint64(1), np.uint64(2)
+TWO = np.uint64(2)
+
+
+class Steps(NamedTuple):
+    """What decides every random step; see `WalkTable`."""
+
+    offsets: Array
+    heads: Array
+    stop: Array
+    cumulative: Array  # empty if there are no weights
+    seed: Any
 
 
 @inline
@@ -27,13 +37,13 @@ def philox(seed: Any, identity: Any, step: Any, attempt: Any) -> tuple[Any, Any]
     return a << HALF | b & WORD, c << HALF | d & WORD
 
 
-@strict
+@helper
 def draw_many(seed: Any, ids: Array, steps: Array, count: int, stops: Array, picks: Array) -> None:
     for i in range(count):
         stops[i], picks[i] = philox(seed, ids[i], steps[i], ZERO)
 
 
-@strict
+@helper
 def _redraw(seed: Any, identity: Any, step: Any, product: Any, size: Any) -> Any:
     least, attempt = (ONE << HALF) % size, ZERO
     while product & WORD < least:
@@ -60,3 +70,12 @@ def search(cumulative: Array, first: Any, size: Any, pick: Any) -> Any:
         first += half if cumulative[first + half - ONE] <= draw else ZERO
         size -= half
     return first
+
+
+@inline
+def choose_arc(steps: Steps, identity: Any, step: Any, pick: Any, row: tuple[Any, Any]) -> Any:
+    """One of the arcs of a row, which is given as its first and their number."""
+    first, size = row
+    if steps.cumulative.size:
+        return search(steps.cumulative, first, size, pick)
+    return first + below(steps.seed, identity, step, pick, size)

@@ -5,14 +5,15 @@ find the roots of most. Wilson's loop-erased walks then settle the nodes that le
 order in which cycles are popped does not matter, so Wilson alone would find the same forest.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..philox import MAX_STEPS
-from .draws import HALF, ONE, ZERO, below, draw_many, philox, search
-from .jit import prefetch, strict
+from . import team
+from .draws import HALF, Steps, choose_arc, draw_many, philox
+from .jit import ONE, ZERO, helper, prefetch, strict
 from .team import claim, claim_next
 
 WAVE = 512
@@ -20,30 +21,36 @@ LOOSE, ON_PATH = -1, -2  # in `root`
 AHEAD = 16
 
 
-@strict
-def forests(
-    board: Array,
-    offsets: Array,
-    heads: Array,
-    stop: Array,
-    cumulative: Array | None,
-    seed: Any,
-    cuts: Array,
-    spaces: Array,
-    totals: Array,
-    largest: Array,
-) -> None:
+class Forests(NamedTuple):
     """Task t draws forests cuts[t] .. cuts[t + 1] - 1. A negative `largest[t]` means it failed."""
-    task = claim(board)
+
+    cuts: Array
+    spaces: Array  # by task: the rows of a `_Forest`
+    waves: Array  # by task: five rows of WAVE + 1
+    totals: Array  # by task: the sizes of each node's trees, and their squares
+    largest: Array
+
+
+class _Forest(NamedTuple):
+    arrow: Array
+    root: Array
+    loose: Array
+    path: Array
+    draws: Array
+
+
+@strict
+def forests(seat: team.Seat, graph: Steps, batch: Forests) -> None:
+    cuts, spaces, waves, totals, largest = batch
+    task = claim(seat)
     while task >= 0:
-        space, hits, squares = spaces[task], totals[task, 0], totals[task, 1]
-        arrow, root, loose, path, draws = space[0], space[1], space[2], space[3], space[4]
+        space, hits, squares, stop = spaces[task], totals[task, 0], totals[task, 1], graph.stop
+        forest = _Forest(space[0], space[1], space[2], space[3], space[4])
+        root, draws = forest.root, forest.draws
         for sample in range(cuts[task], cuts[task + 1]):
             base = np.uint64(sample) << HALF
-            count = _first_arrows(offsets, heads, stop, cumulative, seed, base, arrow, root, loose)
-            count = _follow(arrow, root, loose, count)
-            state = arrow, root, loose[:count], path, draws
-            if not _wilson(offsets, heads, stop, cumulative, seed, base, *state):
+            count = _follow(forest, _first_arrows(graph, base, forest, waves[task]))
+            if not _wilson(graph, base, forest, count):
                 largest[task] = -1
                 break
             sizes = draws  # all zero here, and again below
@@ -56,23 +63,15 @@ def forests(
                 squares[v] += size * size
                 most, sizes[v] = max(most, size), 0
             largest[task] = most
-        task = claim_next(board)
+        task = claim_next(seat)
 
 
-@strict
-def _first_arrows(
-    offsets: Array,
-    heads: Array,
-    stop: Array,
-    cumulative: Array | None,
-    seed: Any,
-    base: Any,
-    arrow: Array,
-    root: Array,
-    loose: Array,
-) -> int:
+@helper
+def _first_arrows(graph: Steps, base: Any, forest: _Forest, wave: Array) -> int:
     """Lists the nodes that are not roots in `loose`, and returns how many there are."""
-    ids, steps, stops, picks, arcs = np.zeros((5, WAVE + 1), np.uint64)
+    offsets, heads, stop, _, seed = graph
+    arrow, root, loose = forest.arrow, forest.root, forest.loose
+    ids, steps, stops, picks, arcs = wave[0], wave[1], wave[2], wave[3], wave[4]
     count = ZERO
     for first in range(0, stop.size, WAVE):
         size = min(WAVE, stop.size - first)
@@ -90,10 +89,7 @@ def _first_arrows(
             v = np.uint64(loose[count + j])
             start = np.uint64(offsets[v])
             degree = np.uint64(offsets[v + ONE]) - start
-            if cumulative is None:
-                arcs[j] = start + below(seed, base | v, ZERO, picks[j], degree)
-            else:
-                arcs[j] = search(cumulative, start, degree, picks[j])
+            arcs[j] = choose_arc(graph, base | v, ZERO, picks[j], (start, degree))
             prefetch(heads, arcs[j])
         for j in range(going):
             arrow[np.uint32(loose[count + j])] = heads[arcs[j]]
@@ -101,9 +97,10 @@ def _first_arrows(
     return int(np.int64(count))
 
 
-@strict
-def _follow(arrow: Array, root: Array, loose: Array, count: int) -> int:
+@helper
+def _follow(forest: _Forest, count: int) -> int:
     """Each loose node takes its successor's root, for as long as that settles many."""
+    arrow, root, loose = forest.arrow, forest.root, forest.loose
     while True:
         kept = ZERO
         for i in range(count):
@@ -117,22 +114,12 @@ def _follow(arrow: Array, root: Array, loose: Array, count: int) -> int:
             return count
 
 
-@strict
-def _wilson(
-    offsets: Array,
-    heads: Array,
-    stop: Array,
-    cumulative: Array | None,
-    seed: Any,
-    base: Any,
-    arrow: Array,
-    root: Array,
-    loose: Array,
-    path: Array,
-    draws: Array,
-) -> bool:
+@helper
+def _wilson(graph: Steps, base: Any, forest: _Forest, count: int) -> bool:
     """`draws` counts each node's redraws, and is zero before and after."""
-    for start in loose:
+    offsets, heads, stop, _, seed = graph
+    arrow, root, loose, path, draws = forest
+    for start in loose[:count]:
         v, depth = np.uint32(start), 0
         while root[v] < 0:
             if root[v] == LOOSE:
@@ -151,13 +138,10 @@ def _wilson(
                 if word > stop[u]:
                     first = np.uint64(offsets[u])
                     degree = np.uint64(offsets[u + ONE]) - first
-                    if cumulative is None:
-                        arc = first + below(seed, base | u, step, pick, degree)
-                    else:
-                        arc = search(cumulative, first, degree, pick)
+                    arc = choose_arc(graph, base | u, step, pick, (first, degree))
                     root[u], arrow[u] = LOOSE, heads[arc]
         for place in range(depth):
             root[np.uint32(path[place])] = root[v]
-    for start in loose:
+    for start in loose[:count]:
         draws[np.uint32(start)] = 0
     return True

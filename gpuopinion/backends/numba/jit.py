@@ -4,17 +4,22 @@ import ctypes
 import os
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from ...arrays import Array, frozen
+from ...graph.arcs import Arcs
 from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+ZERO, ONE = np.uint64(0), np.uint64(1)  # a plain 1 would make an unsigned index a float
 
 # Linked by name as a kernel loads, so that no address is cached.
 YIELD = "gpuopinion_yield"
@@ -33,22 +38,53 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
-    dispatcher = numba.njit(function, **options)
+# Kernels allocate nothing, so they need no reference counts; without them they compile faster.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_ANY_ORDER = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def _kernel(function: F, fastmath: bool | set[str]) -> F:
+    dispatcher = numba.njit(function, fastmath=fastmath, **_OPTIONS)
     # Numba has no public way to choose a cache, and its own is keyed by one source file alone.
     setattr(dispatcher, "_cache", KernelCache(function))  # noqa: B010
     return cast(F, dispatcher)
 
 
 def strict(function: F) -> F:
-    """Compile with IEEE arithmetic, in the order written."""
-    return _compile(function, fastmath=False)
+    """A kernel with IEEE arithmetic, in the order written."""
+    return _kernel(function, False)
 
 
 def relaxed(function: F) -> F:
-    """Compile with sums in any order, so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    """A kernel with sums in any order, so that they vectorise."""
+    return _kernel(function, _ANY_ORDER)
+
+
+def helper(function: F) -> F:
+    """A function with IEEE arithmetic that only kernels can call."""
+    return cast(F, numba.njit(function, fastmath=False, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def given(array: Array) -> Array:
+    """One type for all that kernels only read, so that they compile once.
+
+    Indices become unsigned, which spares each access Numba's test for a negative one.
+    """
+    array = np.ascontiguousarray(array)
+    return frozen(array.view(f"u{array.itemsize}") if array.dtype.kind == "i" else array)
+
+
+class Rows(NamedTuple):
+    """`Arcs`, as kernels take them."""
+
+    offsets: Array
+    heads: Array
+    weights: Array  # empty if there are none
+
+    @classmethod
+    def of(cls, arcs: Arcs) -> "Rows":
+        weights = np.empty(0) if arcs.weights is None else arcs.weights
+        return cls(given(arcs.offsets), given(arcs.heads), given(weights))
 
 
 def inline(function: F) -> F:
@@ -95,6 +131,33 @@ def _yield_core(_: Any) -> Any:
     return types.void(), emit
 
 
+def _pause(_: Any) -> Any:
+    """Leaves the core's other hardware thread to run at full speed."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if binding.get_process_triple().startswith("x86_64"):
+            kind = ir.FunctionType(ir.VoidType(), [])
+            builder.call(
+                cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse2.pause"), []
+            )
+
+    return types.void(), emit
+
+
+def _greater(_: Any, first: Any, second: Any) -> Any:
+    """`max`, which vectorises because it may do anything with a NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function = builder.module.declare_intrinsic(
+            "llvm.maxnum", [args[0].type], ir.FunctionType(args[0].type, [args[0].type] * 2)
+        )
+        return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+    return first(first, first), emit
+
+
+pause = intrinsic(_pause)
+greater = intrinsic(_greater)
 fetch_add = intrinsic(_fetch_add)
 load_acquire = intrinsic(_load_acquire)
 prefetch = intrinsic(_prefetch)

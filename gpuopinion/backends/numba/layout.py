@@ -1,171 +1,115 @@
-"""The arcs as sweeps want them: no self-loops, and rows renumbered by length.
+"""What is prepared once for a graph: its nodes dealt into batches, and its arcs in tiles."""
 
-Rows of one length in a run make the inner loop's branch predictable. Hubs come last, where they
-share cache lines and where a sweep leaves the smallest residual.
-"""
-
+import functools
 from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...graph.arcs import Arcs
-from ..watch import watch
-from . import team
-from .jit import prefetch, strict
-from .team import claim, claim_next, rows_of
-from .transpose import balanced_cuts, unsigned
+from ...graph.store import Store
+from ..batches import BATCHES, cautious_caps, relaxation_caps
+from . import team, tiles
+from .block import Tiling
+from .jit import ONE, ZERO, Rows, given, inline, strict
+from .team import claim, claim_next
+from .tiles import Order, add_exactly
 
-BATCHES = 16
-AHEAD = 48  # arcs between a prefetch and its use; `heads` is padded to allow for it
-LONG = 1023  # rows of this length and more are not told apart
+COUNTING_LANES = 4  # each takes four bytes a node
+TASK_ARCS = 1 << 16
+STRIDE = np.uint64(BATCHES)
+
+
+class Tallies(NamedTuple):
+    """By place: each node's weight to others, to itself, and to others in its batch."""
+
+    away: Array
+    loop: Array
+    late: Array
 
 
 class Layout:
-    def __init__(self, rows: Arcs, looped: Array) -> None:
-        """`looped` has a positive entry for each row with a self-loop."""
-        n = rows.n_nodes
-        self.rank, self.order = np.empty(n, np.uint32), np.empty(n, np.uint32)
-        self.offsets = unsigned(np.empty(n + 1, rows.offsets.dtype))
-        offsets = unsigned(rows.offsets)
-        _order_by_length(offsets, looped, self.rank, self.order, self.offsets)
-        m = int(self.offsets[n])
-        self.heads = np.empty(m + AHEAD + 2, np.uint32)
-        self.heads[m:] = 0
-        self.weights = None if rows.weights is None else np.empty(m)
-        cuts = balanced_cuts(rows.offsets, 1 << 16)
-        old = offsets, unsigned(rows.heads), rows.weights
-        team.run(_renumber, cuts.size - 1, cuts, *old, self.rank, *self.arrays)
-        self.chunks = cut(self.offsets)
-        self.plan = plan(self.chunks.size - 1)
+    def __init__(self, store: Store, adjoint: bool) -> None:
+        """A node hears those who listen to it; or if `adjoint`, those whom it listens to."""
+        arcs, n = store.scaled(), store.n_nodes
+        self.out, self.order = Rows.of(arcs), _dealt(n)
+        turn = not adjoint and not store.symmetric
+        lanes = min(team.thread_count(), COUNTING_LANES) if turn else team.thread_count()
+        tallies, counts = (
+            Tallies(*(np.empty(n) for _ in range(3))),
+            np.zeros((lanes, n * turn), np.int32),
+        )
+        marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
+        cuts = given(np.unique([0, *np.searchsorted(arcs.offsets, marks), n]))
+        team.run(_tally, cuts.size - 1, self.out, cuts, self.order, tallies, counts, lanes=lanes)
+        self.away, self.loop = tallies.away, tallies.loop
+        self.caps = relaxation_caps(tallies.late, tallies.away)
+        degrees = _by_place(arcs.degrees().astype(np.int32, copy=False))
+        self.costs = np.add(degrees, 1, dtype=np.float32)
+        looped = self.loop > 0
+        lengths = out_lengths = degrees - looped
+        if turn:
+            lengths = _by_place(functools.reduce(np.add, counts)) - looped
+        del tallies, counts, looped, degrees
+        if adjoint and not store.symmetric:
+            tiled = tiles.from_rows(self.out, self.order, lengths)
+        else:
+            tiled = tiles.from_senders(self.out, self.order, lengths, out_lengths)
+        self.sizes = np.add(lengths, 1, dtype=np.float32)
+        self.tiling = Tiling(tiled)
+        self._cautious: Array | None = None
         self.spare: deque[Array] = deque(maxlen=1)  # see `NumbaSystem`
-        self.sample = watch(self.offsets, True)
 
-    @property
-    def arrays(self) -> tuple[Array, Array, Array | None]:
-        return self.offsets, self.heads, self.weights
-
-
-def cut(offsets: Array) -> Array:
-    """Chunks of rows with equal work, and the same number of chunks in each batch."""
-    n = offsets.size - 1
-    work = int(offsets[n]) + 4 * n
-    count = BATCHES * max(min(work // (BATCHES << 13), 8), work // (BATCHES << 16), 1)
-    return _cuts(offsets, np.arange(count + 1) * work // count)
+    def cautious_caps(self, store: Store) -> Array:
+        if self._cautious is None:
+            self._cautious = cautious_caps(self.caps, _by_place(store.reciprocities()))
+        return self._cautious
 
 
-@strict
-def _cuts(offsets: Array, marks: Array) -> Array:
-    cuts, row = np.empty(marks.size, np.uint64), 0
-    for place in range(marks.size):
-        step = offsets.size
-        while step:  # a binary search for the first row with that much work before it
-            ahead = row + step - 1
-            if ahead < offsets.size and np.int64(offsets[ahead]) + 4 * ahead < marks[place]:
-                row += step
-            else:
-                step //= 2
-        cuts[place] = row
-    return cuts
+def _by_place(values: Array) -> Array:
+    return np.concatenate([values[batch::BATCHES] for batch in range(BATCHES)])
 
 
-def plan(chunks: int) -> Array:
-    """A sweep's tasks, as rows of (stage, chunk, tasks that must be complete first).
+def _dealt(n: int) -> Order:
+    nodes = [np.arange(batch, n, BATCHES, dtype=np.uint32) for batch in range(BATCHES)]
+    batches = np.cumsum([0, *map(len, nodes)])
+    places = np.arange(-(-n // BATCHES), dtype=np.uint32)[:, None] + batches[:-1].astype(np.uint32)
+    return Order(given(np.concatenate(nodes)), given(places.ravel()[:n]), given(batches))
 
-    Stage 0 mixes, for all chunks. Then each batch pulls (1) and commits (2).
-    """
-    each = chunks // BATCHES
-    phases = [(0, np.arange(chunks))]
-    phases += [(s, np.arange(each) + b * each) for b in range(BATCHES) for s in (1, 2)]
-    rows, before = [], 0
-    for stage, members in phases:
-        rows.append(np.stack(np.broadcast_arrays(stage, members, before), axis=1))
-        before += members.size
-    return np.concatenate(rows)
+
+@inline
+def place_of(batches: Array, node: Any) -> Any:
+    """`Order.places[node]`, with no scattered read."""
+    return batches[node % STRIDE] + node // STRIDE
 
 
 @strict
-def _order_by_length(old: Array, looped: Array, rank: Array, order: Array, new: Array) -> None:
-    cursor = np.zeros(LONG + 2, np.int64)
-    for node in range(rank.size):
-        length = np.int64(old[node + 1] - old[node]) - (looped[node] > 0)
-        cursor[min(length, LONG) + 1] += 1
-    for key in range(LONG):
-        cursor[key + 1] += cursor[key]
-    for node in range(rank.size):
-        length = np.int64(old[node + 1] - old[node]) - (looped[node] > 0)
-        place = cursor[min(length, LONG)]
-        cursor[min(length, LONG)] = place + 1
-        rank[node], order[place], new[place + 1] = place, node, length
-    new[0] = 0
-    for place in range(rank.size):
-        new[place + 1] += new[place]
-
-
-@strict
-def _renumber(
-    board: Array,
-    cuts: Array,
-    old_offsets: Array,
-    old_heads: Array,
-    old_weights: Array | None,
-    rank: Array,
-    offsets: Array,
-    heads: Array,
-    weights: Array | None,
+def _tally(
+    seat: team.Seat, out: Rows, cuts: Array, order: Order, tallies: Tallies, counts: Array
 ) -> None:
-    last = np.uint64(max(old_heads.size - 1, 0))
-    task = claim(board)
+    """A weighted sum is right to 2 roundings. Unless empty, `counts` gets in-degrees."""
+    offsets, heads, weights, heard = out.offsets, out.heads, out.weights, counts[seat.lane]
+    task = claim(seat)
     while task >= 0:
         for node in range(cuts[task], cuts[task + 1]):
-            at = np.uint64(offsets[rank[node]])
-            for arc in range(old_offsets[node], old_offsets[node + 1]):
-                prefetch(rank, old_heads[min(arc + np.uint64(AHEAD), last)])
-                if old_heads[arc] != node:
-                    heads[at] = rank[old_heads[arc]]
-                    if weights is not None and old_weights is not None:
-                        weights[at] = old_weights[arc]
-                    at += np.uint64(1)
-        task = claim_next(board)
-
-
-def out_weights(arcs: Arcs) -> tuple[Array, Array]:
-    """(away, loop) for `fold_loops`; a weighted sum is right to 2 roundings."""
-    n = arcs.n_nodes
-    away, loop = np.empty(n), np.empty(n)
-    rows = unsigned(arcs.offsets), unsigned(arcs.heads), arcs.weights
-    team.run(_out_weights, team.row_tasks(n), *rows, away, loop)
-    return away, loop
-
-
-@strict
-def _out_weights(
-    board: Array, offsets: Array, heads: Array, weights: Array | None, away: Array, loop: Array
-) -> None:
-    task = claim(board)
-    while task >= 0:
-        first, last = rows_of(task, away.size)
-        for node in range(np.int64(first), np.int64(last)):
-            total, lost, own = 0.0, 0.0, 0.0
-            if weights is None:
-                found = False
-                for arc in range(offsets[node], offsets[node + 1]):
-                    found |= heads[arc] == np.uint32(node)
-                own = 1.0 if found else 0.0
-                total = np.float64(offsets[node + 1] - offsets[node]) - own
+            span = range(np.uint64(offsets[node]), np.uint64(offsets[node + ONE]))
+            away, lost, loop, late = 0.0, 0.0, 0.0, 0.0
+            if weights.size:
+                for arc in span:
+                    weight = 0.0 if heads[arc] == node else weights[arc]
+                    away, lost = add_exactly(away, lost, weight)
+                    loop += weights[arc] - weight
+                    late += weight if (heads[arc] ^ node) % STRIDE == 0 else 0.0
             else:
-                for arc in range(offsets[node], offsets[node + 1]):
-                    if heads[arc] == node:
-                        own = weights[arc]
-                    else:
-                        total, lost = add_exactly(total, lost, weights[arc])
-            away[node], loop[node] = total + lost, own
-        task = claim_next(board)
-
-
-@strict
-def add_exactly(total: float, lost: float, term: float) -> tuple[float, float]:
-    """Knuth's two-sum: `lost` gathers what rounding takes from `total`."""
-    new = total + term
-    absorbed = new - total
-    return new, lost + ((total - (new - absorbed)) + (term - absorbed))
+                loops, batched = ZERO, ZERO
+                for arc in span:
+                    loops += np.uint64(heads[arc] == node)
+                    batched += np.uint64((heads[arc] ^ node) % STRIDE == 0)
+                loop, late = float(np.int64(loops)), float(np.int64(batched - loops))
+                away = float(np.int64(offsets[node + ONE] - offsets[node])) - loop
+            place = order.places[node]
+            tallies.away[place], tallies.loop[place], tallies.late[place] = away + lost, loop, late
+        if heard.size:
+            for arc in range(offsets[cuts[task]], offsets[cuts[task + 1]]):
+                heard[heads[arc]] += 1
+        task = claim_next(seat)

@@ -1,69 +1,98 @@
-"""Passes that join per-node input, in the graph's order, to state in the layout's."""
+"""Passes that join per-node input, in the graph's order, to state in the order of the batches.
+
+A task takes a range of nodes, batch by batch, so its input is read from memory once.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from .jit import strict
-from .team import claim, claim_next, rows_of
+from ..batches import BATCHES
+from ..protocol import State
+from . import team
+from .jit import greater, helper, relaxed, strict
+from .layout import STRIDE
+from .team import ROWS, claim, claim_next
+
+GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch holds whole groups
+
+
+@helper
+def _places(batches: Array, task: int, batch: int) -> tuple[Any, Any, Any]:
+    """The task's places in that batch, and the node at the first."""
+    skipped = np.uint64(task * (ROWS // BATCHES))
+    first, end = batches[batch] + skipped, batches[batch + 1]
+    last = first + np.uint64(ROWS // BATCHES)
+    return first, last if last < end else end, skipped * STRIDE + np.uint64(batch)
+
+
+class Coefficients(NamedTuple):
+    resistance: Array  # by node
+    away: Array  # by place
+    loop: Array
 
 
 @strict
-def fold_loops(
-    board: Array,
-    rank: Array,
-    resistance: Array,
-    away: Array,
-    loop: Array,
-    absorb: Array,
-    share: Array,
-) -> None:
+def fold_loops(seat: team.Seat, batches: Array, state: State, inputs: Coefficients) -> None:
     """`common.fold_loops`, in one pass."""
-    task = claim(board)
+    absorb, share = state.absorb, state.share
+    task = claim(seat)
     while task >= 0:
-        first, last = rows_of(task, rank.size)
-        for node in range(first, last):
-            alpha, v = resistance[node], rank[node]
-            scale = away[node] + alpha * loop[node]
-            kept = alpha + (1 - alpha) * (alpha * loop[node] / scale) if loop[node] > 0 else alpha
-            absorb[v] = kept if away[node] > 0 else 1.0
-            share[v] = (1 - alpha) / scale if away[node] > 0 else 0.0
-        task = claim_next(board)
+        for batch in range(BATCHES):
+            first, last, node = _places(batches, task, batch)
+            for v in range(first, last):
+                absorb[v] = inputs.resistance[node + (v - first) * STRIDE]
+            for v in range(first, last):
+                alpha, away, loop = absorb[v], inputs.away[v], inputs.loop[v]
+                scale = away + alpha * loop
+                absorb[v] = alpha + (1 - alpha) * (alpha * loop / scale) if away > 0 else 1.0
+                share[v] = (1 - alpha) / scale if away > 0 else 0.0
+        task = claim_next(seat)
 
 
-@strict
-def weigh(board: Array, rank: Array, absorb: Array, x: Array, values: Array, sums: Array) -> None:
-    task = claim(board)
+class Scores(NamedTuple):
+    """A node's score is its absorb * x * value."""
+
+    values: Array  # by node; if empty, all 1
+    scores: Array  # by place
+    peaks: Array  # by batch: the greatest in each group, or 0
+    sums: Array  # by task
+
+
+@relaxed  # the certificate allows for sums in any order
+def score(seat: team.Seat, batches: Array, state: State, out: Scores) -> None:
+    values, scores, peaks, sums = out
+    task = claim(seat)
     while task >= 0:
-        first, last = rows_of(task, rank.size)
         total = 0.0
-        for node in range(first, last):
-            total += absorb[rank[node]] * x[rank[node]] * values[node]
+        for batch in range(BATCHES):
+            first, last, node = _places(batches, task, batch)
+            for v in range(first, last):
+                scores[v] = state.absorb[v] * state.x[v]
+            for v in range(first, last if values.size else first):
+                scores[v] *= values[node + (v - first) * STRIDE]
+            for start in range(first, last, GROUP):
+                peak = 0.0
+                for v in range(start, start + GROUP if start + GROUP < last else last):
+                    total, peak = total + scores[v], greater(scores[v], peak)
+                peaks[batch, (start - batches[batch]) // GROUP] = peak
         sums[task] = total
-        task = claim_next(board)
+        task = claim_next(seat)
 
 
 @strict
-def shortlist(
-    board: Array,
-    order: Array,
-    absorb: Array,
-    x: Array,
-    worth: Array,
-    least: float,
-    found: Array,
-    counts: Array,
-) -> None:
-    """Each task lists, from its own first place in `found`, its rows that score `least` or more."""
-    task = claim(board)
-    while task >= 0:
-        first, last = rows_of(task, order.size)
-        count = 0
-        for v in range(first, last):
-            rho = absorb[v] * x[v]
-            if rho >= least:  # no worth passes 1, so most rows are spared the scattered read
-                value = worth[order[v]] if worth.size else 1.0
-                if value >= 0 and rho * value >= least:
-                    found[np.int64(first) + count] = v
-                    count += 1
-        counts[task] = count
-        task = claim_next(board)
+def leading(batches: Array, scored: Scores, least: float, found: Array) -> int:
+    """Lists the nodes that score `least` or more, and whose value is not negative."""
+    values, scores, peaks, _ = scored
+    count = 0
+    for group in range(peaks.shape[1]):
+        for batch in range(BATCHES):
+            start, end = batches[batch] + np.uint64(group) * GROUP, batches[batch + 1]
+            if peaks[batch, group] < least:
+                continue
+            for v in range(start, start + GROUP if start + GROUP < end else end):
+                node = (v - batches[batch]) * STRIDE + np.uint64(batch)
+                if scores[v] >= least and not (values.size and values[node] < 0):
+                    found[count], count = node, count + 1
+    return count

@@ -1,136 +1,151 @@
 """Forward and reverse push from a sparse frontier, first in, first out, on one thread.
 
-Every access here misses the cache, so each is asked for ahead of its use.
+Queues hold the graph's own node numbers, whose neighbours often lie close by. Every other access
+misses the cache, so each is asked for ahead of its use.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..protocol import GRAIN
-from .jit import prefetch, strict
+from ..protocol import GRAIN, State
+from .jit import ONE, ZERO, Rows, greater, prefetch, strict
+from .layout import STRIDE, place_of
 
 UNTOUCHED, TOUCHED, QUEUED = 0, 1, 2
+BLOCK = np.uint64(64)  # places that the first scan passes over at once, if all are settled
 SOON, LATER = 3, 8  # places in the queue
 
 
-@strict
-def forward(
-    offsets: Array,
-    heads: Array,
-    weights: Array | None,
-    rank: Array | None,
-    order: Array | None,
-    share: Array,
-    x: Array,
-    r: Array,
-    ring: Array,
-    queued: Array,
-    resume: Array,
-    threshold: float,
-    budget: int,
-) -> tuple[int, int, float, bool]:
-    """With `rank` and `order`, the arcs are in the graph's numbering and not the state's.
+class Queue(NamedTuple):
+    batches: Array  # see `Order`
+    ring: Array  # with room for one more than all the nodes
+    marks: Array  # by node
+    threshold: float
+    budget: int
 
-    The queue starts from node `resume[0]`, where the last call ran out, so that no node starves.
+
+@strict
+def forward(out: Rows, state: State, queue: Queue, resume: int) -> tuple[int, int, float, Any]:
+    """Returns the pushes, arcs and amount moved; and the node that was next, or -1 if none is left.
+
+    The queue starts near node `resume`, where the last call ran out, so that no node starves.
     """
-    n = x.size
-    for v in range(n):
-        queued[v] = abs(r[v]) - GRAIN * abs(x[v]) > threshold
-    front, back = 0, 0
-    for first, last in ((resume[0], n), (0, resume[0])):
-        for v in range(first, last):
-            if queued[v]:
-                ring[back], back = v, back + 1
+    offsets, heads, weights, x, r, share = (
+        out.offsets,
+        out.heads,
+        out.weights,
+        state.x,
+        state.r,
+        state.share,
+    )
+    batches, ring, queued, threshold, budget = queue
+    n, front, back = np.uint64(x.size), ZERO, ZERO
+    for each in range(n):
+        queued[each] = False
+    blocks = n // (BLOCK * STRIDE) + ONE
+    for step in range(blocks * STRIDE):
+        batch, skipped = (
+            step % STRIDE,
+            (step // STRIDE + np.uint64(resume) // (BLOCK * STRIDE)) % blocks * BLOCK,
+        )
+        first, end = batches[batch] + skipped, batches[batch + ONE]
+        places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
+        for v in places:
+            worst = greater(abs(r[v]) - GRAIN * abs(x[v]), worst)
+        if worst > threshold:
+            for v in places:
+                node = (v - first + skipped) * STRIDE + batch
+                ring[back], queued[node] = node, abs(r[v]) - GRAIN * abs(x[v]) > threshold
+                back += np.uint64(queued[node])
     pushes, arcs, moved = 0, 0, 0.0
     while front != back and pushes + arcs < budget:
-        if front + LATER < back:
-            later, soon = ring[front + LATER], ring[front + SOON]
-            prefetch(x, later), prefetch(r, later), prefetch(share, later)
-            prefetch(offsets, later if order is None else order[later])
-            prefetch(heads, offsets[soon if order is None else order[soon]])
-        u = ring[front]
-        front = front + 1 if front < n else 0
-        queued[u] = False
-        amount = r[u]
+        if front + np.uint64(LATER) < back:
+            later = np.uint64(ring[front + np.uint64(LATER)])
+            v = place_of(batches, later)
+            prefetch(x, v), prefetch(r, v), prefetch(share, v), prefetch(offsets, later)
+            prefetch(heads, offsets[ring[front + np.uint64(SOON)]])
+        node = np.uint64(ring[front])
+        front, u = front + ONE if front < n else ZERO, place_of(batches, node)
+        amount, queued[node] = r[u], False
         if abs(amount) - GRAIN * abs(x[u]) <= threshold:
             continue
         r[u] = 0.0  # taken before it is spread
         x[u] += amount
-        row, flow = np.int64(u if order is None else order[u]), share[u] * amount
-        start, stop = offsets[row], offsets[row + 1]
-        for arc in range(start, stop):
-            prefetch(r, heads[arc] if rank is None else rank[heads[arc]])
-        for arc in range(start, stop):
-            head = heads[arc] if rank is None else rank[heads[arc]]
-            if head != u:
-                r[head] += flow if weights is None else flow * weights[arc]
+        flow = share[u] * amount
+        for arc in range(offsets[node], offsets[node + ONE]):
+            head = np.uint64(heads[arc])
+            if head != node:
+                v = place_of(batches, head)
+                r[v] += flow * weights[arc] if weights.size else flow
                 arcs += 1
-                if abs(r[head]) > threshold and not queued[head]:
-                    ring[back], queued[head] = head, True
-                    back = back + 1 if back < n else 0
+                fresh = np.uint8(abs(r[v]) > threshold) & ~queued[head]
+                ring[back] = head
+                queued[head] |= fresh
+                back += np.uint64(fresh)
+                back = back if back <= n else ZERO
         pushes += 1
         moved += abs(amount)
-    resume[0] = 0 if front == back else ring[front]
-    return pushes, arcs, moved, front == back
+    return pushes, arcs, moved, -1 if front == back else np.int64(ring[front])
+
+
+class Reverse(NamedTuple):
+    """One reverse residual, by node. It means anything only at the first `held` of `touched`."""
+
+    residual: Array
+    touched: Array
+    held: int
+    totals: Array  # unless empty, gathers what is pushed
 
 
 @strict
 def reverse(
-    offsets: Array,
-    heads: Array,
-    weights: Array | None,
-    absorb: Array,
-    share: Array,
-    r: Array,
-    held: Array,
-    values: Array,
-    residual: Array,
-    ring: Array,
-    touched: Array,
-    marks: Array,
-    totals: Array,
-    threshold: float,
-    budget: int,
-) -> tuple[Array, Array, float, int, int, bool]:
-    """Resumes from `values` at `held`, and returns the same pair first.
+    rows: Rows, state: State, queue: Queue, own: Reverse
+) -> tuple[int, float, int, int, bool]:
+    """Returns the new count, the sum of r times what was pushed, pushes, arcs, and whether done.
 
-    `marks` is UNTOUCHED before and after, and says where `residual` means anything, so no pass over
-    all the nodes is needed. Unless empty, `totals` gathers what is pushed.
+    The marks are UNTOUCHED before and after, so no pass over all the nodes is needed.
     """
-    n, count = r.size, held.size
-    front, back = 0, 0
+    offsets, heads, weights, absorb, share = (
+        rows.offsets,
+        rows.heads,
+        rows.weights,
+        state.absorb,
+        state.share,
+    )
+    batches, ring, marks, threshold, budget = queue
+    residual, touched, count, totals = own
+    n, front, back = absorb.size, 0, 0
     for i in range(count):
-        v = touched[i] = held[i]
-        residual[v], marks[v] = values[i], TOUCHED
-        if values[i] > threshold * absorb[v]:
-            ring[back], marks[v], back = v, QUEUED, back + 1
+        node = np.uint64(touched[i])
+        marks[node] = TOUCHED
+        if residual[node] > threshold * absorb[place_of(batches, node)]:
+            ring[back], marks[node], back = node, QUEUED, back + 1
     total, pushes, arcs = 0.0, 0, 0
     while front != back and pushes + arcs < budget:
-        if front + LATER < back:
-            later = ring[front + LATER]
-            prefetch(offsets, later), prefetch(r, later), prefetch(residual, later)
-            prefetch(heads, offsets[ring[front + SOON]])
-        node = np.int64(ring[front])
-        front = front + 1 if front < n else 0
-        amount = residual[node]
+        node, front = np.uint64(ring[front]), front + 1 if front < n else 0
+        amount, span = residual[node], range(offsets[node], offsets[node + ONE])
         residual[node], marks[node] = 0.0, TOUCHED
-        total += r[node] * amount
+        total += state.r[place_of(batches, node)] * amount
         if totals.size:
             totals[node] += amount
-        for arc in range(offsets[node], offsets[node + 1]):
-            u = heads[arc]
-            prefetch(residual, u), prefetch(share, u), prefetch(absorb, u), prefetch(marks, u)
-        for arc in range(offsets[node], offsets[node + 1]):
-            u = heads[arc]
-            if marks[u] == UNTOUCHED:
-                touched[count], residual[u], marks[u], count = u, 0.0, TOUCHED, count + 1
-            residual[u] += share[u] * (amount if weights is None else weights[arc] * amount)
+        for arc in span:
+            u = place_of(batches, np.uint64(heads[arc]))
+            prefetch(residual, heads[arc]), prefetch(share, u), prefetch(absorb, u)
+        for arc in span:
+            head = np.uint64(heads[arc])
+            if head == node:
+                continue
+            if marks[head] == UNTOUCHED:
+                touched[count], residual[head], marks[head], count = head, 0.0, TOUCHED, count + 1
+            u = place_of(batches, head)
+            residual[head] += share[u] * (weights[arc] * amount if weights.size else amount)
             arcs += 1
-            if residual[u] > threshold * absorb[u] and marks[u] != QUEUED:
-                ring[back], marks[u] = u, QUEUED
+            if residual[head] > threshold * absorb[u] and marks[head] != QUEUED:
+                ring[back], marks[head] = head, QUEUED
                 back = back + 1 if back < n else 0
         pushes += 1
-    left = np.empty(count)
     for i in range(count):
-        left[i], marks[touched[i]] = residual[touched[i]], UNTOUCHED
-    return touched[:count].copy(), left, total, pushes, arcs, front == back
+        marks[touched[i]] = UNTOUCHED
+    return count, total, pushes, arcs, front == back

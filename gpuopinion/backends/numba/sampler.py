@@ -8,7 +8,8 @@ from ...arrays import Array
 from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
 from . import forests, team, walks
-from .transpose import unsigned
+from .draws import Steps
+from .jit import given
 
 COUNTER_BYTES = 4 << 30  # on a huge graph, fewer threads run rather than pass this
 
@@ -17,7 +18,10 @@ class NumbaSampler:
     patience = 0.2
 
     def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
-        self.arcs, self.table, self.seed, self.n = arcs, table, np.uint64(seed), arcs.n_nodes
+        self.arcs, self.table, self.n = arcs, table, arcs.n_nodes
+        cumulative = np.empty(0, np.uint64) if table.cumulative is None else table.cumulative
+        arrays = map(given, (arcs.offsets, arcs.heads, table.stop, cumulative))
+        self.steps = Steps._make([*arrays, np.uint64(seed)])
         self.lanes = max(min(team.thread_count(), COUNTER_BYTES // (36 * self.n)), 1)
         self.largest = np.zeros(self.lanes, np.int64)
 
@@ -38,12 +42,10 @@ class NumbaSampler:
 
     def walks(self, first: int, count: int, strata: int) -> bool:
         cuts, failed = self._cuts(first, count), np.zeros(1, np.bool_)
-        graph = (
-            self._records.reshape(self.lanes, -1),
-            unsigned(self.arcs.heads),
-            self.table.cumulative,
-        )
-        team.run(walks.walks, cuts.size - 1, *graph, self.seed, cuts, np.uint64(strata), failed)
+        records = self._records.reshape(self.lanes, -1)
+        waves = np.empty((self.lanes, 6, walks.WAVE + 1), np.uint64)
+        batch = walks.Walks(cuts, np.uint64(strata), records, waves, failed)
+        team.run(walks.walks, cuts.size - 1, self.steps, batch)
         return not failed[0]
 
     @cached_property
@@ -54,9 +56,10 @@ class NumbaSampler:
 
     def forests(self, first: int, count: int) -> bool:
         cuts = self._cuts(first, count)
-        graph = unsigned(self.arcs.offsets), unsigned(self.arcs.heads), *self.table
-        state = *self._forest_state, self.largest
-        team.run(forests.forests, cuts.size - 1, *graph, self.seed, cuts, *state)
+        spaces, totals = self._forest_state
+        waves = np.zeros((self.lanes, 5, forests.WAVE + 1), np.uint64)
+        batch = forests.Forests(cuts, spaces, waves, totals, self.largest)
+        team.run(forests.forests, cuts.size - 1, self.steps, batch)
         return bool(self.largest.min() >= 0)
 
     def counts(self) -> Counts:

@@ -1,159 +1,155 @@
-"""Batched Gauss-Seidel by pulling, with the mixing fused in.
+"""Over-relaxed Gauss-Seidel in batches, with the mixing and the summary fused in.
 
 A batch reads only values committed before it, so it needs no atomics and no particular order.
 Nothing here is trusted: any d will do, because the residual is certified afterwards.
 """
 
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from .jit import prefetch, relaxed, strict
-from .layout import AHEAD
+from ..common import SUMMARY
+from ..protocol import Correction, Start, State
+from . import team
+from .jit import greater, inline, relaxed
 from .team import claim, claim_next, rows_of, wait
+from .tiles import Tiles, hear
 
-WANTED, SHARE = 0, 1  # rows of `work`
-ONE = np.uint64(1)
-RUN = np.uint64(256)  # terms added in working precision before a hub's total moves to float64
+MIX, PULL, COMMIT = 0, 1, 2
+
+
+class Plan(NamedTuple):
+    """A sweep's jobs in order: mix every task's rows, then for each batch pull, and commit."""
+
+    stages: Array
+    tasks: Array
+    after: Array  # the jobs that must be complete first
+
+
+class Sweep(NamedTuple):
+    """One `Step`, in the sweep's precision, and where its results go."""
+
+    mix: tuple[Any, ...]
+    relax: Any
+    discount: Any
+    level: Any
+    flutter: Any
+    adjoint: bool
+    base: Any  # row 0 is this node, which is 0 unless the rows are one block of a split graph
+    new: Array
+    change: Array
+    sent: Array
+    sums: Array  # by lane
+    summaries: Array  # by task
+
+
+def sweep_plan(batches: list[int], mix: bool = True, pull: bool = True) -> Plan:
+    phases = [(MIX, range(batches[-1]))] * mix
+    phases += [
+        (stage, range(*ends)) for ends in pairwise(batches) for stage in (PULL, COMMIT)
+    ] * pull
+    jobs: list[tuple[int, int, int]] = []
+    for stage, tasks in phases:
+        jobs += [(stage, task, len(jobs)) for task in tasks]
+    return Plan(*np.array(jobs, np.int64).reshape(-1, 3).T.copy())
+
+
+@relaxed
+def sweep(seat: team.Seat, tiles: Tiles, plan: Plan, work: Correction, this: Sweep) -> None:
+    new, change, sent, share, adjoint = this.new, this.change, this.sent, work.share, this.adjoint
+    heard, real, base = this.sums[seat.lane], sent.dtype.type, this.base
+    one = real(1)
+    job = claim(seat)
+    while job >= 0:
+        stage, task = plan.stages[job], plan.tasks[job]
+        first, last = tiles.tasks[task], tiles.tasks[task + 1]
+        wait(seat.board, plan.after[job])
+        if stage == MIX:
+            (a, b, c, d), (p, q, r, s) = this.mix, work.slots
+            for v in range(first, last):
+                change[v] = a * p[v] + b * q[v] + c * r[v] + d * s[v]
+        if stage == PULL:
+            hear(tiles, task, sent, heard)
+            for v in range(first, last):
+                settled = work.wanted[v] + heard[v - first] * (share[v] if adjoint else one)
+                relax = real(work.caps[v]) if work.caps[v] < this.relax else this.relax
+                new[v] = change[v] + relax * (settled - change[v])
+            for v in range(first, last):
+                change[v] = new[v] - change[v]
+            _summarise(work, this, first, last, this.summaries[task])
+        else:
+            values = change if stage == MIX else new
+            for v in range(first, last):
+                sent[base + v] = values[v] * (one if adjoint else share[v])
+        job = claim_next(seat)
+
+
+@inline
+def _summarise(work: Correction, this: Sweep, first: Any, last: Any, summary: Array) -> None:
+    real, (p, q, r, s), adjoint = this.sent.dtype.type, work.changes, this.adjoint
+    zero, one = real(0), real(1)
+    pp = pq = pr = ps = qq = qr = qs = rr = rs = ss = total = above = peak = zero
+    for v in range(first, last):
+        size, moved = real(work.sizes[v]), abs(this.change[v])
+        per, excess = one if adjoint else size, moved * this.discount
+        counts = size / (per * per + excess * excess)
+        a, b, c, d = p[v] * counts, q[v] * counts, r[v] * counts, s[v] * counts
+        pp, pq, pr, ps = pp + a * p[v], pq + a * q[v], pr + a * r[v], ps + a * s[v]
+        qq, qr, qs = qq + b * q[v], qr + b * r[v], qs + b * s[v]
+        rr, rs, ss = rr + c * r[v], rs + c * s[v], ss + d * s[v]
+        total += moved * (size if adjoint else one)
+        moved = (moved - this.flutter * abs(this.new[v])) / (work.units[v] if adjoint else one)
+        above += real(work.costs[v]) if moved > this.level else zero
+        peak = greater(moved, peak)
+    sums = pp, pq, pr, ps, qq, qr, qs, rr, rs, ss, total, above, peak
+    for place in range(SUMMARY):
+        summary[place] = sums[place]
 
 
 @relaxed
 def begin(
-    board: Array,
-    offsets: Array,
-    r: Array,
-    share: Array,
-    absorb: Array,
-    scale: float,
-    guess: float,
-    work: Array,
-    slots: Array,
-    masses: Array,
+    seat: team.Seat, state: State, work: Correction, start: Start, adjoint: bool, sums: Array
 ) -> None:
-    task = claim(board)
+    """`sums` gets each task's part of `Begun`."""
+    task = claim(seat)
     while task >= 0:
-        first, last = rows_of(task, r.size)
-        for v in range(first, last):
-            work[WANTED, v] = r[v] * (1 / scale)
-        for v in range(first, last):
-            work[SHARE, v] = share[v]
-        mass = 0.0
-        for v in range(first, last):
-            start = (guess > 0) * (guess + np.int32(offsets[v + ONE] - offsets[v]))
-            slots[0, v] = start
-            mass += absorb[v] * start
-        masses[task] = mass
-        task = claim_next(board)
+        first, last = rows_of(task, state.r.size)
+        rows = range(first, last)
+        wanted, guessed, absorbed, total = 0.0, 0.0, 0.0, 0.0
+        for v in rows:
+            work.wanted[v] = state.r[v] / start.scale
+        for v in rows:
+            work.share[v] = state.share[v]
+        for v in rows:
+            work.slots[0][v] = 1 if adjoint else start.base - 1 + work.sizes[v]
+        for v in rows:
+            size, absorb = np.float64(work.sizes[v]), state.absorb[v]
+            test = size if adjoint else 1.0
+            wanted, guessed = (
+                wanted + test * work.wanted[v],
+                guessed + test * absorb * work.slots[0][v],
+            )
+            absorbed, total = absorbed + size * absorb, total + size
+        if adjoint:
+            for v in rows:
+                work.units[v] = 1.0 if state.cushion < 0 else state.absorb[v] + state.cushion
+        sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = (
+            wanted,
+            guessed,
+            absorbed,
+            total,
+        )
+        task = claim_next(seat)
 
 
 @relaxed
-def sweep(
-    board: Array,
-    plan: Array,
-    chunks: Array,
-    offsets: Array,
-    heads: Array,
-    weights: Array | None,
-    adjoint: bool,
-    wanted: Array,
-    share: Array,
-    all_sent: Array,
-    base: int,
-    slots: Array,
-    slot: int,
-    mix: Array,
-    watched: Array,
-    change: Array,
-) -> None:
-    """Row 0 is node `base`, which is 0 unless these rows are one block of a split graph."""
-    sent, values, one = all_sent[base:], slots[slot], wanted.dtype.type(1)
-    task = claim(board)
-    while task >= 0:
-        stage, chunk = plan[task, 0], plan[task, 1]
-        first, last = chunks[chunk], chunks[chunk + 1]
-        seen = range(_place(watched, first), _place(watched, last))
-        wait(board, plan[task, 2])
-        if stage == 0:
-            combine(slots, mix, first, last, sent)
-            for i in seen:
-                change[i] = -sent[watched[i]]
-            if not adjoint:
-                for v in range(first, last):
-                    sent[v] *= share[v]
-        elif stage == 1:
-            _pull(first, last, offsets, heads, weights, all_sent, values)
-        else:
-            for v in range(first, last):
-                values[v] = wanted[v] + values[v] * (share[v] if adjoint else one)
-                sent[v] = values[v] * (one if adjoint else share[v])
-            for i in seen:
-                change[i] += values[watched[i]]
-        task = claim_next(board)
-
-
-@strict
-def _place(rows: Array, row: Any) -> int:
-    """`np.searchsorted`, which takes a second to compile."""
-    low, high = 0, rows.size
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rows[middle] < np.int64(row) else (low, middle)
-    return low
-
-
-@relaxed
-def combine(slots: Array, mix: Array, first: Any, last: Any, out: Array) -> None:
-    for v in range(first, last):
-        out[v] = mix[0] * slots[0, v]
-    for other in range(1, mix.size):
-        factor = mix[other]
-        for v in range(first, last):
-            out[v] += factor * slots[other, v]
-
-
-@strict  # left to itself, the vectoriser turns short rows into slow gathers
-def _pull(
-    first: Any,
-    last: Any,
-    offsets: Array,
-    heads: Array,
-    weights: Array | None,
-    sent: Array,
-    heard: Array,
-) -> None:
-    real = sent.dtype.type
-    arc = np.uint64(offsets[first])
-    for v in range(first, last):
-        stop = np.uint64(offsets[v + ONE])
-        total = 0.0
-        while arc < stop:
-            end = min(arc + RUN, stop)
-            even, odd = real(0), real(0)
-            while arc + ONE < end:
-                prefetch(sent, heads[arc + np.uint64(AHEAD)])
-                prefetch(sent, heads[arc + np.uint64(AHEAD + 1)])
-                if weights is None:
-                    even += sent[heads[arc]]
-                    odd += sent[heads[arc + ONE]]
-                else:
-                    even += real(weights[arc]) * sent[heads[arc]]
-                    odd += real(weights[arc + ONE]) * sent[heads[arc + ONE]]
-                arc += np.uint64(2)
-            if arc < end:
-                prefetch(sent, heads[arc + np.uint64(AHEAD)])
-                even += sent[heads[arc]] * (real(1) if weights is None else real(weights[arc]))
-                arc += ONE
-            total += even + odd
-        heard[v] = total
-
-
-@relaxed
-def finish(board: Array, x: Array, scale: float, slots: Array, mix: Array, spare: Array) -> None:
-    task = claim(board)
+def finish(seat: team.Seat, x: Array, slots: tuple[Array, ...], mix: tuple[float, ...]) -> None:
+    (a, b, c, d), (p, q, r, s) = mix, slots
+    task = claim(seat)
     while task >= 0:
         first, last = rows_of(task, x.size)
-        combine(slots, mix, first, last, spare)
         for v in range(first, last):
-            x[v] += scale * spare[v]
-        task = claim_next(board)
+            x[v] += a * p[v] + b * q[v] + c * r[v] + d * s[v]
+        task = claim_next(seat)

@@ -4,14 +4,15 @@ Each stage of a step runs over the whole wave before the next, and fetches what 
 So the cache misses of many walks overlap, and no branch depends on a draw.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..philox import MAX_STEPS, START
-from .draws import ONE, ZERO, below, draw_many, philox, search
-from .jit import prefetch, strict
+from . import team
+from .draws import Steps, below, choose_arc, draw_many, philox
+from .jit import ONE, ZERO, prefetch, strict
 from .team import claim, claim_next
 
 WAVE = 256
@@ -19,23 +20,25 @@ STOP, FIRST_ARC, DEGREE, HITS = 0, 1, 2, 3  # a node's record, which shares one 
 RECORD = np.uint64(4)
 
 
-@strict
-def walks(
-    board: Array,
-    records: Array,
-    heads: Array,
-    cumulative: Array | None,
-    seed: Any,
-    cuts: Array,
-    strata: Any,
-    failed: Array,
-) -> None:
+class Walks(NamedTuple):
     """Task t runs walks cuts[t] .. cuts[t + 1] - 1, and counts them in its own `records[t]`."""
-    ids, steps, nodes = np.empty((3, WAVE + 1), np.uint64)
-    stops, picks, arcs = np.empty((3, WAVE + 1), np.uint64)
-    task = claim(board)
+
+    cuts: Array
+    strata: Any
+    records: Array
+    waves: Array  # by task: six rows of WAVE + 1
+    failed: Array
+
+
+@strict
+def walks(seat: team.Seat, graph: Steps, batch: Walks) -> None:
+    cuts, strata, records, waves, failed = batch
+    heads, seed = graph.heads, graph.seed
+    task = claim(seat)
     while task >= 0:
         record, walk, last = records[task], cuts[task], cuts[task + 1]
+        ids, steps, nodes = waves[task, 0], waves[task, 1], waves[task, 2]
+        stops, picks, arcs = waves[task, 3], waves[task, 4], waves[task, 5]
         n = np.uint64(record.size) // RECORD
         node, count = walk % n, 0
         while walk < last or count:
@@ -68,13 +71,10 @@ def walks(
             for i in range(count):
                 first = record[nodes[i] + np.uint64(FIRST_ARC)]
                 size = record[nodes[i] + np.uint64(DEGREE)]
-                if cumulative is None:
-                    arcs[i] = first + below(seed, ids[i], steps[i], picks[i], size)
-                else:
-                    arcs[i] = search(cumulative, first, size, picks[i])
+                arcs[i] = choose_arc(graph, ids[i], steps[i], picks[i], (first, size))
                 prefetch(heads, arcs[i])
             for i in range(count):
                 nodes[i] = heads[arcs[i]] * RECORD
                 steps[i] += ONE
                 prefetch(record, nodes[i])
-        task = claim_next(board)
+        task = claim_next(seat)

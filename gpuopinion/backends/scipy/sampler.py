@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
+from .. import ledger
 from ..philox import MAX_STEPS, START, WORD, philox
 from ..protocol import Counts, WalkTable
 
@@ -51,6 +52,7 @@ class ScipySampler:
         return following
 
     def walks(self, first: int, count: int, strata: int) -> bool:
+        ledger.charge(count * ledger.SAMPLE_SECONDS)
         for start in range(first, first + count, BATCH):
             ids = np.arange(start, min(start + BATCH, first + count), dtype=np.uint64)
             nodes = (ids % np.uint64(self.n)).astype(np.int64)
@@ -68,6 +70,7 @@ class ScipySampler:
         return True
 
     def forests(self, first: int, count: int) -> bool:
+        ledger.charge(count * self.n * ledger.SAMPLE_SECONDS)
         together = max(BATCH // self.n, 1)
         for start in range(first, first + count, together):
             roots = self.roots(start, min(together, first + count - start))

@@ -1,40 +1,41 @@
 """The linear system's primitives, as plainly as NumPy can say them."""
 
-from itertools import pairwise
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Array, distinct, kth_largest, to_host
 from ...graph.arcs import Arcs
 from ...graph.store import Store
+from .. import ledger
+from ..batches import batch_count, cautious_caps, relaxation_caps
 from ..common import ArrayState, fold_loops, out_weights, row_sum_rounding, row_sums
-from ..protocol import DEPTH, GRAIN, Pushed, Survey, Swept
-from ..watch import summarise, watch
+from ..protocol import DEPTH, FLUTTER, GRAIN, UNIT, Begun, Pushed, Start, Step, Survey, Swept
 
+BATCH_ARCS = 4096  # fewer cost less than the calls that a batch makes
 ROUND_COST = 2_000  # the overhead of a round of pushes, in arc updates
 
 
 class Rows:
-    """The arcs that each node pulls from, without self-loops, in batches of equal work."""
+    """The arcs that each node pulls from, without self-loops, as a matrix for each batch."""
 
-    def __init__(self, arcs: Arcs) -> None:
-        self.arcs = arcs
-        self.rounding = row_sum_rounding(int(arcs.degrees().max(initial=0)))
-        count = min(16, 1 + arcs.n_arcs // 4096)
-        inner = np.searchsorted(arcs.offsets, np.arange(1, count) * (arcs.n_arcs // count))
-        cuts = np.unique([0, *inner, arcs.n_nodes])
-        ones = np.ones(np.diff(arcs.offsets[cuts]).max(initial=0) if arcs.weights is None else 0)
-        self.batches: list[tuple[slice, Any]] = []
-        for first, last in pairwise(cuts):
-            # Filled in afterwards, because SciPy's constructor would copy these views.
-            matrix = sparse.csr_array((last - first, arcs.n_nodes))
-            start, stop = arcs.offsets[first], arcs.offsets[last]
-            matrix.indptr = (arcs.offsets[first : last + 1] - start).astype(np.int32)
-            matrix.indices = arcs.heads[start:stop]
-            matrix.data = ones[: stop - start] if arcs.weights is None else arcs.weights[start:stop]
-            self.batches.append((slice(first, last), matrix))
+    def __init__(self, store: Store, turn: bool) -> None:
+        out = store.scaled()
+        ledger.charge(ledger.seconds(store, ledger.LAYOUT))
+        self.away, self.loop = out_weights(out)
+        links = out.without_loops() if self.loop.any() else out
+        count = batch_count(links.n_arcs, BATCH_ARCS)
+        arcs = links.transposed() if turn else links
+        self.sizes, self.costs = arcs.degrees() + 1.0, out.degrees() + 1.0
+        self.rounding = row_sum_rounding(int(self.sizes.max(initial=1)) - 1)
+        whole = arcs.to_scipy(np.bool_)
+        self.batches = [(slice(b, None, count), whole[b::count]) for b in range(count)]
+        ones = np.ones(max(rows.nnz for _, rows in self.batches) if out.weights is None else 0)
+        late = np.zeros(out.n_nodes)
+        for own, rows in self.batches:
+            rows.data = ones[: rows.nnz] if out.weights is None else rows.data
+            members = np.zeros(out.n_nodes)
+            members[own] = 1
+            late[own] = (rows.T @ members[own])[own] if turn else rows @ members
+        self.caps = relaxation_caps(late, self.away)
 
 
 def excess(r: Array, x: Array) -> Array:
@@ -42,7 +43,7 @@ def excess(r: Array, x: Array) -> Array:
     return beyond
 
 
-def survey_of(r: Array, x: Array, degrees: Array, threshold: float) -> Survey:
+def survey_of(r: Array, x: Array, costs: Array, threshold: float) -> Survey:
     beyond = excess(r, x)
     return Survey(
         least=float(beyond.min(initial=0)),
@@ -50,7 +51,7 @@ def survey_of(r: Array, x: Array, degrees: Array, threshold: float) -> Survey:
         negative=float(np.minimum(r, 0).sum()),
         positive=float(np.maximum(r, 0).sum()),
         largest_x=float(np.abs(x).max(initial=0)),
-        frontier=float((degrees[np.abs(beyond) > threshold] + 1).sum()),
+        frontier=float(costs[np.abs(beyond) > threshold].sum()),
     )
 
 
@@ -78,19 +79,17 @@ class ScipySystem(ArrayState):
 
     def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
         out = self.out = store.scaled()
-        self.adjoint = adjoint
+        self.store, self.adjoint = store, adjoint
         turn = not adjoint and not store.symmetric
-        self.rows = store.keep(
-            ("scipy", turn), lambda: Rows((out.transposed() if turn else out).without_loops())
-        )
-        self.rounding = self.rows.rounding
+        self.rows = store.keep(("scipy", turn), lambda: Rows(store, turn))
+        self.rounding, self.lanes_cost = self.rows.rounding, store.n_arcs * turn
         if out.weights is not None:
             self.rounding += 2 * row_sum_rounding(int(out.degrees().max()))
-        weights = store.keep("out weights", lambda: out_weights(out))
-        self.absorb, self.share = fold_loops(resistance, *weights)
+        self.absorb, self.share = fold_loops(resistance, self.rows.away, self.rows.loop)
         self.x, self.r = np.zeros(out.n_nodes), np.ones(out.n_nodes)
 
     def certify(self) -> None:
+        ledger.charge(ledger.CERTIFYING * ledger.seconds(self.store, ledger.PASS))
         np.maximum(self.x, 0, out=self.x)
         sent = self.x if self.adjoint else self.share * self.x
         for rows, matrix in self.rows.batches:
@@ -100,28 +99,48 @@ class ScipySystem(ArrayState):
         self.r += 1 if self.source is None else self.source
         self.r -= self.x
 
+    def _units(self) -> Array | float:
+        return 1.0 if self.cushion is None else self.absorb + self.cushion
+
     def survey(self, threshold: float) -> Survey:
-        return survey_of(self.r, self.x, self.out.degrees(), threshold)
+        with np.errstate(over="ignore"):
+            r, x = self.r / self._units(), self.x / self._units()
+        return survey_of(r, x, self.rows.costs, threshold)
 
-    def begin(self, scale: float, guess: float, precise: bool, sampled: bool) -> float:
-        self.wanted, self.watched = self.r / scale, watch(self.rows.arcs.offsets, sampled)
-        self.slots = np.zeros((DEPTH, self.x.size))
-        self.changes = np.zeros((DEPTH, self.watched.rows.size))
-        self.slots[0] = guess + self.rows.arcs.degrees() if guess else 0
-        return float((self.absorb * self.slots[0]).sum())
+    def begin(self, start: Start) -> Begun:
+        self.wanted, sizes = self.r / start.scale, self.rows.sizes
+        caps = self.rows.caps
+        self.caps = cautious_caps(caps, self.store.reciprocities()) if start.cautious else caps
+        self.slots, self.changes = np.zeros((2, DEPTH, self.x.size))
+        self.slots[0] = 1 if self.adjoint else start.base - 1 + sizes
+        tests = sizes if self.adjoint else 1.0
+        sums = tests * self.wanted, tests * self.absorb * self.slots[0], sizes * self.absorb, sizes
+        return Begun(*(float(terms.sum()) for terms in sums))
 
-    def sweep(self, slot: int, mix: Array) -> Swept:
-        start, new = np.einsum("j,jv->v", mix, self.slots[: mix.size]), self.slots[slot]
-        sent = start.copy() if self.adjoint else self.share * start
+    def sweep(self, step: Step) -> Swept:
+        ledger.charge(ledger.seconds(self.store, ledger.PASS))
+        new = np.einsum("j,jv->v", step.mix, self.slots[: len(step.mix)])
+        sent = new if self.adjoint else self.share * new
+        change, relax = self.changes[step.slot], np.minimum(self.caps, step.relax)
         for rows, matrix in self.rows.batches:
             heard, share = matrix @ sent, self.share[rows]
-            new[rows] = self.wanted[rows] + (share * heard if self.adjoint else heard)
+            settled = self.wanted[rows] + (share * heard if self.adjoint else heard)
+            change[rows] = relax[rows] * (settled - new[rows])
+            new[rows] += change[rows]
             sent[rows] = new[rows] if self.adjoint else share * new[rows]
-        self.changes[slot] = new[self.watched.rows] - start[self.watched.rows]
-        return summarise(self.changes, slot, self.watched)
+        self.slots[step.slot], sizes = new, self.rows.sizes
+        rates = self.changes if self.adjoint else self.changes / sizes
+        counts = sizes / (1 + (step.discount * rates[step.slot]) ** 2)
+        moved = (np.abs(change) - FLUTTER * 2 * UNIT * np.abs(new)) / self._units()
+        return Swept(
+            gram=np.einsum("iv,jv->ij", rates * counts, rates),
+            total=float((sizes * np.abs(rates[step.slot])).sum()),
+            above=float(self.rows.costs.sum(where=moved > step.level)),
+            peak=float(moved.max(initial=0)),
+        )
 
-    def finish(self, scale: float, mix: Array) -> None:
-        self.x += np.einsum("j,jv->v", scale * mix, self.slots[: mix.size])
+    def finish(self, scale: float, mix: tuple[float, ...]) -> None:
+        self.x += scale * np.einsum("j,jv->v", mix, self.slots[: len(mix)])
         del self.wanted, self.slots, self.changes
 
     def push(self, threshold: float, budget: int) -> Pushed:
@@ -139,6 +158,7 @@ class ScipySystem(ArrayState):
             budget -= heads.size + ROUND_COST
             nodes = _distinct(heads, x.size)
             nodes = nodes[np.abs(excess(r[nodes], x[nodes])) > threshold]
+        ledger.charge(arcs * ledger.PUSH_SECONDS)
         return Pushed(pushes, arcs, moved, not nodes.size)
 
     def refinement(self, nodes: Array, record: bool = False) -> "ScipyRefinement":
@@ -169,7 +189,7 @@ class ScipyRefinement:
                 if self.totals.size:
                     self.totals[nodes] += amounts
                 self.sums[lane] += (system.r[nodes] * amounts).sum()
-                heads, flow = _spread(system.rows.arcs, nodes, amounts)
+                heads, flow = _spread(system.store.turned(), nodes, amounts)
                 np.add.at(residual, heads, system.share[heads] * flow)
                 pushes, arcs = pushes + nodes.size, arcs + heads.size
                 budget -= heads.size + ROUND_COST

@@ -45,8 +45,8 @@ METHODS = {
     "sum": ["axis"],
     "view": [],
 }
-ATTRIBUTES = ["dtype", "flags", "ndim", "shape", "size"]
-BINARY = ["add", "sub", "mul", "truediv", "floordiv", "and", "or", "lshift", "rshift"]
+ATTRIBUTES = ["dtype", "flags", "nbytes", "ndim", "shape", "size"]
+BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or", "lshift", "rshift"]
 COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
 SPECIAL = ["__version__", "asarray", "empty", "ndarray", "RawModule", "get_default_memory_pool"]
 NEED_ARRAYS = set(FUNCTIONS) - {"arange", "full", "ones", "zeros"}

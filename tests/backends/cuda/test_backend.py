@@ -13,6 +13,7 @@ import gpuopinion as gop
 from gpuopinion.backends import choice
 from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda import memory, sampler, sources
+from gpuopinion.backends.protocol import Start, Step
 from gpuopinion.cli import main
 
 from ... import reference
@@ -41,10 +42,10 @@ def check_every_degree(weighted):
     )
     for system in (mine, plain):
         system.reset(None)
-        system.begin(1.0, 0.0, False, True)
-        for _ in range(1 if system is mine else 60):
-            system.sweep(0, np.ones(1))
-        system.finish(1.0, np.ones(1))
+        system.begin(Start(1.0, 1.0, False, False))
+        for count in range(1 if system is mine else 60):
+            system.sweep(Step(0, (float(count > 0),), 1.0, 0.0, 0.0))
+        system.finish(1.0, (1.0,))
     x, solution = mine.read("x"), plain.read("x")
     assert (x >= 1).all() and (x <= solution * (1 + 1e-6)).all() and x[6] > solution[6] / 3
 
@@ -75,7 +76,7 @@ def test_rows_of_every_degree(cupy, weighted):
 def test_that_graph_reaches_every_class(emulated):
     standin.settings.recording = True
     system = load("cuda").system(every_degree(False).store, np.full(sources.PIECE + 60, 0.5), False)
-    tasks, lengths = system.layout.tasks.get(), system.layout.rows.degrees().get()
+    tasks, lengths = system.layout.tasked.tasks.get(), system.layout.tasked.rows.degrees().get()
     classes = np.digitize(lengths[tasks[:, 0]], [sources.SHORT_ROW, sources.LONG_ROW])
     assert set(zip(classes, tasks[:, 3], strict=True)) == {(0, 1), (1, 1), (2, 1), (2, 2)}
     system.reset(None)
@@ -107,9 +108,9 @@ def test_a_round_costs_few_launches_and_one_small_read(emulated):
         return log["launches"], log["downloads"], log["bytes down"]
 
     system.reset(None)
-    assert cost(system.begin, 1.0, 1.0, False, True) == (1, 1, 8)
-    assert cost(system.sweep, 0, np.array([0.05])) == (18, 1, 88)
-    assert cost(system.finish, 1.0, np.ones(1)) == (1, 0, 0)
+    assert cost(system.begin, Start(1.0, 1.0, False, False)) == (1, 1, 32)
+    assert cost(system.sweep, Step(0, (0.05,), 1.0, 0.0, 0.0)) == (6, 1, 104)
+    assert cost(system.finish, 1.0, (1.0,)) == (1, 0, 0)
     assert cost(system.certify) == (2, 0, 0)
     assert cost(system.survey, 0.1) == (1, 1, 48)
     launches, reads, size = cost(system.push, 0.1, 10**9)
@@ -222,7 +223,7 @@ def test_the_memory_estimate_covers_what_is_held(emulated, weighted, directed):
     graph = reference.random_graph(3000, 90_000, 0, weighted, directed, skew=1)
     system = load("cuda").system(graph.store, np.full(3000, 0.5), False)
     estimate = memory.solve_bytes(3000, graph.n_arcs, weighted, directed) - memory.SPARE
-    assert 0.8 * estimate < device_bytes(system, {}) - 300_000 < estimate  # less the fixed buffers
+    assert 0.8 * estimate < device_bytes(system, {}) - 120_000 < estimate  # less the fixed buffers
 
 
 def test_the_papers_twitter_graph_fits_24_gb():

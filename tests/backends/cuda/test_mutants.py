@@ -86,8 +86,8 @@ MUTANTS = {
     ),
     "one node too many": (
         "sweep",
-        "v < n; v += thread_count()) x[v] +=",
-        "v <= n; v += thread_count()) x[v] +=",
+        "v < n; v += thread_count())\n    x[v] +=",
+        "v <= n; v += thread_count())\n    x[v] +=",
         solve,
         OUTSIDE,
     ),
