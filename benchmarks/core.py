@@ -12,7 +12,18 @@ import gpuopinion as gop
 from gpuopinion.backends.choice import load
 
 from . import graphs, peers
-from .harness import DISTRIBUTIONS, check, heading, mean_ratio, problem, race, row, setting, timed
+from .harness import (
+    BLAS_REST,
+    DISTRIBUTIONS,
+    check,
+    heading,
+    mean_ratio,
+    problem,
+    race,
+    row,
+    setting,
+    timed,
+)
 
 K = 64
 Graphs = dict[str, gop.Graph]
@@ -70,7 +81,7 @@ def against_cg(named: Graphs, args: argparse.Namespace) -> None:
             "ours": partial(gop.equilibrium, graph, opinions, resistance, 1e-6, args.backend),
         }
         race(jobs, 1)
-        seconds, results = race(jobs, args.repeats)
+        seconds, results = race(jobs, args.repeats, BLAS_REST)
         if np.abs(results["cg"] - results["ours"].values).max() > 2e-6:
             raise SystemExit("the two equilibria differ")
         ratios.append(seconds["cg"] / seconds["ours"])
@@ -94,8 +105,8 @@ def against_scipy(named: Graphs, args: argparse.Namespace) -> None:
                 "power": partial(peers.power_iteration, matrix, resistance),
                 "ours": partial(gop.select, matrix, opinions, resistance, K, backend=args.backend),
             }
-            seconds, results = race(jobs, args.repeats)
-            check(graph, opinions, resistance, results["ours"])
+            seconds, results = race(jobs, args.repeats, BLAS_REST)
+            check(matrix, opinions, resistance, results["ours"])
             ratios.append(min(seconds["krylov"], seconds["power"]) / seconds["ours"])
             row(name, distribution, *seconds.values(), ratios[-1])
     print(f"\nGeometric mean {mean_ratio(ratios)}, least {min(ratios):.2f}x")

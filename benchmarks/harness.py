@@ -15,6 +15,7 @@ import numpy as np
 import gpuopinion as gop
 
 DISTRIBUTIONS = ["uniform", "normal", "exponential"]
+BLAS_REST = 0.2  # seconds
 
 
 def problem(n: int, distribution: str, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -37,13 +38,17 @@ def timed(job: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def race(
-    jobs: dict[str, Callable[[], Any]], repeats: int
+    jobs: dict[str, Callable[[], Any]], repeats: int, rest: float = 0.0
 ) -> tuple[dict[str, float], dict[str, Any]]:
-    """Median seconds and the last result of each job. They take turns, so noise falls on all."""
+    """Median seconds and the last result of each job. They take turns, so noise falls on all.
+
+    Each first has a `rest`, for peers whose BLAS threads go on spinning after they return.
+    """
     times: dict[str, list[float]] = {name: [] for name in jobs}
     results = {}
     for _ in range(repeats):
         for name, job in jobs.items():
+            time.sleep(rest)
             seconds, results[name] = timed(job)
             times[name].append(seconds)
     return {name: statistics.median(taken) for name, taken in times.items()}, results

@@ -163,9 +163,10 @@ class LinearSystem(Protocol):
         """Add scale * the mixed correction to x. The residual is stale until `certify`."""
 
     def push(self, threshold: float, budget: int) -> Pushed:
-        """Push forward, with either sign, from nodes whose excess passes the threshold.
+        """Push, with either sign, from nodes whose excess passes the threshold.
 
-        Stops once about `budget` arc updates' worth of time is spent. Forward systems only.
+        Stops once about `budget` arc updates' worth of time is spent. An adjoint system is only
+        asked if it `pushes_locally`.
         """
 
     def refinement(self, nodes: Array, record: bool = False) -> Refinement:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from ..errors import InputError, warn
 
 MAX_NODES = 2**31 - 1
 NARROW_OFFSET_LIMIT = 2**31 - 1
-RECIPROCITY_SAMPLE = 256  # arcs
+RECIPROCITY_SAMPLE = 96  # arcs
 ROW_SAMPLE = 0.25, 0.75  # of the way along a row
 BLOCK = 1 << 20  # elements a step, wherever a whole-array temporary would raise peak memory
 
@@ -119,8 +120,13 @@ class Arcs:
             0, self.n_arcs, self.n_arcs // RECIPROCITY_SAMPLE + 1, dtype=self.offsets.dtype
         )
         tails, heads = np.searchsorted(self.offsets, arcs, side="right") - 1, self.heads[arcs]
-        onward = tails != heads
-        return float(self.holds(heads[onward], tails[onward]).mean()) if onward.any() else 1.0
+        offsets, every = memoryview(self.offsets), memoryview(self.heads)
+        returns = [
+            bisect_left(every, u, *row) < bisect_right(every, u, *row)
+            for u, v in zip(tails.tolist(), heads.tolist(), strict=True)
+            if u != v and (row := offsets[v : v + 2])
+        ]
+        return sum(returns) / len(returns) if returns else 1.0
 
     def reciprocities(self) -> Array:
         """For each row, the share of a few of its arcs whose reverse is an arc too."""

@@ -47,10 +47,6 @@ class Estimate:
     def untouched(self) -> bool:
         return self._untouched
 
-    @property
-    def pushes_locally(self) -> bool:
-        return self.system.pushes_locally and not self.adjoint
-
     @contextmanager
     def correcting(self) -> Iterator[LinearSystem]:
         """The system, in which x may be changed in any way: its residual is then taken afresh."""
@@ -59,7 +55,7 @@ class Estimate:
             yield self.system
 
     def push(self, threshold: float, budget: int) -> Pushed:
-        """Forward pushes, which keep the residual up to date, but for drift."""
+        """Pushes, which keep the residual up to date, but for drift."""
         before = self.certificate()
         self._stale, self._untouched = (
             True,
@@ -68,7 +64,7 @@ class Estimate:
         pushed = self.system.push(threshold, min(budget, PUSH_SLICE))
         self._drift += push_drift(pushed, before.survey, before.gamma)
         self.meter.effort.arc_updates += pushed.arcs
-        self._stale, self._surveyed = False, None
+        self._stale, self._surveyed = self.adjoint, None  # that bound on drift is for forward ones
         return pushed
 
     def edit(self, change: "Edit", least: float) -> None:

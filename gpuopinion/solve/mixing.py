@@ -20,7 +20,8 @@ OUTLIER = 3.0  # a change of this many times the mean counts half in the mixing
 LEFT = 0.5
 FASTEST, FIRST_RATE = 0.1, 0.3  # the share of a change that is expected of the next one
 IDLE, PROGRESS = 6, 0.95  # float32 sweeps end after this many that shrink the change less than that
-PRECISION = {False: 3e-7, True: 1e-14}  # of the first change, under which a change is all rounding
+# Changes under this share of the correction itself are so much rounding that mixing goes astray.
+NOISE = {False: 2.0**-19, True: 2.0**-48}  # by whether sweeps are precise
 WILDEST = 1e12  # multiple of the guess; float32 holds its square
 RESISTANCE_SAMPLE = 256  # nodes
 # Judging each node's arcs costs about as much as a solve, once. That is repaid where some arcs
@@ -88,7 +89,8 @@ def correct(
         if style.bold
         else 1.0
     )
-    first = best = total = math.inf
+    best = total = math.inf
+    reached = abs(mix[0]) * begun.size  # roughly the correction, summed as `total` is
     rate, idle, met = FIRST_RATE, 0, False
     # Over-relaxation raises the changes before it lowers them, and the longer the bolder it is.
     patience = math.inf if style.precise else IDLE / (2 - min(relax, STABLE))
@@ -106,10 +108,10 @@ def correct(
         if count > 1:
             rate = min(max(swept.total / total, FASTEST), 1.0)
         total = swept.total
-        first = total if count == 1 else first
+        reached += total
         best, idle = (total, 0) if total < PROGRESS * best else (best, idle + 1)
         met = swept.above <= aim.leftover * begun.size
-        if met or total <= first * PRECISION[style.precise] or idle >= patience:
+        if met or total <= reached * NOISE[style.precise] or idle >= patience:
             break
     system.finish(aim.scale, mix)
     return count, met

@@ -44,7 +44,7 @@ class LocalPushes:
 
     def advance(self, task: Task) -> bool:
         estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
-        if ran_out or not estimate.pushes_locally:
+        if ran_out or not estimate.system.pushes_locally:
             return False
         if estimate.frontier(task.threshold) > self._sparse:
             return False
@@ -67,7 +67,7 @@ class Sweeps:
             return False
         frontier, before = estimate.frontier(task.threshold), estimate.certificate()
         leftover = 0.0
-        if style.bold and estimate.pushes_locally:
+        if style.bold and estimate.system.pushes_locally:
             leftover = min(_leftover(self.shape), frontier / SPARSE) / self._caution
         guess = estimate.untouched or (style.bold and frontier >= FEW)
         aim = mixing.Aim(before.excess or 1.0, task.threshold / self._caution, leftover, guess)

@@ -152,6 +152,15 @@ def test_push_keeps_the_invariant(backend, graph, budget):
     assert pushed.moved >= np.abs(x - 3 * OPINIONS).sum() * (1 - 1e-9)
 
 
+def test_an_adjoint_push_keeps_the_invariant(cpu):
+    system, hears = start(cpu, reference.random_graph(N, 900, 1, True, False), True)
+    system.reset(OPINIONS, 0.01)
+    assert system.pushes_locally and system.push(1e-3, 10**9).done
+    x, r = system.read("x"), system.read("r")
+    np.testing.assert_allclose(r, OPINIONS + hears @ x - x, atol=1e-11)
+    assert 5e-4 < (np.abs(r) / (system.read("absorb") + 0.01)).max() <= 1.001e-3
+
+
 def test_reverse_push_bounds_each_node(backend, graph):
     system, hears = start(backend, graph)
     if not system.lanes:

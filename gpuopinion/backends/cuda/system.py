@@ -21,7 +21,6 @@ VECTORS = 5 + 2 * DEPTH  # that sweeps use: wanted, share, units, before, after,
 class CudaSystem(ArrayState):
     rounding = 48 + 2 * 8 + 2  # see rows.cuh and out_weights; and the product with a weight
     lanes = LANES
-    pushes_locally = True
     lanes_cost = 0
     rank: Array
 
@@ -37,6 +36,7 @@ class CudaSystem(ArrayState):
             n,
         )
         self.rank, self.variant, self.grid = layout.rank, layout.tasked.variant, blocks_for(n)
+        self.pushes_locally = not adjoint
         self.block = CudaBlock(device, layout.tasked, adjoint)
         ordered = cupy.asarray(resistance)[layout.order]
         self.absorb, self.share = fold_loops(ordered, layout.away, layout.loop)

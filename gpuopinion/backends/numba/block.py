@@ -1,5 +1,7 @@
 """The kernels on one set of tiles: a whole graph's, or a block of a split one's."""
 
+import functools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,7 @@ class Tiling:
 
     def __init__(self, tiled: Tiled, base: int = 0) -> None:
         self.tiled, self.base, self.tasks = tiled, np.uint64(base), tiled.batches[-1]
-        self.mixing = sweep.sweep_plan(tiled.batches, pull=False)
-        self.pulling = sweep.sweep_plan(tiled.batches, mix=False)
-        self.both = sweep.sweep_plan(tiled.batches)
+        self.plan = functools.cache(partial(sweep.sweep_plan, tiled.batches))
 
     @classmethod
     def of_block(cls, rows: Arcs, batches: Array, base: int, n: int) -> "Tiling":
@@ -46,10 +46,10 @@ class NumbaBlock:
         return Begun(*np.add.reduce(sums).tolist())
 
     def mix(self, work: Correction, step: Step, sent: Array) -> None:
-        self._run(self.tiling.mixing, work, step, sent, np.uint64(0))
+        self._run(self.tiling.plan(True, False), work, step, sent, np.uint64(0))
 
     def sweep(self, work: Correction, step: Step, sent: Array, mix: bool = False) -> Swept:
-        plan = self.tiling.both if mix else self.tiling.pulling
+        plan = self.tiling.plan(mix, True)
         return swept_of(self._run(plan, work, step, sent, self.tiling.base))
 
     def _run(self, plan: Plan, work: Correction, step: Step, sent: Array, base: Any) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, distinct
 from ...graph.store import Store
 from ..batches import BATCHES, cautious_caps, relaxation_caps
 from . import team, tiles
@@ -40,7 +40,7 @@ class Layout:
             np.zeros((lanes, n * turn), np.int32),
         )
         marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
-        cuts = given(np.unique([0, *np.searchsorted(arcs.offsets, marks), n]))
+        cuts = given(distinct(np.searchsorted(arcs.offsets, marks), np.array([0, n])))
         team.run(_tally, cuts.size - 1, self.out, cuts, self.order, tallies, counts, lanes=lanes)
         self.away, self.loop = tallies.away, tallies.loop
         self.caps = relaxation_caps(tallies.late, tallies.away)

@@ -27,10 +27,13 @@ class Queue(NamedTuple):
 
 
 @strict
-def forward(out: Rows, state: State, queue: Queue, resume: int) -> tuple[int, int, float, Any]:
+def forward(
+    out: Rows, state: State, queue: Queue, adjoint: bool, resume: int
+) -> tuple[int, int, float, Any]:
     """Returns the pushes, arcs and amount moved; and the node that was next, or -1 if none is left.
 
-    The queue starts near node `resume`, where the last call ran out, so that no node starves.
+    The queue starts near node `resume`, where the last call ran out, so that no node starves. An
+    adjoint system must be symmetric, for `out` to list those who hear each node.
     """
     offsets, heads, weights, x, r, share = (
         out.offsets,
@@ -42,6 +45,9 @@ def forward(out: Rows, state: State, queue: Queue, resume: int) -> tuple[int, in
     )
     batches, ring, queued, threshold, budget = queue
     n, front, back = np.uint64(x.size), ZERO, ZERO
+    # A node is unsettled above limit + slope * absorb.
+    absorb, slope = state.absorb, 0.0 if state.cushion < 0 else threshold
+    limit = threshold if state.cushion < 0 else threshold * state.cushion
     for each in range(n):
         queued[each] = False
     blocks = n // (BLOCK * STRIDE) + ONE
@@ -53,11 +59,16 @@ def forward(out: Rows, state: State, queue: Queue, resume: int) -> tuple[int, in
         first, end = batches[batch] + skipped, batches[batch + ONE]
         places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
         for v in places:
-            worst = greater(abs(r[v]) - GRAIN * abs(x[v]), worst)
-        if worst > threshold:
+            worst = greater(
+                abs(r[v]) - GRAIN * abs(x[v]) - (slope * absorb[v] if slope else 0.0), worst
+            )
+        if worst > limit:
             for v in places:
                 node = (v - first + skipped) * STRIDE + batch
-                ring[back], queued[node] = node, abs(r[v]) - GRAIN * abs(x[v]) > threshold
+                ring[back], queued[node] = (
+                    node,
+                    abs(r[v]) - GRAIN * abs(x[v]) > limit + slope * absorb[v],
+                )
                 back += np.uint64(queued[node])
     pushes, arcs, moved = 0, 0, 0.0
     while front != back and pushes + arcs < budget:
@@ -69,18 +80,22 @@ def forward(out: Rows, state: State, queue: Queue, resume: int) -> tuple[int, in
         node = np.uint64(ring[front])
         front, u = front + ONE if front < n else ZERO, place_of(batches, node)
         amount, queued[node] = r[u], False
-        if abs(amount) - GRAIN * abs(x[u]) <= threshold:
+        if abs(amount) - GRAIN * abs(x[u]) <= (limit + slope * absorb[u] if slope else limit):
             continue
         r[u] = 0.0  # taken before it is spread
         x[u] += amount
-        flow = share[u] * amount
+        flow = amount if adjoint else share[u] * amount
         for arc in range(offsets[node], offsets[node + ONE]):
             head = np.uint64(heads[arc])
             if head != node:
                 v = place_of(batches, head)
-                r[v] += flow * weights[arc] if weights.size else flow
+                term = flow * weights[arc] if weights.size else flow
+                r[v] += share[v] * term if adjoint else term
                 arcs += 1
-                fresh = np.uint8(abs(r[v]) > threshold) & ~queued[head]
+                fresh = (
+                    np.uint8(abs(r[v]) > (limit + slope * absorb[v] if slope else limit))
+                    & ~queued[head]
+                )
                 ring[back] = head
                 queued[head] |= fresh
                 back += np.uint64(fresh)

@@ -45,7 +45,7 @@ class Sweep(NamedTuple):
     summaries: Array  # by task
 
 
-def sweep_plan(batches: list[int], mix: bool = True, pull: bool = True) -> Plan:
+def sweep_plan(batches: list[int], mix: bool, pull: bool) -> Plan:
     phases = [(MIX, range(batches[-1]))] * mix
     phases += [
         (stage, range(*ends)) for ends in pairwise(batches) for stage in (PULL, COMMIT)

@@ -21,7 +21,6 @@ VECTORS = 4 + 2 * DEPTH  # that sweeps use: wanted, share, units, sent, slots an
 
 class NumbaSystem(ArrayState):
     lanes = 32
-    pushes_locally = True
     rank: Array
 
     def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
@@ -31,6 +30,7 @@ class NumbaSystem(ArrayState):
         self.rounding = layout.tiling.tiled.rounding + 4 * store.weighted
         self.block = NumbaBlock(layout.tiling, adjoint)
         self.lanes_cost = 0 if store.symmetric else store.n_arcs
+        self.pushes_locally = store.symmetric or not adjoint
         self.tasks, self.resume = team.row_tasks(n), 0
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
         # the graph keeps the last one that was let go.
@@ -75,7 +75,7 @@ class NumbaSystem(ArrayState):
     def push(self, threshold: float, budget: int) -> Pushed:
         queue = self.queue(threshold, budget)
         pushes, arcs, moved, following = push.forward(
-            self.layout.out, self.state, queue, self.resume
+            self.layout.out, self.state, queue, self.adjoint, self.resume
         )
         self.resume = max(following, 0)
         return Pushed(pushes, arcs, moved, following < 0)

@@ -8,12 +8,11 @@ one counting sort, with no transpose.
 A long row's terms are dealt over several sums, which keeps the adder busy and the rounding small.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, distinct
 from ..common import block_rounding
 from . import team
 from .jit import ONE, ZERO, Rows, given, helper, strict
@@ -114,8 +113,8 @@ def from_senders(out: Rows, order: Order, lengths: Array, out_lengths: Array) ->
     count = plan.tasks.size - 1
     before = _running(out_lengths)
     marks = np.arange(0, before[-1], max(PART_ARCS, TILE_ARCS * count))
-    cuts = [*np.searchsorted(before, marks), *range(0, lengths.size, SPAN), lengths.size]
-    parts = np.unique(cuts)
+    spans = np.append(np.arange(0, lengths.size, SPAN), lengths.size)
+    parts = distinct(np.searchsorted(before, marks), spans)
     codes = np.repeat(
         (np.arange(count) * SPAN - plan.tasks[:-1]).astype(np.uint32), np.diff(plan.tasks)
     )
@@ -151,30 +150,23 @@ class _Plan:
         sums = np.minimum(-(-lengths[self.long].astype(np.int64) // RUN), SPAN // 2)
         self.before = _running(sums)
         self.rounding = block_rounding(int(lengths.max(initial=0)))
-        cuts = [self._cut(lengths, first, last) for first, last in pairwise(batches.tolist())]
-        self.batches = _running(np.array([cut.size for cut in cuts])).tolist()
-        self.tasks = np.concatenate([*cuts, [lengths.size]]).astype(np.int64)
+        self.tasks = self._cut(_running(lengths + ROW_COST), batches.astype(np.int64))
+        self.batches = np.searchsorted(self.tasks, batches).tolist()
 
     def _sums(self, cuts: Array) -> Array:
         sums: Array = np.diff(cuts + self.before[np.searchsorted(self.long, cuts)])
         return sums
 
-    def _cut(self, lengths: Array, first: int, last: int) -> Array:
-        work = _running(lengths[first:last] + ROW_COST)
-        total = int(work[-1])
-        # Tasks that read a quarter of the senders each share cache lines enough.
-        count = max(
-            min(total // TASK_WORK, 4),
-            min(4 * total // lengths.size, MOST_TASKS, total // TASK_WORK),
-            1,
-        )
-        count = max(count - count % 2, 1) if total else 0
+    def _cut(self, work: Array, batches: Array) -> Array:
+        firsts, totals = work[batches[:-1], None], np.diff(work[batches])[:, None]
+        usual = int(work[-1]) // len(totals)
+        # Tasks that each hear a quarter as many arcs as there are rows still share cache lines.
+        count = min(usual // TASK_WORK, max(4 * usual // work.size, 4), MOST_TASKS)
+        count = max(count - count % 2, 1)
         while True:
-            cuts: Array = np.unique(
-                np.searchsorted(work, np.arange(count) * total // max(count, 1))
-            )
-            cuts = first + cuts[cuts < last - first]
-            if self._sums(np.append(cuts, last)).max(initial=0) <= SPAN:
+            marks = firsts + np.arange(count) * totals // count
+            cuts = distinct(np.searchsorted(work, marks.ravel()), batches)
+            if self._sums(cuts).max(initial=0) <= SPAN:
                 return cuts
             count += 2 * (count // 8 + 1)
 
@@ -216,7 +208,7 @@ class _Sorted(NamedTuple):
 
 def _sorted(rows: Rows, sort: _Sort, firsts: Array, buckets: int) -> _Sorted:
     """`firsts` says where each group's arcs go."""
-    ends = np.zeros((firsts.size - 1, buckets + 1), np.uint64)
+    ends = np.zeros((firsts.size - 1, buckets + 9), np.uint64)  # no two rows share a cache line
     ends[:, 0] = firsts[:-1]
     sort = sort._replace(
         order=given(sort.order), groups=given(sort.groups), codes=given(sort.codes)
@@ -229,7 +221,7 @@ def _sorted(rows: Rows, sort: _Sort, firsts: Array, buckets: int) -> _Sorted:
     team.run(
         _sort_groups, len(ends), rows, sort, scratch, _Sorted(arcs, weights, ends), lanes=lanes
     )
-    return _Sorted(arcs, weights, ends)
+    return _Sorted(arcs, weights, ends[:, : buckets + 1])
 
 
 @strict
@@ -248,11 +240,10 @@ def _sort_groups(seat: team.Seat, rows: Rows, sort: _Sort, scratch: _Scratch, ou
                 if heads[arc] != loop:
                     code = codes[heads[arc]]
                     buckets[count], words[count] = code >> BITS, word | (code & LOW) << other
+                    ends[(code >> BITS) + ONE] += ONE
                     if weights.size:
                         carried[count] = rows.weights[arc]
                     count += ONE
-        for arc in range(count):
-            ends[buckets[arc] + ONE] += ONE
         total = ends[0]
         for bucket in range(1, ends.size):
             ends[bucket], total = total, total + ends[bucket]

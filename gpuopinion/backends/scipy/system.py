@@ -75,12 +75,12 @@ def _distinct(heads: Array, n: int) -> Array:
 
 class ScipySystem(ArrayState):
     lanes = 32
-    pushes_locally = True
 
     def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
         out = self.out = store.scaled()
         self.store, self.adjoint = store, adjoint
         turn = not adjoint and not store.symmetric
+        self.pushes_locally = store.symmetric or not adjoint
         self.rows = store.keep(("scipy", turn), lambda: Rows(store, turn))
         self.rounding, self.lanes_cost = self.rows.rounding, store.n_arcs * turn
         if out.weights is not None:
@@ -145,19 +145,22 @@ class ScipySystem(ArrayState):
 
     def push(self, threshold: float, budget: int) -> Pushed:
         x, r = self.x, self.r
-        nodes = np.flatnonzero(np.abs(excess(r, x)) > threshold)
+        limits = np.broadcast_to(threshold * self._units(), x.shape)
+        nodes = np.flatnonzero(np.abs(excess(r, x)) > limits)
         pushes, arcs, moved = 0, 0, 0.0
         while nodes.size and budget > 0:
             amounts = r[nodes]
             r[nodes] = 0
             x[nodes] += amounts
-            heads, flow = _spread(self.out, nodes, self.share[nodes] * amounts)
-            np.add.at(r, heads, flow)
+            heads, flow = _spread(
+                self.out, nodes, amounts if self.adjoint else self.share[nodes] * amounts
+            )
+            np.add.at(r, heads, self.share[heads] * flow if self.adjoint else flow)
             pushes, arcs = pushes + nodes.size, arcs + heads.size
             moved += float(np.abs(amounts).sum())
             budget -= heads.size + ROUND_COST
             nodes = _distinct(heads, x.size)
-            nodes = nodes[np.abs(excess(r[nodes], x[nodes])) > threshold]
+            nodes = nodes[np.abs(excess(r[nodes], x[nodes])) > limits[nodes]]
         ledger.charge(arcs * ledger.PUSH_SECONDS)
         return Pushed(pushes, arcs, moved, not nodes.size)
 
