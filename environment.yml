@@ -3,8 +3,8 @@ name: gpuopinion
 channels: [rapidsai, conda-forge, nodefaults]
 dependencies:
   - python>=3.11,<3.15
-  - cuda-version>=13.0,<=13.3  # for a CUDA 12 driver: >=12.2,<=12.9
-  - cupy>=14.0.1,!=14.1.0
+  - cuda-version>=13.0,<=13.3  # for a CUDA 12 driver, or a card under 7.5: >=12.2,<=12.9
+  - cupy>=14.2
   - cugraph=26.10
   - dask-cuda=26.10
   - numpy>=2.0

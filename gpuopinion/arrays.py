@@ -1,6 +1,7 @@
 """The few helpers that let one piece of code serve NumPy and CuPy arrays."""
 
 import sys
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -69,3 +70,28 @@ def as_numbers(values: Any, name: str) -> Array:
     text = next((item for item in array.flat if isinstance(item, str | bytes)), None)
     found = f"of type {array.dtype}" if text is None else f"text such as {show(text)}"
     raise InputError(f"{name} must be real numbers, not {found}")
+
+
+def beside(values: Array, other: Array) -> Array:
+    """`values`, on the host or the device where `other` is."""
+    xp = namespace(other)
+    moved: Array = to_host(values) if xp is np else xp.asarray(values)
+    return moved
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest, with one wait if they are on a device."""
+    if not on_device(values):
+        return float(values.min()), float(values.max())
+    least, most = to_host(namespace(values).concatenate([values.min()[None], values.max()[None]]))
+    return float(least), float(most)
+
+
+def exact_sum(values: Array) -> float:
+    """Of values in [0, 1], to one rounding of a total that is not tiny, on the host or a device."""
+    parts = []
+    for power in 30, 60:  # whole numbers add exactly, in any order
+        whole = (values * 2.0**power).astype(np.int64)
+        parts.append(Fraction(int(whole.sum()), 2**power))
+        values = values - whole * 2.0**-power
+    return float(sum(parts) + Fraction(float(values.sum())))

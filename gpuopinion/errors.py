@@ -18,6 +18,16 @@ class BackendUnavailable(RuntimeError):
     """A backend asked for by name cannot run here. The message gives the cause and the remedy."""
 
 
+class DeviceFault(BackendUnavailable):
+    """A check of the GPU's work failed."""
+
+
+def fault(finding: str) -> DeviceFault:
+    return DeviceFault(
+        f"the GPU failed a check: {finding}; please report `gpuopinion doctor`'s output"
+    )
+
+
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
@@ -93,3 +103,9 @@ def check_real(name: str, value: Any, low: float, high: float, *, closed: bool =
 def printable(label: object) -> str:
     """Text with its control characters spelled out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
+
+
+def is_device_error(error: BaseException) -> bool:
+    """Whether a GPU may be behind it. Under RMM, running out is a plain MemoryError."""
+    modules = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
+    return isinstance(error, MemoryError | DeviceFault) or bool(modules & {"cupy", "cupy_backends"})

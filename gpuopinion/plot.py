@@ -11,7 +11,7 @@ from .backends.choice import BackendName
 from .choose.objective import make_objective
 from .errors import check_choice, printable, require
 from .graph.forms import NodeSet, PerNode
-from .graph.per_node import ByLabel, audience_weights
+from .graph.per_node import audience_weights
 from .results import Selection
 
 __all__ = ["comparison", "gains", "opinions"]
@@ -88,7 +88,7 @@ def opinions(
         target = np.zeros(graph.n_nodes)
         target[chosen] = best.terms.target
     if audience is None and best.terms.audience is not None:
-        audience = ByLabel(*best.terms.audience)
+        audience = best.terms.audience.by_label()
     weights = np.ones(graph.n_nodes) if audience is None else audience_weights(graph, audience)
     objective = make_objective(graph, given, best.goal, target)
     before = to_host(objective.opinions.values)

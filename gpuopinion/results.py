@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, frozen
+from .arrays import Array, frozen, to_host
 from .errors import printable, require
 from .graph.forms import FilePath
+from .graph.labels import Labels
+from .graph.per_node import ByLabel
 from .io.output import csv_text, json_text, write_atomically
 
 
@@ -48,11 +50,27 @@ class _ReadOnly:
             vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
 
 
+class Audience:
+    """Whose opinions counted. The weights may be on a device, and are fetched only if needed."""
+
+    def __init__(self, labels: Labels, weights: Array) -> None:
+        self._labels, self._weights = labels, weights
+
+    def by_label(self) -> ByLabel:
+        weights = to_host(self._weights)
+        heard = np.flatnonzero(weights)
+        return ByLabel(self._labels.take(heard), weights[heard])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        heard = self.by_label()
+        return Audience, (Labels(len(heard), heard.labels), heard.numbers)
+
+
 class Terms(NamedTuple):
     """What a selection was made with, as far as a picture of it must know."""
 
     target: Array | None = None  # for each of the chosen
-    audience: tuple[Array, Array] | None = None  # labels and weights
+    audience: Audience | None = None
 
 
 NO_TERMS = Terms()

@@ -9,7 +9,7 @@ constexpr int DIGIT = 11;
 static_assert(BINS == 1 << DIGIT, "a bin for each digit");
 
 // The state of the search, all 0 at first.
-enum { FLOOR_BITS, ABOVE, FOUND };
+enum { FLOOR_BITS, ABOVE, FOUND, LEADING, LISTED };
 
 // Negative for a node that is out of reach. A null `worth` stands for all ones.
 DEVICE double score(i64 v, const int* order, const double* absorb, const double* x,
@@ -51,16 +51,32 @@ KERNEL narrow(i64 k, i64 shift, u64* state, unsigned* bins) {
   state[FLOOR_BITS] |= u64(bin) << shift;
 }
 
+// `found` gets pairs of a node and the bits of its centrality.
 KERNEL gather(i64 n, const int* __restrict__ order, const double* __restrict__ absorb,
               const double* __restrict__ x, const double* __restrict__ worth, double ratio,
-              u64* state, int* nodes, double* centrality) {
+              u64* state, i64* found) {
   const double least = ratio * __longlong_as_double(state[FLOOR_BITS]);
   for (i64 v = thread_number(); v < whole_warps(n); v += thread_count()) {
     const bool kept = v < n && score(v, order, absorb, x, worth) >= least;
     const i64 place = reserve(kept, &state[FOUND]);
     if (kept) {
-      nodes[place] = order[v];
-      centrality[place] = absorb[v] * x[v];
+      found[2 * place] = order[v];
+      found[2 * place + 1] = __double_as_longlong(absorb[v] * x[v]);
     }
   }
+}
+
+// A plain count of the scores that reach the floor, and of those that `gather` should have found.
+KERNEL recount(i64 n, const int* __restrict__ order, const double* __restrict__ absorb,
+               const double* __restrict__ x, const double* __restrict__ worth, double ratio,
+               u64* state) {
+  const double floor = __longlong_as_double(state[FLOOR_BITS]);
+  u64 leading = 0, listed = 0;
+  for (i64 v = thread_number(); v < n; v += thread_count()) {
+    const double value = score(v, order, absorb, x, worth);
+    leading += value >= floor;
+    listed += value >= ratio * floor;
+  }
+  tally(leading, &state[LEADING]);
+  tally(listed, &state[LISTED]);
 }

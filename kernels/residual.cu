@@ -3,23 +3,16 @@
 #include "common.cuh"
 #include "rows.cuh"
 
-// A warp a row, once for each graph: its weight to all others, right to 8 roundings however long the
-// row, and to those in its own batch.
-KERNEL out_weights(i64 n, const offset* __restrict__ offsets, const int* __restrict__ heads,
-                   const double* __restrict__ weights, const int* __restrict__ order, i64 batches,
-                   double* away, double* late) {
-  for (i64 v = thread_number() / WARP; v < n; v += thread_count() / WARP) {
-    const i64 start = offsets[v], stop = offsets[v + 1];
-    ExactSum sum;
-    double own = 0;
-    for (i64 arc = start + lane(); arc < stop; arc += WARP) {
-      const double weight = WEIGHTED ? weights[arc] : 1.0;
-      sum.add(weight);
-      if ((order[heads[arc]] - order[v]) % int(batches) == 0) own += weight;
-    }
-    const double total = warp_reduce(sum.value(), Add());
-    own = warp_reduce(own, Add());
-    if (lane() == 0) away[v] = total, late[v] = own;
+// `common.fold_loops`, with `resistance` in the graph's order; and the state for a source of ones.
+KERNEL start(i64 n, const int* __restrict__ order, const double* __restrict__ resistance,
+             const double* __restrict__ away, const double* __restrict__ loop, double* absorb,
+             double* share, double* x, double* r) {
+  for (i64 v = thread_number(); v < n; v += thread_count()) {
+    const double alpha = resistance[order[v]], scale = away[v] + alpha * loop[v];
+    absorb[v] = away[v] > 0 ? alpha + (1 - alpha) * (alpha * loop[v] / scale) : 1.0;
+    share[v] = away[v] > 0 ? (1 - alpha) / scale : 0.0;
+    x[v] = 0;
+    r[v] = 1;
   }
 }
 
@@ -44,12 +37,16 @@ KERNEL residual(const int* __restrict__ tasks, const offset* __restrict__ offset
       });
 }
 
-// A negative cushion stands for none.
+// The fields of `Survey`, and the balance: what was absorbed, what was given, and all of x.
+// A negative cushion stands for none. A node whose share is 0 passes nothing on.
 KERNEL survey(i64 n, const double* __restrict__ r, const double* __restrict__ x,
-              const double* __restrict__ absorb, double cushion, const float* __restrict__ costs,
+              const double* __restrict__ absorb, const double* __restrict__ share,
+              const double* __restrict__ source, double cushion, const float* __restrict__ costs,
               double threshold, double* partials, unsigned* arrivals, double* out) {
   double negative = 0, positive = 0, frontier = 0, below = 0, above = 0, largest = 0;
+  double absorbed = 0, given = 0, visits = 0;
   const Greater greater;
+#pragma unroll 1
   for (i64 v = thread_number(); v < n; v += thread_count()) {
     const double scale = cushion < 0 ? 1.0 : 1 / (absorb[v] + cushion);
     const double value = r[v] * scale, size = fabs(x[v]) * scale;
@@ -63,9 +60,13 @@ KERNEL survey(i64 n, const double* __restrict__ r, const double* __restrict__ x,
     }
     largest = greater(largest, size);
     if (excess > threshold) frontier += costs[v];
+    absorbed += share[v] == 0 ? x[v] : absorb[v] * x[v];
+    given += source ? source[v] : 1.0;
+    visits += fabs(x[v]);
   }
-  const double values[6] = {negative, positive, frontier, below, above, largest};
-  grid_reduce<6, 3>(values, partials, arrivals, out);
+  const double values[9] = {negative, positive, frontier, absorbed, given,
+                            visits,   below,    above,    largest};
+  grid_reduce<9, 6>(values, partials, arrivals, out);
 }
 
 // `values` is in the graph's order, and the state in the layout's.

@@ -8,51 +8,76 @@
 
 constexpr double ONE = 4611686018427387904.0;
 
+#define RULE_PARAMETERS                                                                   \
+  double threshold, const double *__restrict__ absorb, const double *__restrict__ share, \
+      u64 *residuals, double *amounts, double *pushed
+#define RULE (Reverse{threshold, absorb, share, residuals, amounts, pushed})
+
+struct Reverse {
+  double threshold;
+  const double *absorb, *share;
+  u64* residuals;
+  double *amounts, *pushed;
+
+  DEVICE u64 take(int v, bool) const {
+    const i64 at = i64(v) * LANES;
+    u64 most = 0;
+    for (int j = 0; j < LANES; ++j) most = Greater()(most, residuals[at + j]);
+    if (!(most * (1 / ONE) > threshold * absorb[v])) return 0;
+    for (int j = 0; j < LANES; ++j) {
+      pushed[at + j] += amounts[at + j] = residuals[at + j] * (1 / ONE);
+      residuals[at + j] = 0;
+    }
+    return 1;
+  }
+
+  DEVICE void send(int v, double weight, int u) const {
+    const double chance = share[u] * weight * ONE;
+    for (int j = 0; j < LANES; ++j) {
+      const u64 flow = u64(chance * amounts[i64(v) * LANES + j]);
+      if (flow != 0) atomicAdd(&residuals[i64(u) * LANES + j], flow);
+    }
+  }
+};
+
 KERNEL seed(i64 count, const int* __restrict__ candidates, const double* __restrict__ absorb,
             u64* residuals) {
   const i64 j = thread_number();
   if (j < count) residuals[i64(candidates[j]) * LANES + j] = u64(absorb[candidates[j]] * ONE);
 }
 
-KERNEL take(i64 n, const offset* __restrict__ offsets, int* rows, int* pieces, u64* counters,
-            int* is_touched, const int* __restrict__ touched, const u64* touched_count,
-            u64* next_count, double threshold, const double* __restrict__ absorb, u64* residuals,
-            double* amounts, double* totals) {
-  take_touched(n, offsets, rows, pieces, counters, is_touched, touched, touched_count, next_count,
-               [&](int v) {
-                 const i64 at = i64(v) * LANES;
-                 u64 most = 0;
-                 for (int j = 0; j < LANES; ++j) most = Greater()(most, residuals[at + j]);
-                 if (!(most * (1 / ONE) > threshold * absorb[v])) return false;
-                 for (int j = 0; j < LANES; ++j) {
-                   totals[at + j] += amounts[at + j] = residuals[at + j] * (1 / ONE);
-                   residuals[at + j] = 0;
-                 }
-                 return true;
-               });
+KERNEL take(FRONTIER_PARAMETERS, RULE_PARAMETERS, u64* counters, const u64* previous) {
+  take_touched(FRONTIER, !previous, previous ? i64(previous[TOUCHED]) : n, counters, RULE);
 }
 
-KERNEL push(i64 n, const offset* __restrict__ offsets, const int* __restrict__ heads,
-            const double* __restrict__ weights, const int* __restrict__ rows,
-            const int* __restrict__ pieces, const u64* __restrict__ counters, int* is_touched,
-            int* touched, u64* touched_count, const double* __restrict__ share,
-            const double* __restrict__ amounts, u64* residuals) {
-  spread(n, offsets, heads, rows, pieces, counters, is_touched, touched, touched_count,
-         [&](int v, i64 arc, int u) {
-           const double chance = (WEIGHTED ? share[u] * weights[arc] : share[u]) * ONE;
-           for (int j = 0; j < LANES; ++j) {
-             const u64 flow = u64(chance * amounts[i64(v) * LANES + j]);
-             if (flow != 0) atomicAdd(&residuals[i64(u) * LANES + j], flow);
-           }
-         });
+KERNEL push(FRONTIER_PARAMETERS, RULE_PARAMETERS, u64* counters) {
+  spread(FRONTIER, counters, RULE);
 }
 
-// For each candidate, the forward residual weighed by all that has been pushed.
-KERNEL correct(i64 n, const double* __restrict__ r, const double* __restrict__ totals,
+KERNEL rounds(FRONTIER_PARAMETERS, RULE_PARAMETERS, u64* counters, u64* totals, i64 budget) {
+  small_rounds(FRONTIER, counters, totals, budget, RULE);
+}
+
+// For each candidate, the forward residual weighed by all that has been pushed. Then, to check the
+// pushes by: for each, a sum that they leave equal to its absorb * x; and the greatest residual
+// over absorb. A null `source` stands for all ones.
+KERNEL correct(i64 n, const double* __restrict__ r, const double* __restrict__ x,
+               const double* __restrict__ source, const double* __restrict__ absorb,
+               const u64* __restrict__ residuals, const double* __restrict__ pushed,
                double* partials, unsigned* arrivals, double* out) {
-  double sums[LANES] = {};
-  for (i64 v = thread_number(); v < n; v += thread_count())
+  double sums[2 * LANES + 1] = {};
+#pragma unroll 1
+  for (i64 v = thread_number(); v < n; v += thread_count()) {
+    const double settled = (source ? source[v] : 1.0) - r[v];
+    double most = 0;
 #pragma unroll
-    for (int j = 0; j < LANES; ++j) sums[j] += r[v] * totals[v * LANES + j];
-  grid_reduce<LANES, LANES>(sums, partials, arrivals, out);
+    for (int j = 0; j < LANES; ++j) {
+      const double left = residuals[v * LANES + j] * (1 / ONE);
+      sums[j] += r[v] * pushed[v * LANES + j];
+      sums[LANES + j] += settled * pushed[v * LANES + j] + x[v] * left;
+      most = Greater()(most, left);
+    }
+    sums[2 * LANES] = Greater()(sums[2 * LANES], most / absorb[v]);
+  }
+  grid_reduce<2 * LANES + 1, 2 * LANES>(sums, partials, arrivals, out);
 }

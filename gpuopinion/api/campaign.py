@@ -1,5 +1,6 @@
 """One call of `select`: its arguments checked, its topics answered, and the results made."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..choose.constraint import make_constraint
 from ..choose.objective import make_objective
 from ..errors import InputError, warn
 from ..graph.per_node import Opinions, audience_weights
-from ..results import Selection, Terms
+from ..results import Audience, Selection, Terms
 from ..solve.centrality import Centrality
 from ..solve.options import BASELINES, OPTIONS, SAMPLERS, SOLVERS, Method, make_method
 from ..solve.updates import ChangingModel
@@ -44,6 +45,10 @@ class Campaign:
         if given["k"] is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
         read = {key: read_if_path(given[key]) for key in ("audience", "target", "costs")}
+        for key in "candidates", "exclude", "audience":  # a second attempt reads them again
+            read[key] = (
+                set(given[key]) if isinstance(given[key], Iterator) else read.get(key, given[key])
+            )
         return cls(
             **{each.name: given[each.name] for each in fields(cls)} | read | {"method": method}
         )
@@ -52,14 +57,16 @@ class Campaign:
         method, opinions = self.method, loaded(opinions, "opinions")
         accelerated = method.name == "mis" and method.accelerate and self.audience is None
         model = changing.model_for(opinions, accelerated)
-        graph, effort = model.graph, model.meter.effort
-        given = Opinions.by_topic(graph, opinions) if many else Opinions.checked(graph, opinions)
+        graph, effort, side = model.graph, model.meter.effort, model.side
+        given = (
+            Opinions.by_topic(graph, opinions) if many else Opinions.checked(graph, opinions, side)
+        )
         objective = make_objective(
-            graph, given, self.goal, self.target, self.candidates, self.exclude
+            graph, given, self.goal, self.target, self.candidates, self.exclude, side
         )
         limits = self.k, self.costs, self.budget, self.reach, self.ranked, self.tie_rtol
         limit, topics = make_constraint(graph, objective.reachable, *limits), objective.topics()
-        weights = None if self.audience is None else audience_weights(graph, self.audience)
+        weights = None if self.audience is None else audience_weights(graph, self.audience, side)
         while True:
             centrality = model.centrality(method, weights)
             centrality.approximate(method.tolerance)  # even if there is no topic
@@ -76,7 +83,7 @@ class Campaign:
             ]
         _warn_of_doubts(method, answers, centrality)
         overall, stats = centrality.overall(given), stats_of(model.meter, method.name)
-        heard = None if weights is None else (graph.nodes[weights > 0], weights[weights > 0])
+        heard = None if weights is None else Audience(graph.labels, weights.copy())
         return [
             Selection(
                 graph.labels.take(answer.nodes),
@@ -92,9 +99,7 @@ class Campaign:
                 confidence=method.confidence if method.name in SAMPLERS else None,
                 cost=answer.cost,
                 stats=stats,
-                terms=Terms(
-                    None if objective.target is None else objective.target[answer.nodes], heard
-                ),
+                terms=Terms(objective.targets(answer.nodes), heard),
             )
             for answer, before in zip(answers, overall, strict=True)
         ]

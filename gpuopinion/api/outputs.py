@@ -2,9 +2,7 @@
 
 import time
 
-import numpy as np
-
-from ..arrays import Array
+from ..arrays import Array, namespace, to_host
 from ..errors import warn
 from ..results import Interval, NodeValues, Stats
 from ..solve.bounds import Bounds
@@ -20,10 +18,15 @@ def values_within(
     model: Model, bounds: Bounds, allowed: float | Array, wanted: str, method: str = "mis"
 ) -> NodeValues:
     """With a warning if any value may be further than `allowed` from the truth."""
-    error = np.maximum(bounds.upper - bounds.values, bounds.values - bounds.lower)
-    if (error > allowed + 1e-290).any():
-        warn(f"{wanted} is beyond float64 here; the bounds hold, up to {error.max():.2g} away")
-    return NodeValues(model.graph.nodes, *bounds, stats_of(model.meter, method))
+    error = namespace(bounds.values).maximum(
+        bounds.upper - bounds.values, bounds.values - bounds.lower
+    )
+    if bool((error > allowed + 1e-290).any()):
+        warn(
+            f"{wanted} is beyond float64 here; the bounds hold, up to {float(error.max()):.2g} away"
+        )
+    values, lower, upper = map(to_host, bounds)
+    return NodeValues(model.graph.nodes, values, lower, upper, stats_of(model.meter, method))
 
 
 def as_interval(bounds: Bounds) -> Interval:

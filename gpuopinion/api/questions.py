@@ -1,18 +1,21 @@
 """One-off questions, each on a model of its own."""
 
 import math
+from functools import partial
 from typing import Literal, Never
 
 from ..backends.choice import BackendName
 from ..choose.objective import Goal
 from ..errors import check_real
 from ..graph.forms import DaskClient, NodeSet, PerNode
+from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
 from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, make_method
 from ..solve.updates import ChangingModel
 from .campaign import Campaign
-from .inputs import GraphLike, as_model, as_problem
+from .inputs import GraphLike, as_model, loaded
 from .outputs import values_within
+from .running import run
 
 
 def select(
@@ -79,8 +82,8 @@ def select(
     ([2], True, 2.0)
     """
     campaign, model = Campaign.of(locals()), as_model(graph, resistance, backend, client)
-    with model.meter.running("Selecting", progress):
-        return campaign.answer(ChangingModel(model, None), opinions)[0]
+    job = partial(campaign.answer, ChangingModel(model, None), loaded(opinions, "opinions"))
+    return run(lambda: model, "Selecting", progress, job)[0]
 
 
 def structural_centrality(
@@ -111,13 +114,16 @@ def structural_centrality(
     given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
     chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
     model = as_model(graph, resistance, backend, client)
-    with model.meter.running("Centrality", progress):
+
+    def job() -> NodeValues:
         centrality = model.centrality(chosen)
         centrality.approximate(chosen.tolerance)
         centrality.approximate(rtol / 2.5)  # the estimate may lie at either end of its bounds
         bounds = centrality.bounds()
-    allowed = rtol * bounds.values if centrality.proves else math.inf
-    return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
+        allowed = rtol * bounds.values if centrality.proves else math.inf
+        return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
+
+    return run(lambda: model, "Centrality", progress, job)
 
 
 def equilibrium(
@@ -136,6 +142,11 @@ def equilibrium(
     [0.75, 1.0]
     """
     atol = check_real("atol", atol, 0, math.inf)
-    model, given = as_problem(graph, opinions, resistance, backend, client)
-    with model.meter.running("Equilibrium", progress):
-        return values_within(model, model.equilibrium(given, atol), atol, f"atol={atol:g}")
+    opinions = loaded(opinions, "opinions")
+    model = as_model(graph, resistance, backend, client).covering(opinions)
+
+    def job() -> NodeValues:
+        bounds = model.equilibrium(Opinions.checked(model.graph, opinions, model.side), atol)
+        return values_within(model, bounds, atol, f"atol={atol:g}")
+
+    return run(lambda: model, "Equilibrium", progress, job)

@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Never
 
 from ..arrays import to_host
@@ -19,6 +20,7 @@ from ..solve.updates import ChangingModel, common_value
 from .campaign import Campaign
 from .inputs import GraphLike, as_model, read_if_path
 from .outputs import values_within
+from .running import T, run
 
 
 class Selector:
@@ -49,7 +51,7 @@ class Selector:
         )
 
     def _start(self, model: Model, common: float | None) -> None:
-        self._changing, self._meter = ChangingModel(model, common), model.meter
+        self._changing = ChangingModel(model, common)
         self._lock, self._process = threading.Lock(), os.getpid()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,8 +111,9 @@ class Selector:
     ) -> Selection:
         """The people to persuade. The arguments are those of `gpuopinion.select`."""
         campaign = Campaign.of(locals())
-        with self._alone(), self._meter.running("Selecting", progress):
-            return campaign.answer(self._changing, opinions)[0]
+        return self._run("Selecting", progress, partial(campaign.answer, self._changing, opinions))[
+            0
+        ]
 
     def select_many(
         self,
@@ -139,8 +142,9 @@ class Selector:
     ) -> list[Selection]:
         """`select` for each column of an (n, topics) array or a frame, from one solve."""
         campaign = Campaign.of(locals())
-        with self._alone(), self._meter.running("Selecting", progress):
-            return campaign.answer(self._changing, opinions, many=True)
+        return self._run(
+            "Selecting", progress, partial(campaign.answer, self._changing, opinions, many=True)
+        )
 
     def update(
         self,
@@ -170,10 +174,17 @@ class Selector:
         The values sum to the node's structural centrality. Each is right to within `atol`.
         """
         atol = check_real("atol", atol, 0, 1)
-        with self._alone(), self._meter.running("Explaining", progress):
+
+        def job() -> NodeValues:
             model = self._changing.model()
             bounds = model.column(int(model.graph.labels.locate([node], "node")[0]), atol)
             return values_within(model, bounds, atol, f"atol={atol:g}")
+
+        return self._run("Explaining", progress, job)
+
+    def _run(self, title: str, progress: bool | None, job: Callable[[], T]) -> T:
+        with self._alone():
+            return run(lambda: self._changing.built, title, progress, job)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

@@ -8,7 +8,10 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
+import numpy as np
+
 from ..errors import BackendUnavailable, InputError, check_choice, warn
+from ..graph.per_node import Side
 from ..graph.store import Store
 from . import ledger
 from .protocol import Backend
@@ -52,6 +55,7 @@ class Choice:
         if client is not None and name not in ("auto", "dask"):
             raise InputError(f"client= is for backend='dask', not {name!r}")
         self.name, self.client = "dask" if client is not None else name, client
+        self.used_gpu = self._avoids_gpu = self._left_gpu = False
 
     @cached_property
     def named(self) -> Backend | None:
@@ -79,20 +83,51 @@ class Choice:
                 "run on it; use backend='dask'"
             )
         if (fixed := home or self.named) is not None:
+            self.used_gpu = fixed.name == "cuda"
             return fixed.name, build(fixed)
         work = store.n_arcs + store.n_nodes + samples // 4
         ahead = samples * ledger.SAMPLE_SECONDS if samples else ledger.foreseen(store, resistance)
         names = []
-        if store.on_device or (work >= CUDA_FROM and _installed("cupy")):
+        if self._wants_gpu(store, work):
             names.append("cuda")
         if _wants_numba(work, ahead):
             names.append("numba")
         for name in names:
             try:
+                self.used_gpu |= name == "cuda"
                 return name, build(load(name))
             except BackendUnavailable as error:
+                self._avoids_gpu |= name == "cuda"
                 warn(f"{error}. Running on {'the CPU' if name == 'cuda' else 'SciPy'} instead")
         return "scipy", build(load("scipy"))
+
+    def _wants_gpu(self, store: Store, work: int) -> bool:
+        return not self._avoids_gpu and (
+            store.on_device or (work >= CUDA_FROM and _installed("cupy"))
+        )
+
+    def side(self, store: Store) -> Side:
+        """CuPy if a solve will run on the GPU, so that values cross once; else NumPy."""
+        auto = self.name == "auto" and self._wants_gpu(store, store.n_arcs + store.n_nodes)
+        if (auto or self.name == "cuda") and not store.home():
+            with contextlib.suppress(BackendUnavailable):  # which `make` reports
+                load("cuda")
+                self.used_gpu = True
+                return sys.modules["cupy"]
+        return np
+
+    def leave_gpu(self, error: Exception) -> None:
+        """After an error there: warn, if the work can be done again on the CPU, and else raise."""
+        cause = str(error) if isinstance(error, BackendUnavailable) else f"the GPU failed ({error})"
+        if isinstance(error, MemoryError):
+            cause = f"the work does not fit on the GPU ({error})"
+        if self.name != "auto" or self._left_gpu:
+            if isinstance(error, BackendUnavailable):
+                raise error
+            raise BackendUnavailable(cause) from error
+        if not self._avoids_gpu:  # or `make` has said so
+            warn(f"{cause}. Running on the CPU instead")
+        self._avoids_gpu = self._left_gpu = True
 
     def faster(self, store: Store) -> Backend | None:
         """Numba, if a solve that `auto` began on SciPy has by now cost enough to repay it."""

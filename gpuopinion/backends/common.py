@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, namespace, to_host
+from ..arrays import Array, beside, namespace, to_host
 from ..graph.arcs import Arcs
 from .protocol import DEPTH, Correction, State, Step, Survey, Swept
 
@@ -94,15 +94,14 @@ class ArrayState:
     r: Array
     absorb: Array
     share: Array
+    waits, trusts_pushes = False, True
     source: Array | None = None
     cushion: float | None = None
     rank: Array | None = None  # where each node is stored, if the backend renumbers
 
     def _local(self, values: Array) -> Array:
         """`values` on the side where the state is."""
-        xp = namespace(self.x)
-        local: Array = to_host(values) if xp is np else xp.asarray(values)
-        return local
+        return beside(values, self.x)
 
     def places(self, nodes: Array | None) -> Any:
         if nodes is None:
@@ -136,6 +135,10 @@ class ArrayState:
             return np.ones(self.x.size if nodes is None else nodes.size)
         values = to_host(getattr(self, name)[self.places(nodes)])
         return values if values.flags.owndata else values.copy()
+
+    def whole(self, name: str) -> Array:
+        values: Array = getattr(self, name)
+        return values.copy() if self.rank is None else values[self.rank]
 
     def write(self, name: str, nodes: Array, values: Array) -> None:
         if name == "source" and self.source is None:

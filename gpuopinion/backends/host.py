@@ -72,7 +72,7 @@ def heard_by(store: Store, resistance: Array, audience: Array) -> Array | None:
     if store.home():
         return None
     arcs, resistance = store.scaled(), to_host(resistance)
-    n, starts = arcs.n_nodes, np.flatnonzero(audience)
+    n, starts = arcs.n_nodes, np.flatnonzero(to_host(audience))
     if starts.size == n:
         return np.ones(n, np.bool_)
     heads = arcs.heads

@@ -62,6 +62,7 @@ class Step(NamedTuple):
     relax: float  # each change is this many times Gauss-Seidel's, or the row's cap if that is less
     discount: float  # see `Swept.gram`
     level: float  # see `Swept.above`
+    quiet: bool = False  # nothing need be returned; only asked of a system that `waits`
 
 
 class Swept(NamedTuple):
@@ -127,6 +128,8 @@ class LinearSystem(Protocol):
     rounding: int  # in UNITs, the relative error of a row's sum plus twice that of an out-weight
     lanes: int  # nodes that one `Refinement` can hold
     lanes_cost: int  # in arc updates, what the first `Refinement` on this graph must prepare
+    waits: bool  # whether hearing back from a sweep takes about as long as the sweep
+    trusts_pushes: bool  # if not, r is stale after them
     pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
 
     def lost(self) -> bool:
@@ -144,6 +147,9 @@ class LinearSystem(Protocol):
     def read(self, name: str, nodes: Array | None = None) -> Array:
         """A host copy of "x", "r", "source", "absorb" or "share", whole or at some nodes."""
 
+    def whole(self, name: str) -> Array:
+        """A copy of a whole one, on the device if that is where it is."""
+
     def write(self, name: str, nodes: Array, values: Array) -> None:
         """Set any of those at some distinct nodes."""
 
@@ -156,7 +162,7 @@ class LinearSystem(Protocol):
     def begin(self, start: Start) -> Begun:
         """Start on a correction, with the guess in slot 0."""
 
-    def sweep(self, step: Step) -> Swept:
+    def sweep(self, step: Step) -> Swept | None:
         """One pass of over-relaxed Gauss-Seidel, in `batches`."""
 
     def finish(self, scale: float, mix: tuple[float, ...]) -> None:
@@ -196,7 +202,7 @@ class RowBlock(Protocol):
     def mix(self, work: Correction, step: Step, sent: Array) -> None:
         """Put the start of a sweep in the slot's change, and what it sends in their `sent`."""
 
-    def sweep(self, work: Correction, step: Step, sent: Array) -> Swept:
+    def sweep(self, work: Correction, step: Step, sent: Array) -> Swept | None:
         """These rows' part of a sweep, after `mix`. `sent` is brought up to date."""
 
     def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import require
+from ..errors import require, warn
 from ..graph import Graph
 from ..graph.arcs import Arcs
 from ..progress import Report
@@ -36,11 +36,10 @@ def scores(graph: Graph, method: Method, on_gpu: bool, report: Report) -> Array:
         return rng.random(n) if method.name == "random" else np.zeros(n)
     arcs = graph.store.scaled()
     count = min(method.samples or (n if n * (n + arcs.n_arcs) <= EXACT_WORK else SOURCES), n)
-    if on_gpu and method.name != "closeness" and _has_cugraph():
-        from ..backends.cuda.cugraph import cugraph_scores
-
-        values = cugraph_scores(arcs, method.name, count, method.seed, DAMPING)
-    elif method.name == "degree":
+    values = _by_cugraph(arcs, method, count) if on_gpu and method.name != "closeness" else None
+    if values is not None:
+        return rounded(values)
+    if method.name == "degree":
         values = np.bincount(arcs.without_loops().heads, minlength=n).astype(np.float64)
     elif method.name == "pagerank":
         weights = None if arcs.weights is None else arcs.weights.tolist()
@@ -52,12 +51,21 @@ def scores(graph: Graph, method: Method, on_gpu: bool, report: Report) -> Array:
     return rounded(values)
 
 
-def _has_cugraph() -> bool:
+def _by_cugraph(arcs: Arcs, method: Method, sources: int) -> Array | None:
     try:
         importlib.import_module("cugraph")
     except ImportError:
-        return False
-    return True
+        return None
+    from cugraph.exceptions import FailedToConvergeError
+
+    from ..backends.cuda.cugraph import cugraph_scores
+
+    try:
+        return cugraph_scores(arcs, method.name, sources, method.seed, DAMPING)
+    except (MemoryError, RuntimeError, FailedToConvergeError) as error:
+        # Its C library reports running out of memory as a RuntimeError.
+        warn(f"cuGraph's {method.name} failed ({error!r:.200}). Ranking on the CPU instead")
+        return None
 
 
 def _igraph(arcs: Arcs) -> Any:

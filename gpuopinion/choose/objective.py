@@ -5,10 +5,10 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from ..arrays import Array, namespace, to_host
+from ..arrays import Array, beside, namespace, to_host
 from ..errors import check_choice
 from ..graph.graph import Graph
-from ..graph.per_node import OPINION, Opinions, node_mask, node_values
+from ..graph.per_node import OPINION, Opinions, Side, node_mask, node_values
 
 Goal: TypeAlias = Literal["max", "min"]
 
@@ -33,8 +33,13 @@ class Objective:
             return [self]
         return [replace(self, opinions=self.opinions._replace(values=s)) for s in values.T]
 
+    def targets(self, nodes: Array) -> Array | None:
+        return None if self.target is None else to_host(self.target[beside(nodes, self.target)])
+
     def in_reach(self) -> Array:
-        return np.arange(self.reachable) if self.allowed is None else np.flatnonzero(self.allowed)
+        if self.allowed is None:
+            return np.arange(self.reachable)
+        return np.flatnonzero(to_host(self.allowed))
 
     def worth(self, nodes: Array | None = None) -> Array:
         """How far persuasion moves each opinion towards the goal, or OUT_OF_REACH.
@@ -44,9 +49,8 @@ class Objective:
 
         def part(values: Array) -> Array:
             if nodes is None:
-                whole: Array = namespace(self.opinions.values).asarray(values)
-                return whole
-            return to_host(values[namespace(values).asarray(nodes)])
+                return beside(values, self.opinions.values)
+            return to_host(values[beside(nodes, values)])
 
         now = part(self.opinions.values)
         xp = namespace(now)
@@ -62,13 +66,14 @@ def make_objective(
     target: Any = None,
     candidates: Any = None,
     exclude: Any = None,
+    side: Side = np,
 ) -> Objective:
     check_choice("goal", goal, get_args(Goal))
     if target is not None:
-        target = to_host(node_values(graph, target, "target", OPINION))
+        target = node_values(graph, target, "target", OPINION, side=side)
     if candidates is None and exclude is None:
         return Objective(goal, opinions, target, None, graph.n_nodes)
-    allowed = ~node_mask(graph, [] if exclude is None else exclude, "exclude")
+    allowed = ~node_mask(graph, [] if exclude is None else exclude, "exclude", side)
     if candidates is not None:
-        allowed &= node_mask(graph, candidates, "candidates")
+        allowed &= beside(node_mask(graph, candidates, "candidates", side), allowed)
     return Objective(goal, opinions, target, allowed, int(allowed.sum()))

@@ -39,7 +39,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gpuopinion {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     select = commands.add_parser("select", help="choose whom to persuade", allow_abbrev=False)
-    commands.add_parser("doctor", help="list the backends and check each")
+    doctor = commands.add_parser("doctor", help="check each backend, and compile the CPU kernels")
+    doctor.add_argument("--benchmark", action="store_true", help="also time each beside its peers")
 
     add = select.add_argument
     add("graph", help="a graph file, in which `u v` means that u listens to v")

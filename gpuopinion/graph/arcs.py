@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, namespace, to_host
+from ..arrays import Array, beside, extremes, namespace, on_device, to_host
 from ..errors import InputError, warn
 
 MAX_NODES = 2**31 - 1
@@ -18,14 +18,17 @@ NARROW_OFFSET_LIMIT = 2**31 - 1
 RECIPROCITY_SAMPLE = 96  # arcs
 ROW_SAMPLE = 0.25, 0.75  # of the way along a row
 BLOCK = 1 << 20  # elements a step, wherever a whole-array temporary would raise peak memory
+DEVICE_BLOCK = 1 << 25  # on a device, where each step costs launches and a wait
 
 
 def offset_type(n_arcs: int) -> type[np.signedinteger[Any]]:
     return np.int32 if n_arcs <= NARROW_OFFSET_LIMIT else np.int64
 
 
-def blocks(size: int) -> Iterator[slice]:
-    return (slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK))
+def blocks(size: int, where: object = None) -> Iterator[slice]:
+    """Larger ones for an array `where` that is on a device."""
+    step = DEVICE_BLOCK if on_device(where) else BLOCK
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +58,27 @@ class Arcs:
         xp = namespace(self.heads)
         if xp is np:
             return np.repeat(np.arange(self.n_nodes, dtype=np.int32), self.degrees())
-        arcs = xp.arange(self.n_arcs, dtype=self.offsets.dtype)
-        tails: Array = xp.searchsorted(self.offsets, arcs, side="right") - 1
+        return self.tails_at(xp.arange(self.n_arcs, dtype=self.offsets.dtype))
+
+    def tails_at(self, arcs: Array) -> Array:
+        arcs = arcs.astype(self.offsets.dtype, copy=False)  # or all the offsets would be converted
+        tails: Array = namespace(arcs).searchsorted(self.offsets, arcs, side="right") - 1
         return tails.astype(np.int32)
 
     def positions(self, rows: Array) -> tuple[Array, Array]:
         """Where the arcs of `rows` are stored, and for each, its place in `rows`."""
-        first = self.offsets[rows].astype(np.int64)
-        counts = self.offsets[rows + 1] - first
+        there = beside(rows, self.offsets)
+        first = to_host(self.offsets[there]).astype(np.int64)
+        counts = to_host(self.offsets[there + 1]) - first
         owner = np.repeat(np.arange(rows.size), counts)
         return np.arange(owner.size) + (first - np.cumsum(counts) + counts)[owner], owner
+
+    def take_rows(self, rows: Array) -> Arcs:
+        """Those rows alone, on the host."""
+        at, owner = self.positions(rows)
+        offsets, at = np.searchsorted(owner, np.arange(rows.size + 1)), beside(at, self.heads)
+        weights = None if self.weights is None else to_host(self.weights[at])
+        return Arcs(offsets, to_host(self.heads[at]), weights)
 
     def to_host(self) -> Arcs:
         weights = None if self.weights is None else to_host(self.weights)
@@ -105,7 +119,7 @@ class Arcs:
         Such a weight stays above 0: every arc is still an arc.
         """
         weights = self.weights
-        if weights is None or 2.0**-60 < float(weights.min()) <= float(weights.max()) < 2.0**60:
+        if weights is None or all(2.0**-60 < end < 2.0**60 for end in extremes(weights)):
             return self
         host, weights = self.to_host(), to_host(weights)
         degrees = host.degrees()
@@ -119,8 +133,8 @@ class Arcs:
         arcs = np.arange(
             0, self.n_arcs, self.n_arcs // RECIPROCITY_SAMPLE + 1, dtype=self.offsets.dtype
         )
-        tails, heads = np.searchsorted(self.offsets, arcs, side="right") - 1, self.heads[arcs]
-        offsets, every = memoryview(self.offsets), memoryview(self.heads)
+        tails, heads = self.tails_at(arcs), self.heads[arcs]
+        offsets, every = self.offsets.data, self.heads.data
         returns = [
             bisect_left(every, u, *row) < bisect_right(every, u, *row)
             for u, v in zip(tails.tolist(), heads.tolist(), strict=True)
@@ -177,7 +191,7 @@ def from_pairs(
     xp = namespace(tails)
     if weights is None:
         keys = xp.empty(tails.size * (2 if undirected else 1), np.int64)
-        for part in blocks(tails.size):
+        for part in blocks(tails.size, tails):
             keys[part] = pack(tails[part], heads[part])
             if undirected:
                 keys[tails.size :][part] = pack(heads[part], tails[part])
@@ -194,7 +208,7 @@ def from_keys(n: int, keys: Array) -> Arcs:
     """Unweighted arcs from `pack`ed keys, whose memory is taken over."""
     keys.sort()
     kept, previous = 0, -1
-    for part in blocks(keys.size):
+    for part in blocks(keys.size, keys):
         block = keys[part]
         fresh = _run_starts(block)
         fresh[0] = int(block[0]) != previous
@@ -225,7 +239,16 @@ def _add_repeats(keys: Array, weights: Array) -> tuple[Array, Array]:
     fresh = _run_starts(keys)
     if bool(fresh.all()):
         return keys, weights
-    return keys[fresh], xp.bincount(xp.cumsum(fresh) - 1, weights=weights)
+    runs = xp.cumsum(fresh) - 1
+    if xp is np:
+        return keys[fresh], np.bincount(runs, weights=weights)
+    # CuPy's bincount adds in no fixed order, and takes kilobytes a bin. This adds in pairs.
+    places, stride = xp.arange(keys.size) - xp.flatnonzero(fresh)[runs], 1
+    for _ in range(int(places.max()).bit_length()):
+        second = xp.flatnonzero(places % (2 * stride) == stride)
+        weights[second - stride] = weights[second - stride] + weights[second]
+        stride *= 2
+    return keys[fresh], weights[fresh]
 
 
 def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
@@ -257,7 +280,7 @@ def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:
 def _offsets(n: int, keys: Array) -> Array:
     xp = namespace(keys)
     offsets: Array = xp.empty(n + 1, offset_type(keys.size))
-    for part in blocks(n + 1):
+    for part in blocks(n + 1, keys):
         firsts = xp.arange(part.start, part.stop, dtype=np.int64) << 32
         offsets[part] = xp.searchsorted(keys, firsts)
     return offsets

@@ -1,6 +1,7 @@
 """Node labels: numbering them, and finding them again."""
 
 import re
+import sys
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -80,7 +81,7 @@ def _search(labels: Array, ids: Array) -> Array:
 
 def _translate(column: Array, lookup: Any) -> Array:
     numbers: Array = namespace(column).empty(column.size, np.int32)
-    for part in blocks(column.size):
+    for part in blocks(column.size, column):
         numbers[part] = lookup(column[part])
     return numbers
 
@@ -117,6 +118,9 @@ class Labels:
             raise InputError(f"nodes repeats the label {show(result.array[repeated[0]])}")
         return result
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"n": self.n, "_given": self._given}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What was derived is derived again, and so comes out read-only."""
         self.n, self._given = state["n"], state["_given"]
@@ -142,6 +146,8 @@ class Labels:
 
     def find(self, labels: Array) -> Array:
         """The number of each label, or -1. A number matches the same number typed as text."""
+        if self._given is None and labels.dtype == np.int64:
+            return np.where((labels >= 0) & (labels < self.n), labels, -1)
         if self.n and labels.dtype == self.array.dtype == np.int64:
             at = np.minimum(np.searchsorted(self.array, labels, sorter=self._sorter), self.n - 1)
             at = at if self._sorter is None else self._sorter[at]
@@ -152,6 +158,26 @@ class Labels:
             return np.fromiter(found, np.int64, labels.size)
         except TypeError as error:
             raise InputError(f"node labels must be hashable: {error}") from None
+
+    def locate_on_device(self, labels: Array) -> Array | None:
+        """`locate` for integers there, if that can be done there and all are nodes."""
+        xp, given = namespace(labels), self._given
+        if labels.ndim != 1 or labels.dtype.kind != "i" or not self.n:
+            return None
+        if given is None:
+            found = (labels >= 0) & (labels < self.n)
+        elif given.dtype == np.int64 and self._sorter is None:
+            wanted, known = labels.astype(np.int64), self._uploaded
+            labels = xp.minimum(xp.searchsorted(known, wanted), self.n - 1)
+            found = known[labels] == wanted
+        else:
+            return None
+        return labels if bool(found.all()) else None
+
+    @cached_property
+    def _uploaded(self) -> Array:
+        labels: Array = sys.modules["cupy"].asarray(self._given)
+        return labels
 
     def locate(self, labels: Any, name: str) -> Array:
         """The numbers of labels that must all be nodes."""

@@ -37,7 +37,7 @@ class Patch:
         fresh = distinct(nodes[~among(nodes, self.nodes)])
         if not fresh.size:
             return self
-        rows = take_rows(self.base.store.on_host(), fresh)
+        rows = self.base.store.on_host().take_rows(fresh)
         keys = pack(fresh[rows.tails()], rows.heads)
         places, weights = (
             np.searchsorted(self.keys, keys),
@@ -85,12 +85,6 @@ class Patch:
             new = Arcs(new.offsets, new.heads, None if (weights == 1).all() else weights)
         base = self.base
         return graph_of(Parts(Store(new, base.store.declared), base.labels, base.attributes))
-
-
-def take_rows(arcs: Arcs, nodes: Array) -> Arcs:
-    at, owner = arcs.positions(nodes)
-    offsets = np.searchsorted(owner, np.arange(nodes.size + 1))
-    return Arcs(offsets, arcs.heads[at], None if arcs.weights is None else arcs.weights[at])
 
 
 def _edges(edges: Any, name: str) -> tuple[Array, Array, Array | None]:

@@ -1,11 +1,11 @@
 """Per-node input in any of its forms, brought to one checked float64 array."""
 
 from collections.abc import Iterator, Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, library, to_host
+from ..arrays import Array, as_numbers, beside, distinct, extremes, library, on_device, to_host
 from ..errors import InputError, show, warn
 from .graph import Graph, with_isolated
 from .labels import as_labels, some
@@ -20,6 +20,8 @@ class Range(NamedTuple):
 OPINION = Range(0.0, 1.0, "[0, 1]")
 RESISTANCE = Range(5e-324, 1.0, "(0, 1]")
 WEIGHT = Range(0.0, 1e100, "[0, 1e100]")
+
+Side: TypeAlias = Any  # CuPy moves values to the device; NumPy leaves them where they are
 
 
 class ByLabel(Mapping[Any, float]):
@@ -86,14 +88,24 @@ def join_isolated(graph: Graph, **given: Any) -> Graph:
 
 
 def node_values(
-    graph: Graph, value: Any, name: str, allowed: Range, default: float | None = None
+    graph: Graph,
+    value: Any,
+    name: str,
+    allowed: Range,
+    default: float | None = None,
+    side: Side = np,
 ) -> Array:
     """One value for each node, in order. It may share memory with `value`: never write to it."""
-    return checked_values(graph, value, name, allowed, default)[0]
+    return checked_values(graph, value, name, allowed, default, side)[0]
 
 
 def checked_values(
-    graph: Graph, value: Any, name: str, allowed: Range, default: float | None = None
+    graph: Graph,
+    value: Any,
+    name: str,
+    allowed: Range,
+    default: float | None = None,
+    side: Side = np,
 ) -> tuple[Array, float, float]:
     """`node_values`, with the least and the greatest of them."""
     value, n = by_label(value, name), graph.n_nodes
@@ -107,12 +119,13 @@ def checked_values(
     if values.ndim == 0:
         if not allowed.least <= float(values) <= allowed.most:
             raise InputError(f"{name} must lie in {allowed.text}, not {show(float(values))}")
-        values = np.full(n, float(values))
+        return side.full(n, float(values)), float(values), float(values)
     if values.shape != (n,):
         size = f"{values.size:,} values" if values.ndim == 1 else f"shape {values.shape}"
         raise InputError(f"{name} has {size}, and the graph has {n:,} nodes")
     values = values if values.flags.c_contiguous else values.copy()
-    least, most = (float(values.min()), float(values.max())) if n else (1.0, 1.0)
+    values = values if side is np else side.asarray(values)
+    least, most = extremes(values) if n else (1.0, 1.0)
     if not allowed.least <= least <= most <= allowed.most:
         host = to_host(values)
         bad = int(np.argmin((host >= allowed.least) & (host <= allowed.most)))
@@ -155,31 +168,33 @@ def _align(graph: Graph, value: ByLabel, name: str, default: float | None) -> Ar
     return values
 
 
-def node_mask(graph: Graph, nodes: Any, name: str) -> Array:
+def node_mask(graph: Graph, nodes: Any, name: str, side: Side = np) -> Array:
     """A set of nodes, given as labels or as a Boolean mask."""
     listed = isinstance(nodes, list) and nodes and isinstance(nodes[0], bool | np.bool_)
     if listed or getattr(nodes, "dtype", None) == np.bool_:
-        return to_host(node_values(graph, nodes, name, OPINION)) > 0
-    mask = np.zeros(graph.n_nodes, np.bool_)
-    mask[graph.labels.locate(nodes, name)] = True
+        return node_values(graph, nodes, name, OPINION, side=side) > 0
+    places = graph.labels.locate_on_device(nodes) if on_device(nodes) else None
+    places = graph.labels.locate(nodes, name) if places is None else places
+    mask: Array = side.zeros(graph.n_nodes, np.bool_)
+    mask[beside(places, mask)] = True
     return mask
 
 
-def audience_weights(graph: Graph, audience: Any) -> Array:
+def audience_weights(graph: Graph, audience: Any, side: Side = np) -> Array:
     """Weights from per-node values, or from a list of labels, each of weight 1.
 
     n floats are weights. n integers are labels if they are all the nodes, and else weights.
     """
     if isinstance(audience, Set | Iterator):  # NetworkX's node view is a mapping too
-        audience = node_mask(graph, list(audience), "audience")
+        audience = node_mask(graph, list(audience), "audience", side)
     audience = by_label(audience, "audience")
     listed = isinstance(audience, range | list | tuple) or hasattr(audience, "__array__")
     if listed and not _are_weights(graph, audience):
-        audience = node_mask(graph, audience, "audience")
-    weights = to_host(node_values(graph, audience, "audience", WEIGHT, default=0.0))
-    if graph.n_nodes and not weights.max() > 1e-100:
+        audience = node_mask(graph, audience, "audience", side)
+    weights, _, most = checked_values(graph, audience, "audience", WEIGHT, 0.0, side)
+    if graph.n_nodes and not most > 1e-100:
         raise InputError("audience gives nobody any weight")
-    return weights
+    return to_host(weights) if side is np else weights
 
 
 def _are_weights(graph: Graph, items: Any) -> bool:
@@ -187,6 +202,8 @@ def _are_weights(graph: Graph, items: Any) -> bool:
         return True
     if len(items) != graph.n_nodes:
         return False
+    if on_device(items) and (items.dtype.kind in "bf" or distinct(items).size < items.size):
+        return True
     labels = as_labels(items, "audience")
     if all(isinstance(item, float | bool) for item in labels[:100]):
         return True
@@ -201,8 +218,8 @@ class Opinions(NamedTuple):
     most: float
 
     @classmethod
-    def checked(cls, graph: Graph, opinions: Any) -> "Opinions":
-        return cls(*checked_values(graph, opinions, "opinions", OPINION))
+    def checked(cls, graph: Graph, opinions: Any, side: Side = np) -> "Opinions":
+        return cls(*checked_values(graph, opinions, "opinions", OPINION, side=side))
 
     @classmethod
     def by_topic(cls, graph: Graph, opinions: Any) -> "Opinions":

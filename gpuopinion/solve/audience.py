@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, kth_largest, to_host
+from ..arrays import Array, beside, exact_sum, kth_largest
 from ..graph.per_node import Opinions
 from .bounds import Bounds
 from .centrality import HELPED, Centrality, SolvedCentrality, Worth
@@ -37,9 +37,10 @@ class AudienceCentrality(SolvedCentrality):
         """`heard` marks the nodes that the audience can reach, if that can be known."""
         super().__init__(solver)
         self.everybody, self.weights, self.heard = everybody, weights, functools.cache(heard)
-        self.total = math.fsum(to_host(weights[weights > 0]).tolist())
         self.unit = math.ldexp(1.0, math.frexp(float(weights.max()))[1])  # scales exactly
-        solver.restart(weights / self.unit)
+        source = weights / self.unit
+        self.total = exact_sum(source) * self.unit
+        solver.restart(source)
 
     def approximate(self, epsilon: float) -> None:
         self.everybody.approximate(ENVELOPE)
@@ -59,16 +60,18 @@ class AudienceCentrality(SolvedCentrality):
     def bounds(self, nodes: Array | None = None) -> Bounds:
         scaled = self.proof().within(self._estimate(nodes), self.everybody.bounds(nodes).upper)
         bounds = scaled.scaled(self.unit).of_total(self.total)
-        heard = None if bounds.lower.all() else self.heard()
+        heard = None if bool((bounds.lower > 0).all()) else self.heard()
         if heard is None:
             return bounds
-        return bounds.clipped(0.0, np.where(heard if nodes is None else heard[nodes], np.inf, 0))
+        return bounds.clipped(
+            0.0, beside(np.where(heard if nodes is None else heard[nodes], np.inf, 0), bounds.upper)
+        )
 
     def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         """No estimate is out by more than the most central node's may be."""
         proof, most = self.proof(), self.everybody.greatest()
         worth = objective.worth()
-        nodes, rho = self.estimate.system.shortlist(worth, k, SHORTLIST)
+        nodes, rho = self._shortlisted(worth, k, SHORTLIST)
         last = kth_largest(rho * objective.worth(nodes), k)
         # No worth passes 1, so these bound the k-th gain from below, and all that were left out.
         _, lower, upper = proof.within(np.array([last, SHORTLIST * last]), most)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, namespace
 from ..backends.protocol import UNIT
 
 TINY = 2.0**-1000  # more than underflow can take from any sum here
@@ -23,8 +23,9 @@ class Bounds(NamedTuple):
 
     def clipped(self, least: Any, most: Any) -> "Bounds":
         """The intersection with [least, most], which must hold the true values too."""
-        lower, upper = np.fmax(self.lower, least), np.fmin(self.upper, most)
-        return Bounds(np.fmin(np.fmax(self.values, lower), upper), lower, upper)
+        xp = namespace(self.values)
+        lower, upper = xp.fmax(self.lower, least), xp.fmin(self.upper, most)
+        return Bounds(xp.fmin(xp.fmax(self.values, lower), upper), lower, upper)
 
     def times(self, factor: Array) -> "Bounds":
         """The product with a factor that is not negative, and right to one rounding."""

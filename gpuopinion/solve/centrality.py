@@ -1,11 +1,11 @@
 """Bounds on each node's structural centrality, as the selection rules see them."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
-from ..arrays import Array, kth_largest, to_host
+from ..arrays import Array, among, kth_largest, namespace, to_host
 from ..graph.per_node import Opinions
 from .bounds import TINY, Bounds
 from .certificate import Certificate, measured_age
@@ -50,9 +50,8 @@ class Centrality:
         return self._bounds if nodes is None else self._bounds.take(nodes)
 
     def ceilings(self) -> Array:
-        """The upper bounds alone, which may be quicker."""
-        upper: Array = self.bounds().upper
-        return upper
+        """All the upper bounds, on the host."""
+        return to_host(self.bounds().upper)
 
     def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         """Nodes that include all that may be among the top k or tie, ascending."""
@@ -88,6 +87,7 @@ class SolvedCentrality(Centrality):
         """`helper` makes another solver for the same model."""
         self.solver, self.estimate, self._helper = solver, solver.estimate, helper
         self.total = float(self.estimate.n)
+        self._listed: tuple[Certificate, Array, Array] | None = None
         self._led: tuple[Certificate, int, tuple[Array, Array, float]] | None = None
 
     def approximate(self, epsilon: float) -> None:
@@ -121,15 +121,27 @@ class SolvedCentrality(Centrality):
         return self.estimate.certificate()
 
     def _estimate(self, nodes: Array | None = None) -> Array:
+        """For all nodes, it is where the state is."""
         system = self.estimate.system
-        rho: Array = np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0)
-        return rho
+        if nodes is None:
+            whole: Array = system.whole("absorb") * system.whole("x")
+            return cast(Array, namespace(whole).maximum(whole, 0.0))
+        if self._listed and self._listed[0] is self.proof():
+            known, rho = self._listed[1:]
+            if among(nodes, known).all():
+                return rho[np.searchsorted(known, nodes)]
+        return cast(Array, np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0))
+
+    def _shortlisted(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+        """What it finds is kept, which spares a device or a cluster being asked again."""
+        self._listed = self.proof(), *self.estimate.system.shortlist(worth, k, ratio)
+        return self._listed[1:]
 
     def bounds(self, nodes: Array | None = None) -> Bounds:
         return self.proof().centrality(self._estimate(nodes))
 
     def ceilings(self) -> Array:
-        return self.proof().ceilings(self._estimate())
+        return to_host(self.proof().ceilings(self._estimate()))
 
     def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         proof = self.proof()
@@ -138,7 +150,7 @@ class SolvedCentrality(Centrality):
             nodes, rho, others = self._leaders(proof, LEADERS + 8 * k)
             scores = rho * objective.worth(nodes)
             if ratio * kth_largest(scores, k) < others:
-                nodes, rho = self.estimate.system.shortlist(objective.worth(), k, ratio)
+                nodes, rho = self._shortlisted(objective.worth(), k, ratio)
                 scores = rho * objective.worth(nodes)
             last = kth_largest(scores, k)
             if last > 2.0**100 * TINY:  # near underflow a ratio of scores proves nothing
@@ -149,7 +161,7 @@ class SolvedCentrality(Centrality):
     def _leaders(self, proof: Certificate, count: int) -> tuple[Array, Array, float]:
         """At least `count` nodes, their estimates, and a number above every other estimate."""
         if self._led is None or self._led[0] is not proof or self._led[1] != count:
-            nodes, rho = self.estimate.system.shortlist(None, count, 1.0)
+            nodes, rho = self._shortlisted(None, count, 1.0)
             others = 0.0 if nodes.size == self.estimate.n else kth_largest(rho, count)
             self._led = proof, count, (nodes[rho >= others], rho[rho >= others], others)
         return self._led[2]
@@ -163,7 +175,7 @@ class SolvedCentrality(Centrality):
         if values.ndim == 1:
             weighed = [self.estimate.system.weigh(values)]
         else:
-            weighed = (self._estimate() @ to_host(values)).tolist()
+            weighed = (to_host(self._estimate()) @ to_host(values)).tolist()
         return [proof.overall(total, least, most) for total in weighed]
 
     def overall(self, opinions: Opinions) -> list[Bounds]:

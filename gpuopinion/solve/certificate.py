@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..backends.protocol import GRAIN, UNIT, Pushed, Survey
 from .bounds import TINY, Bounds
@@ -144,9 +142,7 @@ class Certificate:
         return Bounds(rho, rho * self.factors()[0] - TINY, self.ceilings(rho)).clipped(0.0, self.n)
 
     def ceilings(self, rho: Array) -> Array:
-        return (
-            rho * self.factors()[1] + TINY if self.high < 1 else np.full(rho.shape, float(self.n))
-        )
+        return rho * self.factors()[1] + TINY if self.high < 1 else rho * 0 + self.n
 
     def within(self, estimate: Array, envelope: Any) -> Bounds:
         """Bounds for any source, given the same multiple of x' and of an upper bound on X."""

@@ -1,8 +1,6 @@
 """The expressed opinions at rest, with bounds."""
 
-import numpy as np
-
-from ..arrays import Array, to_host
+from ..arrays import Array, beside, namespace
 from ..graph.per_node import Opinions
 from .bounds import Bounds
 from .certificate import longest_walk, relative_rounding
@@ -20,14 +18,17 @@ def solve_equilibrium(solver: Solver, opinions: Opinions, atol: float) -> Bounds
     The cushion c is 1 over the greatest length.
     """
     estimate = solver.estimate
-    absorb, gamma = estimate.system.read("absorb"), relative_rounding(estimate.system.rounding)
+    absorb, gamma = estimate.system.whole("absorb"), relative_rounding(estimate.system.rounding)
     lengths: Array | float = longest_walk(float(absorb.min()), gamma)
     if ROOM * gamma * lengths > atol:  # rounding is in the way, unless walks are shorter than that
         solver.tighten(LENGTHS)
         if (proof := estimate.certificate()).high < 2 * LENGTHS:
-            lengths = np.minimum(estimate.system.read("x") * proof.factors()[1], lengths)
-    cushion = 1 / float(np.max(lengths))
-    solver.restart(absorb * to_host(opinions.values), cushion)
+            lengths = namespace(absorb).minimum(
+                estimate.system.whole("x") * proof.factors()[1], lengths
+            )
+    cushion = 1 / float(lengths if isinstance(lengths, float) else lengths.max())
+    solver.restart(absorb * beside(opinions.values, absorb), cushion)
     solver.tighten(atol / 2.1)
-    proof, values = estimate.certificate(), np.maximum(estimate.system.read("x"), 0.0)
+    proof, values = estimate.certificate(), estimate.system.whole("x")
+    values = namespace(values).maximum(values, 0.0)
     return proof.within(values, 1 + cushion * lengths).clipped(opinions.least, opinions.most)

@@ -64,7 +64,8 @@ class Estimate:
         pushed = self.system.push(threshold, min(budget, PUSH_SLICE))
         self._drift += push_drift(pushed, before.survey, before.gamma)
         self.meter.effort.arc_updates += pushed.arcs
-        self._stale, self._surveyed = self.adjoint, None  # that bound on drift is for forward ones
+        # That bound on drift is for forward pushes.
+        self._stale, self._surveyed = self.adjoint or not self.system.trusts_pushes, None
         return pushed
 
     def edit(self, change: "Edit", least: float) -> None:

@@ -22,6 +22,9 @@ FASTEST, FIRST_RATE = 0.1, 0.3  # the share of a change that is expected of the 
 IDLE, PROGRESS = 6, 0.95  # float32 sweeps end after this many that shrink the change less than that
 # Changes under this share of the correction itself are so much rounding that mixing goes astray.
 NOISE = {False: 2.0**-19, True: 2.0**-48}  # by whether sweeps are precise
+# Where waiting is dear, every other sweep goes unmixed and unheard: while more than this share of
+# the graph is unsettled, or each sweep leaves more than this share of the change.
+FAR = 0.5
 WILDEST = 1e12  # multiple of the guess; float32 holds its square
 RESISTANCE_SAMPLE = 256  # nodes
 # Judging each node's arcs costs about as much as a solve, once. That is repaid where some arcs
@@ -92,29 +95,39 @@ def correct(
     best = total = math.inf
     reached = abs(mix[0]) * begun.size  # roughly the correction, summed as `total` is
     rate, idle, met = FIRST_RATE, 0, False
+    far, unheard = aim.threshold < FIRST_RATE**2 * aim.scale, 0
     # Over-relaxation raises the changes before it lowers them, and the longer the bolder it is.
     patience = math.inf if style.precise else IDLE / (2 - min(relax, STABLE))
     for count in range(1, style.sweeps + 1):
         slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
         discount = begun.size / (OUTLIER * rate * total) if style.bold else 0.0
         level = min(aim.threshold / aim.scale / (LEFT * rate), FIRST_RATE)
-        swept = system.sweep(Step(slot, mix, relax, discount, level))
+        quiet = system.waits and style.mixed and far and unheard == 0 and count < style.sweeps
+        swept = system.sweep(Step(slot, mix, relax, discount / rate**unheard, level, quiet))
+        if swept is None:
+            mix, unheard = _alone(slot, held), 1
+            continue
         gram = swept.gram[:held, :held].tolist()
         if not (all(0 < gram[j][j] < math.inf for j in range(held)) and swept.total > 0):
-            mix = tuple(float(j == slot) for j in range(held))
+            mix = _alone(slot, held)
             break
         mix = _least_norm_mix(gram)
         show(aim.scale * swept.peak * LEFT * rate)
-        if count > 1:
-            rate = min(max(swept.total / total, FASTEST), 1.0)
-        total = swept.total
+        if total < math.inf:
+            rate = min(max((swept.total / total) ** (1 / (1 + unheard)), FASTEST), 1.0)
+        total, far = swept.total, swept.above > FAR * begun.size or rate > FAR
         reached += total
-        best, idle = (total, 0) if total < PROGRESS * best else (best, idle + 1)
+        best, idle = (total, 0) if total < PROGRESS * best else (best, idle + 1 + unheard)
+        unheard = 0
         met = swept.above <= aim.leftover * begun.size
         if met or total <= reached * NOISE[style.precise] or idle >= patience:
             break
     system.finish(aim.scale, mix)
     return count, met
+
+
+def _alone(slot: int, held: int) -> tuple[float, ...]:
+    return tuple(float(j == slot) for j in range(held))
 
 
 def _relaxation(absorb: float, reciprocity: float) -> float:

@@ -1,15 +1,17 @@
 """A model: a graph with its resistance, and the solves that have been started on it."""
 
+import contextlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, namespace, to_host
+from ..arrays import Array, beside, namespace, to_host
 from ..backends import host
 from ..backends.choice import Choice
 from ..graph.graph import Graph
-from ..graph.per_node import RESISTANCE, Opinions, checked_values, join_isolated
+from ..graph.per_node import RESISTANCE, Opinions, Side, checked_values, join_isolated
 from . import sampling
 from .audience import AudienceCentrality
 from .bounds import Bounds
@@ -35,18 +37,40 @@ class Model:
 
         `warm` is the visits in a similar model, to start from.
         """
-        self.graph, self.resistance, self.least = graph, resistance, least
+        self.graph, self.least = graph, least
         self.choice, self.meter, self._warm = choice, meter, warm
-        # Not a method: solves hold it, and a circle would keep their memory past the model.
-        self.new_solver = partial(Solver, graph.store, resistance, least, choice, meter)
+        self.check_again: Callable[[], tuple[Array, float, float]] | None = None
+        self._take(resistance)
         self.forget()
 
     @classmethod
     def checked(cls, graph: Graph, resistance: Any, choice: Choice, kept: bool = True) -> "Model":
-        """A model that is `kept` past this call takes its own copy of the resistance."""
+        """A model that is `kept` past this call copies the resistance, wherever it was given."""
         graph = join_isolated(graph, resistance=resistance)
-        values, least, _ = checked_values(graph, resistance, "resistance", RESISTANCE)
-        return cls(graph, values.copy() if kept else values, least, choice, Meter())
+        check = partial(checked_values, graph, resistance, "resistance", RESISTANCE)
+        stays = kept and namespace(resistance) is np
+        try:
+            values, least, _ = check(side=np if stays else choice.side(graph.store))
+        except MemoryError:  # the solve will find that too, and say so
+            values, least, _ = check()
+        model = cls(graph, values.copy() if kept else values, least, choice, Meter())
+        model.check_again = None if kept else check
+        return model
+
+    def leave_device(self) -> None:
+        """It is not even read, if the caller's own resistance is at hand."""
+        resistance = self.check_again()[0] if self.check_again else self.resistance
+        self._take(to_host(resistance))
+
+    def _take(self, resistance: Array) -> None:
+        self.resistance, store = resistance, self.graph.store
+        # Not a method: solves hold it, and a circle would keep their memory past the model.
+        self.new_solver = partial(Solver, store, resistance, self.least, self.choice, self.meter)
+
+    @property
+    def side(self) -> Side:
+        """Where per-node values should be checked and kept."""
+        return self.choice.side(self.graph.store)
 
     def forget(self) -> None:
         self._solved: dict[Kind, SolvedCentrality] = {}
@@ -69,7 +93,9 @@ class Model:
 
     def successor(self, graph: Graph, resistance: Array) -> "Model":
         """A similar model, with these nodes first, that starts from this one's solve."""
-        warm = self.kept.estimate.system.read("x") if self.kept else self._warm
+        warm = self._warm
+        with contextlib.suppress(MemoryError):  # on a GPU; it only saves time
+            warm = self.kept.estimate.system.read("x") if self.kept else warm
         if warm is not None:
             warm = np.concatenate([warm, np.ones(graph.n_nodes - warm.size)])
         least = float(resistance.min()) if resistance.size else 1
@@ -109,7 +135,7 @@ class Model:
 
     def _heard(self, kind: Kind, everybody: SolvedCentrality, weights: Array) -> Centrality:
         kept = self._audience
-        if kept is None or kept[0] != kind or not np.array_equal(kept[1].weights, weights):
+        if kept is None or kept[0] != kind or not _same(kept[1].weights, weights):
             kept = self._audience = None  # its memory is free for the next
             weights = weights.copy()
             heard = partial(host.heard_by, self.graph.store, self.resistance, weights)
@@ -144,3 +170,7 @@ class Model:
             return pushed
         alone = (np.arange(self.graph.n_nodes) == node).astype(np.float64)
         return self.equilibrium(Opinions(alone, 0.0, 1.0), atol)
+
+
+def _same(first: Array, second: Array) -> bool:
+    return bool((first == beside(second, first)).all())

@@ -43,7 +43,8 @@ class Overlay:
 
     def __init__(self, inner: LinearSystem) -> None:
         self.inner, self.rounding = inner, inner.rounding
-        self.pushes_locally = inner.pushes_locally
+        self.pushes_locally, self.trusts_pushes = inner.pushes_locally, inner.trusts_pushes
+        self.waits = inner.waits
         self.muted = self.listened = np.empty(0, np.int64)
         self.source = np.empty(0)  # at `listened`
 
@@ -119,6 +120,9 @@ class Overlay:
     def read(self, name: str, nodes: Array | None = None) -> Array:
         return self.inner.read(name, nodes)
 
+    def whole(self, name: str) -> Array:
+        return self.inner.whole(name)
+
     def write(self, name: str, nodes: Array, values: Array) -> None:
         self.inner.write(name, nodes, values)
 
@@ -128,7 +132,7 @@ class Overlay:
     def begin(self, start: Start) -> Begun:
         return self.inner.begin(start)
 
-    def sweep(self, step: Step) -> Swept:
+    def sweep(self, step: Step) -> Swept | None:
         return self.inner.sweep(step)
 
     def finish(self, scale: float, mix: tuple[float, ...]) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array, among, distinct, to_host
 from ..backends.protocol import LinearSystem
-from ..errors import InputError
+from ..errors import InputError, is_device_error
 from ..graph.graph import Graph
 from ..graph.labels import some
-from ..graph.patch import Patch, take_rows
+from ..graph.patch import Patch
 from ..graph.per_node import RESISTANCE, ByLabel, by_label, checked_values
 from .centrality import SolvedCentrality
 from .model import Model
@@ -117,15 +117,16 @@ class ChangingModel:
 
         def change(system: LinearSystem) -> tuple[LinearSystem, float]:
             overlay = system if isinstance(system, Overlay) else Overlay(system)
-            stale, rows = take_rows(self.built.graph.store.scaled(), fresh), patch.rows().rescaled()
+            stale, rows = self.built.graph.store.scaled().take_rows(fresh), patch.rows().rescaled()
             return overlay, overlay.change(patch.nodes, rows, resistance[patch.nodes], fresh, stale)
 
         try:
             centrality.edit(change, least)
-        except BaseException:  # interrupted half way: the solve is lost, and the edits are not
+        except BaseException as error:  # half way: the solve is lost, and the edits are not
             self.built.forget()
             self._rebuild(patch, resistance)
-            raise
+            if not is_device_error(error):  # which the next question will meet, if it lasts
+                raise
 
     def _rebuild(self, patch: Patch, resistance: Array) -> None:
         graph = self.graph if patch is self.patch else patch.graph()

@@ -15,9 +15,11 @@ import pandas as pd
 import pytest
 
 import gpuopinion as gop
+from gpuopinion.backends.choice import load
 from gpuopinion.backends.dask import reading, rows
 from gpuopinion.backends.dask.engine import Block
 from gpuopinion.backends.dask.system import DaskSystem
+from gpuopinion.backends.protocol import Start, Step
 
 from .. import reference
 from ..conftest import local_cluster
@@ -285,5 +287,14 @@ def test_cuda_workers_under_the_harness(monkeypatch):
                 for name in ("dask", "scipy")
             )
             np.testing.assert_array_equal(found.values, wanted.values)
-        for log in client.run(launches).values():
+        system = load("dask").system(whole.store, np.full(whole.n_nodes, 0.4), False)
+        system.reset(None)
+        system.begin(Start(1.0, 1.0, False, False))
+        for _ in range(2):  # the first also lays the blocks out
+            before = client.run(launches)
+            system.sweep(Step(0, (1.0,), 1.0, 0.0, 0.0))
+        for worker, log in client.run(launches).items():
+            # Each worker sends its part of one float32 vector, and receives the whole.
+            assert (log - before[worker])["bytes up"] == 4 * whole.n_nodes
+            assert (log - before[worker])["bytes down"] < 4 * whole.n_nodes + 104 * 4
             assert all(log[kernel] for kernel in ("pull", "residual", "walks", "find_cycles"))

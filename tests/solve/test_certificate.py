@@ -79,7 +79,8 @@ def test_as_published_only_pushes(backend):
     selector = gop.Selector(graph, resistance, backend)
     assert selector.select(opinions, 5, accelerate=False).stats.sweeps == 0
     survey = selector._changing.built.everybody("published").proof().survey
-    assert survey.negative == 0 < survey.positive
+    # CUDA takes the residual afresh, since it does not trust the card, and that rounds.
+    assert -1e-12 * (backend == "cuda") <= survey.negative <= 0 < survey.positive
 
 
 @pytest.mark.parametrize("shape", ["ring", "star", "grid", "path", "cycle"])

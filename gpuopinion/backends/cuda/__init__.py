@@ -1,9 +1,10 @@
 """The GPU backend: the CUDA C++ in kernels/, compiled and launched through CuPy."""
 
+import contextlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...arrays import Array, on_device
+from ...arrays import Array
 from ...errors import BackendUnavailable
 from ...graph.store import Store
 from ..protocol import LinearSystem, Sampler, WalkTable
@@ -26,17 +27,20 @@ class CudaBackend:
         turn = not adjoint and not store.symmetric
         with _fitting():
             layout = store.keep((self.device, turn), lambda: self._lay_out(store, turn))
-            self.device.need(store.n_nodes * memory.STATE_PER_NODE)
             return CudaSystem(self.device, store, layout, resistance, adjoint)
 
     def _lay_out(self, store: Store, turn: bool) -> Layout:
-        size = store.n_nodes, store.n_arcs, store.weighted
-        self.device.need(memory.solve_bytes(*size, turn))
-        room = self.device.free() - memory.layout_bytes(*size, turn) - memory.SPARE
-        if room < memory.sorting_bytes(*size) or store.n_arcs >= 2**31:
-            return Layout(self.device, store.scaled(), turn)
-        arcs = store.arcs.rescaled() if on_device(store.arcs.heads) else store.scaled()
-        return Layout(self.device, upload(self.device, arcs), turn)
+        device = self.device
+        device.need(memory.solve_bytes(store.n_nodes, store.n_arcs, store.weighted, turn))
+        try:
+            with contextlib.suppress(MemoryError):  # then the host sorts
+                if store.n_arcs < 2**31:
+                    arcs = store.arcs.rescaled() if store.on_device else store.scaled()
+                    return Layout(device, upload(device, arcs), turn)
+            device.release()
+            return Layout(device, store.scaled(), turn)
+        finally:
+            device.release()
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         n = store.n_nodes

@@ -7,10 +7,12 @@ import numpy as np
 from ...arrays import Array, to_host
 from ..common import SUMMARY, held, padded, swept_of
 from ..protocol import FLUTTER, Begun, Correction, Start, State, Step, Survey, Swept
+from .audit import Balance
 from .device import MAX_BLOCKS, Device, Launch, blocks_for
 from .layout import Tasked
 from .sources import Variant
 
+SURVEYED = 9  # numbers that a survey writes
 EPSILON = {False: float(np.finfo(np.float32).eps), True: float(np.finfo(np.float64).eps)}
 
 
@@ -50,7 +52,9 @@ class CudaBlock:
         rest = work.share, self.adjoint, work.changes[step.slot], sent
         self.device.launch("sweep", "mix", self._variant(sent), self.grid, self.n, *mixed, *rest)
 
-    def sweep(self, work: Correction, step: Step, sent: Array, after: Array | None = None) -> Swept:
+    def sweep(
+        self, work: Correction, step: Step, sent: Array, after: Array | None = None
+    ) -> Swept | None:
         """Given room for what these rows send `after` it, `sent` is left as it was.
 
         The launches are then packed once for each slot, until the next `begin`.
@@ -63,6 +67,8 @@ class CudaBlock:
             launch()
         if after is None:
             sent[self.tasked.base : self.tasked.base + self.n] = own
+        if step.quiet:
+            return None
         changes = *held(work, step).changes, work.slots[step.slot], work.changes[step.slot]
         limits = float(step.discount), float(step.level), FLUTTER * EPSILON[variant.precise]
         rest = work.sizes, work.costs, work.units, *limits, self.adjoint
@@ -95,7 +101,20 @@ class CudaBlock:
         self.device.launch("residual", "residual", tasked.variant, tasked.count, *arcs, *vectors)
 
     def survey(self, state: State, costs: Array, threshold: float) -> Survey:
-        given = state.r, state.x, state.absorb, state.cushion, costs, float(threshold)
-        found = self.reduce("residual", "survey", self.tasked.variant, 6, *given).tolist()
-        negative, positive, frontier, below, above, largest = found
-        return Survey(-below, above, negative, positive, largest, frontier)
+        return self.balanced_survey(state, costs, threshold)[0]
+
+    def balanced_survey(
+        self, state: State, costs: Array, threshold: float
+    ) -> tuple[Survey, Balance, float]:
+        """With the balance, and whatever was left at `out[SURVEYED]`."""
+        source = state.source if state.source.size else None
+        given = state.r, state.x, state.absorb, state.share, source, state.cushion, costs
+        found = self.reduce(
+            "residual", "survey", self.tasked.variant, SURVEYED + 1, *given, float(threshold)
+        ).tolist()
+        negative, positive, frontier, *balance, below, above, largest, extra = found
+        return (
+            Survey(-below, above, negative, positive, largest, frontier),
+            Balance(*balance),
+            extra,
+        )

@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
@@ -16,7 +17,11 @@ from .sources import BLOCK, Variant
 Launch: TypeAlias = Callable[[], None]
 
 MAX_BLOCKS = 1024  # for loops over the grid; fixed, so that sums repeat from card to card
-INSTALL = 'pip install "cupy-cuda12x[ctk]", or "cupy-cuda13x[ctk]" for a CUDA 13 driver'
+INSTALL = 'pip install "cupy-cuda12x[ctk]>=14.2", or "cupy-cuda13x[ctk]>=14.2" for a CUDA 13 driver'
+# Before it, a sort that ran out of memory returned a corrupt array, and said nothing.
+OLDEST_CUPY = 14, 2
+OLDEST_CARD, OLDEST_FOR_CUDA_13 = (6, 0), (7, 5)  # compute capabilities
+NULL = np.uint64(0)  # a pointer's width; what CuPy makes of None depends on its version
 
 
 def current() -> "Device":
@@ -25,6 +30,11 @@ def current() -> "Device":
         cupy = importlib.import_module("cupy")
     except Exception as error:  # a broken install raises more than ImportError
         raise _unavailable("CuPy cannot be imported", error) from error
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < OLDEST_CUPY:
+        raise BackendUnavailable(
+            f"the cuda backend needs CuPy 14.2 or later, and this is {cupy.__version__}, which can "
+            f"give wrong results; {INSTALL}"
+        )
     try:
         if not cupy.cuda.runtime.getDeviceCount():
             raise RuntimeError("no device")
@@ -33,6 +43,8 @@ def current() -> "Device":
         raise _unavailable("no GPU or driver answers", error, "see nvidia-smi") from error
     try:
         return _probed(cupy, number, os.getpid())
+    except BackendUnavailable:
+        raise
     except Exception as error:
         raise _unavailable("a test kernel failed to compile or run", error) from error
 
@@ -45,12 +57,26 @@ def _unavailable(what: str, error: Exception, remedy: str = "") -> BackendUnavai
 
 @functools.cache
 def _probed(cupy: Any, number: int, process: int) -> "Device":
+    _check_card(cupy.cuda.runtime, number)
     device = Device(cupy, number)
     state, bins = cupy.zeros(3, np.uint64), cupy.ones(sources.BINS, np.uint32)
     device.launch("filter", "narrow", Variant(), 1, 5, 0, state, bins)
     if state.get().tolist() != [sources.BINS - 5, 4, 0]:
         raise RuntimeError("wrong result")
     return device
+
+
+def _check_card(runtime: Any, number: int) -> None:
+    card = runtime.getDeviceProperties(number)
+    capability = card["major"], card["minor"]
+    known = f"the {card['name'].decode()} has compute capability {capability[0]}.{capability[1]}"
+    if capability < OLDEST_CARD:
+        raise BackendUnavailable(f"{known}, and the cuda backend needs 6.0 or later")
+    if capability < OLDEST_FOR_CUDA_13 and runtime.runtimeGetVersion() >= 13_000:
+        raise BackendUnavailable(
+            f"{known}, which CUDA 13 has dropped; uninstall cupy-cuda13x, and "
+            'pip install "cupy-cuda12x[ctk]>=14.2"'
+        )
 
 
 def blocks_for(count: int) -> int:
@@ -71,12 +97,23 @@ class Device:
         pooled = self.cupy.get_default_memory_pool().free_bytes()
         return int(self.cupy.cuda.runtime.memGetInfo()[0] + pooled)
 
+    def release(self) -> None:
+        """Give back the blocks that CuPy has cached, which are of no use to RMM or to others."""
+        self.cupy.get_default_memory_pool().free_all_blocks()
+
     def need(self, size: int) -> None:
-        if size > (free := self.free()):
+        """The driver cannot see the room inside RMM's pool, so only an attempt can tell."""
+        if size <= (free := self.free()):
+            return
+        try:
+            self.cupy.empty(size, np.uint8)
+        except MemoryError:
             raise BackendUnavailable(
                 f"the graph needs about {size / 1e9:.3g} GB on the GPU, "
                 f"and {free / 1e9:.3g} GB is free"
-            )
+            ) from None
+        finally:
+            self.release()
 
     def launch(self, file: str, name: str, variant: Variant, blocks: int, *args: Any) -> None:
         self.pack(file, name, variant, blocks, *args)()
@@ -106,7 +143,7 @@ class Device:
 
 def _argument(value: Any) -> Any:
     if value is None or isinstance(value, np.uint64):
-        return value
+        return NULL if value is None else value
     if isinstance(value, int | np.integer | np.bool_):
         return np.int64(value)
     return np.float64(value) if isinstance(value, float | np.floating) else value

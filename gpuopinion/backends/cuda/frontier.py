@@ -1,5 +1,6 @@
 """Rounds of pushes, as kernels/frontier.cuh takes them."""
 
+import itertools
 import math
 from typing import Any
 
@@ -8,43 +9,45 @@ import numpy as np
 from ...graph.arcs import Arcs
 from ..protocol import Pushed
 from .device import Device, blocks_for
-from .sources import BLOCK, LONG_ROW, Variant
+from .sources import LONG_ROW, ROUND_ARCS, Variant
 
-ROUND_COST = 2_000  # two launches and a wait, in arc updates
+PUSHES, ARCS, MOVED, ROUNDS, COUNTERS = 3, 4, 5, 7, 8  # places in a round's counters
+BLIND = 3  # rounds that are queued on the whole device before each wait; one block then runs on
+ROUND_COST = 2_000  # of those, in arc updates
 
 
 class Frontier:
     def __init__(self, device: Device, variant: Variant, n: int, m: int) -> None:
         cupy, self.device, self.variant, self.n = device.cupy, device, variant, n
-        self.rows, self.touched, self.is_touched = (cupy.empty(n, np.int32) for _ in range(3))
-        self.pieces = cupy.empty(2 * (m // LONG_ROW + 1), np.int32)
-        self.counters = cupy.empty(6, np.uint64)
-        self.touched_counts = [cupy.empty(1, np.uint64) for _ in range(2)]
+        rows, is_touched, touched = (cupy.empty(n, np.int32) for _ in range(3))
+        self.lists = rows, cupy.empty(2 * (m // LONG_ROW + 1), np.int32), is_touched, touched
+        # Those of one wait are read by the first launch for the next.
+        self.counters = [cupy.empty((BLIND + 1) * COUNTERS, np.uint64) for _ in range(2)]
 
     def run(
-        self,
-        file: str,
-        arcs: Arcs,
-        threshold: float,
-        budget: int,
-        take: tuple[Any, ...],
-        push: tuple[Any, ...],
+        self, file: str, arcs: Arcs, threshold: float, budget: int, rule: tuple[Any, ...]
     ) -> Pushed:
-        """`take` and `push` are those kernels' last arguments. `moved` is as they count it."""
-        lists = self.rows, self.pieces, self.counters, self.is_touched, self.touched
-        counted, counting = None, self.touched_counts[0]
-        pushes, spread, moved, waiting = 0, 0, 0, self.n
-        while True:
-            self.counters.fill(0)
-            level = threshold if budget > 0 else math.inf
-            arguments = self.n, arcs.offsets, *lists, counted, counting, level, *take
-            self.device.launch(file, "take", self.variant, blocks_for(waiting), *arguments)
-            short, middle, long, taken, sent, amount = self.counters.get().tolist()  # waits
-            pushes, spread, moved = pushes + taken, spread + sent, moved + amount
-            if not sent:
-                return Pushed(pushes, spread, float(moved), budget > 0)
-            blocks = -(-short // BLOCK) + -(-middle // (BLOCK // 32)) + long
-            arguments = self.n, arcs.offsets, arcs.heads, arcs.weights, *lists, counting, *push
-            self.device.launch(file, "push", self.variant, blocks, *arguments)
-            budget, waiting = budget - sent - ROUND_COST, min(sent, self.n)
-            counted, counting = counting, self.touched_counts[counting is self.touched_counts[0]]
+        """`rule` follows the threshold in that file's kernels. `moved` is as they count it."""
+        shared = self.n, arcs.offsets, arcs.heads, arcs.weights, *self.lists
+        totals, last, grid = np.zeros(COUNTERS, object), None, blocks_for(self.n)
+
+        def launch(name: str, blocks: int, *args: Any) -> None:
+            self.device.launch(file, name, self.variant, blocks, *shared, threshold, *rule, *args)
+
+        for space in itertools.cycle(self.counters):
+            space.fill(0)
+            *rounds, small = (space[at : at + COUNTERS] for at in range(0, space.size, COUNTERS))
+            if budget <= 0:  # one more round delivers what was taken, and takes nothing
+                threshold, rounds = math.inf, rounds[:1]
+            for counters in rounds:
+                if last is not None:
+                    launch("push", grid, last)
+                launch("take", grid, counters, last)
+                last = counters
+            launch("rounds", 1, last, small, max(budget - BLIND * ROUND_COST, 0))
+            found = space.get().reshape(-1, COUNTERS).astype(object)  # waits
+            totals += found.sum(axis=0)
+            if not found[len(rounds) - 1, ARCS]:
+                break
+            budget -= found[:, ARCS].sum() + BLIND * ROUND_COST + found[-1, ROUNDS] * ROUND_ARCS
+        return Pushed(totals[PUSHES], totals[ARCS], float(totals[MOVED]), threshold < math.inf)

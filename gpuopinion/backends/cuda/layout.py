@@ -5,10 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Array, namespace, to_host
-from ...graph.arcs import Arcs, blocks, from_sorted_keys, pack
+from ...errors import fault
+from ...graph.arcs import Arcs, pack
 from ...graph.store import Store
 from ..batches import BATCHES, batch_count, cautious_caps, relaxation_caps, row_keys
+from .audit import draw_sample
 from .device import Device, blocks_for
+from .renumbering import OnDevice, OnHost, sorted_rows
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW, TILE, Variant
 
 BATCH_ARCS = 4096  # the least that is worth a launch
@@ -39,33 +42,42 @@ class Layout:
     def __init__(self, device: Device, arcs: Arcs, turn: bool) -> None:
         """Sorts wherever `arcs` are. With `turn`, a node pulls from those who listen to it."""
         xp, up, n = namespace(arcs.heads), device.cupy.asarray, arcs.n_nodes
-        looped, loop = xp.zeros(n, np.int64), xp.zeros(n)
-        for part in blocks(arcs.n_arcs):
-            at = xp.flatnonzero(_tails(arcs, part) == arcs.heads[part]) + part.start
-            looped[arcs.heads[at]] = 1
-            loop[arcs.heads[at]] = 1.0 if arcs.weights is None else arcs.weights[at]
-        lengths = xp.bincount(arcs.heads, minlength=n) if turn and arcs.n_arcs else arcs.degrees()
-        numbers = xp.arange(n, dtype=np.int32)
-        count = min(
-            batch_count(arcs.n_arcs, BATCH_ARCS),
-            SMALL_BATCHES if arcs.n_arcs < SMALL_ARCS else BATCHES,
+        steps = OnHost(arcs) if xp is np else OnDevice(device, arcs)
+        lengths, loop = steps.counted(turn)
+        most = SMALL_BATCHES if arcs.n_arcs < SMALL_ARCS else BATCHES
+        count, numbers = (
+            min(batch_count(arcs.n_arcs, BATCH_ARCS), most),
+            xp.arange(n, dtype=np.int32),
         )
-        keys = xp.sort(pack(row_keys(numbers, lengths - looped, count, LONG_ROW), numbers))
-        order = keys.astype(np.int32)
-        rank = xp.empty(n, np.int32)
+        keys = xp.sort(pack(row_keys(numbers, lengths, count, LONG_ROW), numbers))
+        order, rank = keys.astype(np.int32), xp.zeros(n, np.int32)
         rank[order] = numbers
-        kept = arcs.n_arcs - int(looped.sum())
-        self.out = upload(device, _renumbered(arcs, rank, kept, False))
-        rows = upload(device, _renumbered(arcs, rank, kept, True)) if turn else self.out
-        self.tasked = Tasked(device, rows, up(keys >> 32))
         self.rank, self.order, self.loop = up(rank), up(order), up(loop[order])
+        wanted, kept = steps.checksum()[0], arcs.n_arcs - int((loop > 0).sum())
+
+        def renumbered(turned: bool) -> Arcs:
+            rows = upload(device, sorted_rows(arcs, steps.keys(rank, turned), kept))
+            if OnDevice(device, rows).checksum(self.order, turned) != (wanted, kept):
+                raise fault("the arcs that it laid out are not the graph's")
+            return rows
+
+        self.out = renumbered(False)
+        rows = renumbered(True) if turn else self.out
+        self.tasked = Tasked(device, rows, up(keys >> 32))
+        self.sample = draw_sample(device, arcs, lengths, turn)
         self.costs = up((arcs.degrees()[order] + 1).astype(np.float32))
         self.sizes = (rows.degrees() + 1).astype(np.float32)
         self.away, late = device.cupy.empty(n, np.float64), device.cupy.empty(n, np.float64)
         out = self.out.offsets, self.out.heads, self.out.weights, self.order, count
-        variant = self.tasked.variant
         device.launch(
-            "residual", "out_weights", variant, blocks_for(32 * n), n, *out, self.away, late
+            "layout",
+            "out_weights",
+            self.tasked.variant,
+            blocks_for(32 * n),
+            n,
+            *out,
+            self.away,
+            late,
         )
         self.caps = relaxation_caps(late, self.away)
         self._cautious: Array | None = None
@@ -83,27 +95,6 @@ def upload(device: Device, arcs: Arcs) -> Arcs:
     return Arcs(
         up(arcs.offsets), up(arcs.heads), None if arcs.weights is None else up(arcs.weights)
     )
-
-
-def _tails(arcs: Arcs, part: slice) -> Array:
-    xp = namespace(arcs.heads)
-    numbers = xp.arange(part.start, part.stop, dtype=arcs.offsets.dtype)
-    tails: Array = xp.searchsorted(arcs.offsets, numbers, side="right") - 1
-    return tails
-
-
-def _renumbered(arcs: Arcs, rank: Array, kept: int, turn: bool) -> Arcs:
-    xp, n = namespace(rank), arcs.n_nodes
-    keys = xp.empty(arcs.n_arcs, np.int64)
-    for part in blocks(arcs.n_arcs):
-        tails, heads = rank[_tails(arcs, part)], rank[arcs.heads[part]]
-        packed = pack(heads, tails) if turn else pack(tails, heads)
-        keys[part] = xp.where(tails == heads, np.int64(n << 32), packed)  # loops sort to the end
-    if arcs.weights is None:
-        keys.sort()
-        return from_sorted_keys(n, keys[:kept], None)
-    order = xp.argsort(keys)[:kept]
-    return from_sorted_keys(n, keys[order], arcs.weights[order])
 
 
 def plan(rows: Arcs, keys: Array) -> tuple[Array, list[tuple[int, int]]]:

@@ -16,10 +16,5 @@ def solve_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:
     return layout_bytes(n, m, weighted, both_ways) + n * STATE_PER_NODE + SPARE
 
 
-def sorting_bytes(n: int, m: int, weighted: bool) -> int:
-    """What laying a graph out on the device takes, beside the result. Else the host does it."""
-    return m * (60 if weighted else 24) + 48 * n
-
-
 def sampler_bytes(n: int, m: int, weighted: bool, cells: int) -> int:
     return m * (12 if weighted else 4) + 32 * n + 20 * cells + SPARE

@@ -7,8 +7,9 @@ import numpy as np
 from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
 from .device import Device, blocks_for
-from .sources import Variant
+from .sources import BLOCK, Variant
 
+LAUNCH_STEPS = 1024  # for a thread; a full grid then takes a fraction of a second on a slow card
 CELLS = 1 << 22  # nodes in the forests that grow side by side; one forest may have more
 
 
@@ -29,10 +30,18 @@ class CudaSampler:
         self.device.launch(file, name, self.variant, blocks_for(count), *args)
 
     def walks(self, first: int, count: int, strata: int) -> bool:
-        span = first, first + count, strata
         # Several walks for each thread, which is what evens out their lengths.
-        self._launch("walks", "walks", count // 8, *self.graph, *span, self.hits, self.counters)
-        return not self.counters.get()[0]  # waits
+        threads, fresh, counters = blocks_for(count // 8) * BLOCK, True, self.counters
+        paused = self.device.cupy.empty(3 * threads, np.int64)
+        while True:
+            counters.fill(0)
+            span = first, first + count, strata, fresh, LAUNCH_STEPS
+            self._launch(
+                "walks", "walks", count // 8, *self.graph, *span, paused, self.hits, counters
+            )
+            (unfinished, failed), fresh = counters.get().tolist(), False  # waits
+            if failed or not unfinished:
+                return not failed
 
     def forests(self, first: int, count: int) -> bool:
         together = min(max(CELLS // self.n, 1), count)

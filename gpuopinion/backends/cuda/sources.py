@@ -15,6 +15,9 @@ PIECE = 8192  # the most arcs that one block takes from a row
 TILE = 2048  # the most arcs in one block of short rows
 LANES = 4  # candidates in one reverse push
 BINS = 2048
+SMALL_ROUND = 4096  # arcs that one block pushes in less time than two launches take
+ROUND_ARCS = 256  # the cost of such a round, beside its arcs
+MOVED_UNIT = 2.0**-30  # so that the amounts of many rounds add up in 64 bits
 
 _PACKAGE = Path(__file__).parents[2]
 # Inside the package once installed, and beside it in a checkout.
@@ -29,6 +32,8 @@ class Variant(NamedTuple):
 
 # What each file's code depends on.
 FILES = {
+    "layout": ("wide", "weighted"),
+    "audit": (),
     "sweep": ("wide", "weighted", "precise"),
     "residual": ("wide", "weighted"),
     "forward": ("wide", "weighted"),
@@ -61,6 +66,9 @@ def source(file: str, variant: Variant) -> str:
         "TILE": TILE,
         "LANES": LANES,
         "BINS": BINS,
+        "SMALL_ROUND": SMALL_ROUND,
+        "ROUND_ARCS": ROUND_ARCS,
+        "MOVED_UNIT": MOVED_UNIT,
         "GRAIN": GRAIN,
         "MAX_STEPS": MAX_STEPS,
     }

@@ -5,46 +5,56 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, to_host
+from ...errors import fault
 from ...graph.store import Store
-from ..common import ArrayState, fold_loops
+from ..common import ArrayState
 from ..protocol import DEPTH, Begun, Correction, Pushed, Start, Step, Survey, Swept
-from .block import CudaBlock
+from .audit import TOLERANCE, check_balance, check_reverse
+from .block import SURVEYED, CudaBlock
 from .device import Device, blocks_for
 from .frontier import Frontier
 from .layout import Layout
-from .sources import BINS, LANES
+from .sources import BINS, LANES, MOVED_UNIT
 
 VECTORS = 5 + 2 * DEPTH  # that sweeps use: wanted, share, units, before, after, slots and changes
+OVERFLOWING = 1e250  # visits that prove nothing, and whose products may overflow
+SEARCH = 5  # numbers in the state of kernels/filter.cu
+USUAL_FIND = 32  # nodes that are fetched with their count, beyond the k that are asked for
 
 
 class CudaSystem(ArrayState):
     rounding = 48 + 2 * 8 + 2  # see rows.cuh and out_weights; and the product with a weight
     lanes = LANES
     lanes_cost = 0
+    waits, trusts_pushes = True, False
     rank: Array
 
     def __init__(
         self, device: Device, store: Store, layout: Layout, resistance: Array, adjoint: bool
     ) -> None:
         cupy, n = device.cupy, store.n_nodes
-        self.device, self.store, self.layout, self.adjoint, self.n = (
-            device,
-            store,
-            layout,
-            adjoint,
+        self.device, self.store, self.layout, self.adjoint = device, store, layout, adjoint
+        self.n, self.rank, self.variant, self.grid = (
             n,
+            layout.rank,
+            layout.tasked.variant,
+            blocks_for(n),
         )
-        self.rank, self.variant, self.grid = layout.rank, layout.tasked.variant, blocks_for(n)
         self.pushes_locally = not adjoint
         self.block = CudaBlock(device, layout.tasked, adjoint)
-        ordered = cupy.asarray(resistance)[layout.order]
-        self.absorb, self.share = fold_loops(ordered, layout.away, layout.loop)
-        self.x, self.r = cupy.empty(n, np.float64), cupy.empty(n, np.float64)
+        self.resistance = cupy.ascontiguousarray(cupy.asarray(resistance))
+        self.absorb, self.share, self.x, self.r = (cupy.empty(n, np.float64) for _ in range(4))
+        given = layout.order, self.resistance, layout.away, layout.loop
+        self.launch(
+            "residual", "start", self.grid, n, *given, self.absorb, self.share, self.x, self.r
+        )
+        self.largest_x = 1.0
+        self._pristine, self._unaudited, self._mass = True, False, float(n)
         # Sweeps, pushes and the filter take turns with this; see `space`.
-        self.workspace = cupy.empty(VECTORS * n, np.float64)
+        self.workspace = cupy.empty(VECTORS * n + SEARCH, np.float64)
         self.frontier = Frontier(device, self.variant, n, layout.out.n_arcs)
-        self.search, self.bins = cupy.empty(3, np.uint64), cupy.zeros(BINS, np.uint32)
+        self.bins = cupy.zeros(BINS, np.uint32)
 
     def space(self, first: int, count: int = 1, dtype: Any = np.float64) -> Array:
         """`count` vectors of the workspace, counted in vectors of `dtype`."""
@@ -54,13 +64,36 @@ class CudaSystem(ArrayState):
     def launch(self, file: str, name: str, blocks: int, *args: Any) -> None:
         self.device.launch(file, name, self.variant, blocks, *args)
 
+    def reset(self, source: Array | None, cushion: float | None = None) -> None:
+        if not (self._pristine and source is None and cushion is None):
+            super().reset(source, cushion)
+        self._pristine = False
+
     def certify(self) -> None:
         sent = self.space(0)
         self.launch("residual", "send", self.grid, self.n, self.share, self.adjoint, self.x, sent)
         self.block.residual(self.state, sent)
+        self._unaudited = True
 
     def survey(self, threshold: float) -> Survey:
-        return self.block.survey(self.state, self.layout.costs, threshold)
+        """No certificate is made but from a survey, so here each new residual is checked."""
+        block, sample = self.block, self.layout.sample
+        if self._unaudited:
+            state = self.resistance, self.absorb, self.share, self.source, self.x, self.r
+            rest = self.adjoint, TOLERANCE, *block.reduction[:2], block.out[SURVEYED:]
+            self.launch("audit", "recheck", sample.nodes.size, *sample, self.rank, *state, *rest)
+        survey, balance, agreed = block.balanced_survey(self.state, self.layout.costs, threshold)
+        self._mass, self.largest_x = survey.positive - survey.negative, survey.largest_x
+        # An overflow in x makes no certificate, but a residual of its own making is a fault.
+        if self._unaudited and balance.visits < OVERFLOWING:
+            if agreed != sample.nodes.size:
+                raise fault("its residual is not the graph's, at rows that were taken again")
+            if not self.adjoint:
+                check_balance(survey, balance, self.n)
+        elif self._unaudited:
+            survey = survey._replace(positive=math.nan)
+        self._unaudited = False
+        return survey
 
     def begin(self, start: Start) -> Begun:
         layout, real = self.layout, np.float64 if start.precise else np.float32
@@ -74,7 +107,7 @@ class CudaSystem(ArrayState):
         )
         return self.block.begin(self.state, self.work, start)
 
-    def sweep(self, step: Step) -> Swept:
+    def sweep(self, step: Step) -> Swept | None:
         self.block.mix(self.work, step, self.before)
         return self.block.sweep(self.work, step, self.before, self.after)
 
@@ -82,12 +115,11 @@ class CudaSystem(ArrayState):
         self.block.finish(self.x, self.work, tuple(scale * weight for weight in mix))
 
     def push(self, threshold: float, budget: int) -> Pushed:
-        survey = self.survey(threshold)
-        scale = 2.0 ** min(61 - math.frexp(survey.positive - survey.negative)[1], 900)
-        inbox, outflow = self.space(0, 1, np.uint64), self.space(1)
-        take, push = (scale, self.share, inbox, outflow, self.x, self.r), (scale, outflow, inbox)
-        pushed = self.frontier.run("forward", self.layout.out, float(threshold), budget, take, push)
-        return pushed._replace(moved=pushed.moved / scale)
+        # The mass was last surveyed; were it far greater now, the pushes would only be useless.
+        scale = 2.0 ** min(58 - math.frexp(self._mass)[1], 900)
+        rule = scale, self.share, self.space(0, 1, np.uint64), self.space(1), self.x, self.r
+        pushed = self.frontier.run("forward", self.layout.out, float(threshold), budget, rule)
+        return pushed._replace(moved=pushed.moved / scale / MOVED_UNIT)
 
     def refinement(self, nodes: Array, record: bool = False) -> "CudaRefinement":
         return CudaRefinement(self, nodes)
@@ -95,16 +127,26 @@ class CudaSystem(ArrayState):
     def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
         worth = None if worth is None else self._contiguous(worth)
         scores = self.n, self.layout.order, self.absorb, self.x, worth
-        self.search.fill(0)
+        space = self.workspace.view(np.int64)
+        search, found = space[:SEARCH].view(np.uint64), space[SEARCH:]
+        search.fill(0)
         for shift in (52, 41):
-            self.launch("filter", "histogram", self.grid, *scores, shift, self.search, self.bins)
-            self.launch("filter", "narrow", 1, min(k, self.n), shift, self.search, self.bins)
-        found: Any = self.space(0, 1, np.int32), self.space(1)
-        self.launch("filter", "gather", self.grid, *scores, float(ratio), self.search, *found)
-        count = int(self.search.get()[2])  # waits
-        nodes, rho = (column[:count].get() for column in found)
+            self.launch("filter", "histogram", self.grid, *scores, shift, search, self.bins)
+            self.launch("filter", "narrow", 1, min(k, self.n), shift, search, self.bins)
+        self.launch("filter", "gather", self.grid, *scores, float(ratio), search, found)
+        self.launch("filter", "recount", self.grid, *scores, float(ratio), search)
+        words = to_host(space[: SEARCH + 2 * min(k + k // 8 + USUAL_FIND, self.n)])  # waits
+        floor, (count, leading, listed) = (
+            float(words[:1].view(np.float64)[0]),
+            words[2:SEARCH].tolist(),
+        )
+        pairs = words[SEARCH:] if SEARCH + 2 * count <= words.size else to_host(found[: 2 * count])
+        nodes, rho = pairs[: 2 * count : 2], pairs[1 : 2 * count : 2].view(np.float64)
+        # Counted apart from the search: k nodes reach the floor, and none was left off the list.
+        if listed != count or (floor > 0 and leading < min(k, self.n)):
+            raise fault("its list of the leading nodes is incomplete")
         order = np.argsort(nodes)
-        return nodes[order].astype(np.int64), rho[order]
+        return nodes[order], rho[order]
 
     def weigh(self, values: Array) -> float:
         state = self.layout.order, self.absorb, self.x, self._contiguous(values)
@@ -122,16 +164,23 @@ class CudaRefinement:
         system.workspace.fill(0)
         rows = system.places(nodes)
         system.launch("reverse", "seed", 1, nodes.size, rows, system.absorb, self.residuals)
+        self.estimates, self.steps = to_host(system.absorb[rows] * system.x[rows]), 0
 
     def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
         system = self.system
-        take = system.absorb, self.residuals, self.amounts, self.totals
-        push = system.share, self.amounts, self.residuals
+        rule = system.absorb, system.share, self.residuals, self.amounts, self.totals
         pushed = system.frontier.run(
-            "reverse", system.layout.tasked.rows, float(threshold), budget, take, push
+            "reverse", system.layout.tasked.rows, float(threshold), budget, rule
         )
-        state = system.r, self.totals
-        return system.block.reduce("reverse", "correct", system.variant, self.count, *state), pushed
+        state = system.r, system.x, system.source, system.absorb, self.residuals, self.totals
+        sums = system.block.reduce("reverse", "correct", system.variant, 2 * LANES + 1, *state)
+        self.steps += pushed.arcs + pushed.pushes
+        check_reverse(
+            sums[LANES : LANES + self.count], self.estimates, self.steps, system.largest_x
+        )
+        if pushed.done and not sums[-1] <= threshold * (1 + TOLERANCE):
+            raise fault("its reverse pushes left a node unsettled")
+        return sums[: self.count], pushed._replace(moved=0.0)
 
     def reached(self) -> Array:
         totals: Any = self.totals.reshape(-1, LANES).sum(axis=1)[self.system.rank]

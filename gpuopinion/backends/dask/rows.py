@@ -12,10 +12,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import collected_warnings, warn
-from ...graph.arcs import Arcs, blocks, from_pairs, offset_type
+from ...graph.arcs import Arcs, from_pairs, offset_type
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
 from ..batches import BATCHES, relaxation_caps, row_keys
+from ..checksum import checksum
 from ..common import block_rounding, row_sum_rounding, row_sums
 from ..cuda.sources import LONG_ROW
 from .census import SplitEdges
@@ -150,19 +151,10 @@ def _loops(block: Block) -> Array:
 
 def _tally(raw: Raw, check: bool) -> Tally:
     rows, imbalance = raw[0].rows, 0
-    tails = rows.tails() + raw[0].base if check else rows.heads[:0]
-    for part in blocks(tails.size):
-        u, v = tails[part].astype(np.uint64), rows.heads[part].astype(np.uint64)
-        weights = np.ones(u.size) if rows.weights is None else rows.weights[part]
-        for sign, key in ((1, u << np.uint64(32) | v), (-1, v << np.uint64(32) | u)):
-            imbalance += sign * int(_scrambled(_scrambled(key) ^ weights.view(np.uint64)).sum())
+    if check:
+        ends = rows.tails() + raw[0].base, rows.heads
+        imbalance = checksum(*ends, rows.weights) - checksum(*ends[::-1], rows.weights)
     return Tally(rows.n_arcs, rows.weights is not None, imbalance, raw[1])
-
-
-def _scrambled(words: Array) -> Array:
-    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        words = (words ^ words >> np.uint64(31)) * np.uint64(multiplier)
-    return words
 
 
 def _order(raw: Raw) -> Array:

@@ -24,7 +24,7 @@ ROUND_COST = 200_000  # the latency of a round of tasks, in arc updates
 
 class DaskSystem:
     lanes = lanes_cost = 0
-    pushes_locally = False
+    pushes_locally, waits, trusts_pushes = False, True, True  # each round ends in a fresh residual
 
     def __init__(self, cluster: Cluster, rows: Rows, resistance: Array, adjoint: bool) -> None:
         self.cluster, self.rows, self.adjoint = cluster, rows, adjoint
@@ -72,6 +72,9 @@ class DaskSystem:
             values[mask] = part
         return values
 
+    def whole(self, name: str) -> Array:
+        return self.read(name)
+
     def write(self, name: str, nodes: Array, values: Array) -> None:
         given = ([array[mask] for mask in self._masks(nodes)] for array in (nodes, values))
         self.state = self._each(tasks.written, self.state, name, *given, self.rows.parts)
@@ -93,9 +96,11 @@ class DaskSystem:
         self.sweeping = self._each(tasks.begin, self.sites, self.state, start)
         return Begun(*map(sum, zip(*self._found(), strict=True)))
 
-    def sweep(self, step: Step) -> Swept:
+    def sweep(self, step: Step) -> Swept | None:
         sent = self._each(tasks.sending_mixed, self.sites, self.sweeping, step)
         self.sweeping = self._each(tasks.sweep, self.sites, self.sweeping, [sent] * len(sent), step)
+        if step.quiet:
+            return None
         gram, total, above, peak = zip(*self._found(), strict=True)
         return Swept(np.sum(gram, axis=0), sum(total), sum(above), max(peak))
 

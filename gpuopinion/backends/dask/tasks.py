@@ -125,8 +125,12 @@ def certified(site: Site, state: State, pieces: list[Array], clip: bool) -> Stat
     xp = namespace(sent)
     x = xp.maximum(state.x, 0.0) if clip else state.x
     state = state._replace(x=x, r=xp.empty(x.size, np.float64))
-    for block, own in site.each():
+    for (block, own), kept in zip(site.each(), site.blocks, strict=True):
         block.residual(_rows(state, own), sent)
+        if xp is not np:
+            from ..cuda.audit import check_block
+
+            check_block(kept.rows, _rows(state, own), np.concatenate(pieces), site.adjoint)
     return state
 
 

@@ -19,7 +19,12 @@ def column_names(frame: Any) -> list[Any]:
         raise InputError(
             f"cannot make a graph from a {type(frame).__name__}; pass a table of edges"
         )
-    return list(names.to_pandas() if hasattr(names, "to_pandas") else names)
+    return _listed(names)
+
+
+def _listed(index: Any) -> list[Any]:
+    """A cuDF index cannot be iterated."""
+    return list(index.to_pandas() if hasattr(index, "to_pandas") else index)
 
 
 def frame_columns(frame: Any, options: EdgeOptions, origin: str) -> EdgeColumns:
@@ -35,7 +40,7 @@ def from_frame(
     frame: Any, nodes: Any, options: EdgeOptions, origin: str = "the edge table"
 ) -> EdgeList:
     names = column_names(frame)
-    if hasattr(frame, "index") and len(names) == len(frame) > 2 and list(frame.index) == names:
+    if hasattr(frame, "index") and len(names) == len(frame) > 2 and _listed(frame.index) == names:
         raise InputError(
             "this frame looks like an adjacency matrix, not a table of edges; "
             "use Graph(frame.to_numpy(), nodes=frame.index)"

@@ -17,6 +17,11 @@ _ORIGIN = "the cuGraph graph"
 def from_cugraph(graph: Any, options: EdgeOptions) -> EdgeList:
     if not hasattr(graph, "decompress_to_edgelist"):
         raise InputError(f"cannot make a graph from a {type(graph).__name__}")
+    # A graph that is stored transposed, as `pagerank` leaves it, lists its arcs backwards. `nodes`
+    # turns it back; but for a graph that has no edge list, only listing its arcs once does.
+    nodes = graph.nodes()
+    if getattr(graph, "edgelist", None) is None:
+        graph.decompress_to_edgelist(return_unrenumbered_edgelist=False)
     frame = graph.decompress_to_edgelist(return_unrenumbered_edgelist=True)
     if hasattr(frame, "compute"):
         raise InputError("for a multi-GPU cuGraph graph, pass its Dask edge frame instead")
@@ -26,27 +31,20 @@ def from_cugraph(graph: Any, options: EdgeOptions) -> EdgeList:
     weight = options.weight_attribute([name for name in names if name == "weight"], _ORIGIN)
     place = None if weight is None else names.index(weight)
     columns = EdgeColumns(names.index("src"), names.index("dst"), place, None)
-    edges = frame_edges(frame, columns, graph.nodes(), _ORIGIN)
+    edges = frame_edges(frame, columns, nodes, _ORIGIN)
     edges.directed = bool(graph.is_directed())
     if edges.directed:
-        _orient(edges, graph)
+        _check_direction(edges, graph)
     return edges
 
 
-def _orient(edges: EdgeList, graph: Any) -> None:
-    """A graph that is stored transposed may list its arcs backwards; its degrees tell."""
+def _check_direction(edges: EdgeList, graph: Any) -> None:
+    """Against its degrees, which would show most changes in how cuGraph lists arcs."""
     degrees, n = graph.out_degree(), edges.labels.n
     expected = np.zeros(n, np.int64)
     places = edges.labels.find(as_labels(degrees["vertex"]))
     expected[places[places >= 0]] = degrees["degree"].to_numpy()[places >= 0]
-    if not edges.tails.size:
-        return
     xp = namespace(edges.tails)
-    forward, backward = (
-        np.array_equal(to_host(xp.bincount(ends, minlength=n)), expected)
-        for ends in (edges.tails, edges.heads)
-    )
-    if not forward and not backward:
+    starts = xp.searchsorted(xp.sort(edges.tails), xp.arange(n + 1, dtype=edges.tails.dtype))
+    if not np.array_equal(np.diff(to_host(starts)), expected):
         raise InputError(f"the arcs that {_ORIGIN} lists do not match its out-degrees")
-    if not forward:
-        edges.tails, edges.heads = edges.heads, edges.tails

@@ -17,10 +17,11 @@ FUNCTIONS = {
     "arange": ["dtype"],
     "argsort": [],
     "ascontiguousarray": [],
-    "bincount": ["weights", "minlength"],
     "concatenate": [],
     "cumsum": [],
     "flatnonzero": [],
+    "fmax": [],
+    "fmin": [],
     "full": [],
     "maximum": [],
     "minimum": [],
@@ -51,9 +52,31 @@ COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
 SPECIAL = ["__version__", "asarray", "empty", "ndarray", "RawModule", "get_default_memory_pool"]
 NEED_ARRAYS = set(FUNCTIONS) - {"arange", "full", "ones", "zeros"}
 
-log = Counter()  # launches by name; "downloads" and "uploads", and their bytes
+# Bytes of workspace for each element, beyond the result. `bincount` is left out of the tables for
+# taking 3,000 a bin, and for adding weights in no fixed order.
+WORKSPACE = {"sort": 8, ".sort": 8, "argsort": 24, "flatnonzero": 8, "nonzero": 8, "cumsum": 8}
+VIEWS = {".view", ".reshape", "ascontiguousarray"}
+
+# Our "launches", and by name; CuPy's own "operations"; "downloads" and "uploads", and their bytes.
+log = Counter()
 launches = []  # (kernel, blocks, arguments) while a test keeps `recording` on
-settings = types.SimpleNamespace(seed=0, free=10**10, recording=False, device=0)
+DEFAULTS = {
+    "seed": 0,
+    "recording": False,
+    "device": 0,
+    "free": 10**10,  # the largest allocation that succeeds
+    "hidden": 0,  # how much of that is in RMM's pool, where the driver counts it as used
+    "fail_at": (),  # the allocations that fail, by number
+    "capability": (8, 9),
+    "runtime": 13_000,
+}
+settings = types.SimpleNamespace(**DEFAULTS)
+
+
+def _allocate(size):
+    log.update({"allocations": 1, "bytes cached": size})
+    if size > settings.free or log["allocations"] in settings.fail_at:
+        raise MemoryError("std::bad_alloc: out_of_memory")  # RMM's, and not CuPy's subclass
 
 
 def _unwrap(value):
@@ -78,10 +101,16 @@ def _checked(name, function, keywords):
             raise TypeError(f"{name} needs device arrays")
         if name == "searchsorted" and not isinstance(args[1], ndarray):
             raise NotImplementedError("CuPy searches for arrays only")
-        if name == "bincount" and not args[0].size:
-            raise ValueError("CuPy's bincount refuses an empty array")
         with np.errstate(all="ignore"):
-            return _wrap(function(*_unwrap(args), **{k: _unwrap(v) for k, v in kwargs.items()}))
+            result = function(*_unwrap(args), **{k: _unwrap(v) for k, v in kwargs.items()})
+        if name not in VIEWS:
+            log["operations"] += 1
+            size = WORKSPACE.get(name, 0) * getattr(args[0], "size", 0) + getattr(
+                result, "nbytes", 0
+            )
+            if size and not name.startswith(".__i"):
+                _allocate(size)
+        return _wrap(result)
 
     return call
 
@@ -108,6 +137,7 @@ class ndarray:
         return len(self._data)
 
     def __getitem__(self, index):
+        log["operations"] += isinstance(index, ndarray)
         return _wrap(self._data[_unwrap(index)])
 
     def __setitem__(self, index, value):
@@ -141,17 +171,16 @@ def asarray(values):
     if isinstance(values, ndarray):
         return values
     data = np.array(values, order="K")
+    _allocate(data.nbytes)
     log.update({"uploads": 1, "bytes up": data.nbytes})
     return ndarray(data)
 
 
 def empty(shape, dtype):
     """Poison: NaN as a float, and far out of range as an index."""
+    _allocate(int(np.prod(shape)) * np.dtype(dtype).itemsize)
     data = np.empty(shape, dtype)
-    if data.nbytes > settings.free:
-        raise MemoryError("out of memory")
     data.view(np.uint8)[...] = 0xFF if data.dtype.kind == "f" else 0x7B
-    log["allocations"] += 1
     return ndarray(data)
 
 
@@ -179,8 +208,8 @@ def _launch(kernel, grid, block, args):
             if not arg.flags.c_contiguous:
                 raise TypeError(f"{kernel.name}: argument {place} is strided")
             arg, found = np.atleast_1d(arg._data), arg.dtype.str[1:] + "*"
-        elif arg is None:
-            found = wanted.rstrip("*") + "*"
+        elif type(arg) is np.uint64 and not arg and wanted.endswith("*"):
+            arg, found = None, wanted  # None itself is refused: before 14.0, CuPy passed garbage
         else:
             found = arg.dtype.str[1:] if isinstance(arg, np.generic) else type(arg).__name__
         if found != wanted:
@@ -194,15 +223,21 @@ def _launch(kernel, grid, block, args):
 
 cupy = types.ModuleType("cupy")
 vars(cupy).update({name: _checked(name, getattr(np, name), kw) for name, kw in FUNCTIONS.items()})
-cupy.__version__ = "stand-in"
+cupy.__version__ = "14.2.0"
 cupy.asarray, cupy.empty, cupy.ndarray, cupy.RawModule = asarray, empty, ndarray, RawModule
-cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_bytes=lambda: 0)
+cupy.get_default_memory_pool = lambda: types.SimpleNamespace(
+    free_bytes=lambda: 0, free_all_blocks=lambda: log.pop("bytes cached", None)
+)
 cupy.cuda = types.SimpleNamespace(
     runtime=types.SimpleNamespace(
         getDevice=lambda: settings.device,
         getDeviceCount=lambda: 2,
-        getDeviceProperties=lambda _: {"name": b"SIMT harness"},
-        memGetInfo=lambda: (settings.free, settings.free),
+        getDeviceProperties=lambda _: (
+            {"name": b"SIMT harness"}
+            | dict(zip(("major", "minor"), settings.capability, strict=True))
+        ),
+        runtimeGetVersion=lambda: settings.runtime,
+        memGetInfo=lambda: (settings.free - settings.hidden, settings.free),
     )
 )
 
@@ -215,7 +250,7 @@ def install(monkeypatch):
 
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     device._probed.cache_clear()
-    vars(settings).update(seed=0, free=10**10, recording=False, device=0)
+    vars(settings).update(DEFAULTS)
     log.clear()
     launches.clear()
     return cupy

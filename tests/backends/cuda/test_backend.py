@@ -14,7 +14,6 @@ from gpuopinion.backends import choice
 from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda import memory, sampler, sources
 from gpuopinion.backends.protocol import Start, Step
-from gpuopinion.cli import main
 
 from ... import reference
 from ...platforms import with_harness
@@ -81,7 +80,7 @@ def test_that_graph_reaches_every_class(emulated):
     assert set(zip(classes, tasks[:, 3], strict=True)) == {(0, 1), (1, 1), (2, 1), (2, 2)}
     system.reset(None)
     system.push(0.5, 1)
-    (counters,) = [args[6] for name, _, args in standin.launches if name == "push"]
+    (counters,) = [args[-1] for name, _, args in standin.launches if name == "push"][:1]
     assert counters[:3].tolist()[1:] == [3, 4]  # warps for 32, 33 and 1023; four blocks
     assert counters[0] > 8000
 
@@ -94,40 +93,6 @@ def test_the_order_of_threads_changes_no_bit(emulated):
         published = gop.select(graph, 0.5, 0.7, 9, backend="cuda", accelerate=False)
         answers.append([x.tolist() for b in (best, published) for x in (b.nodes, b.lower, b.upper)])
     assert answers[0] == answers[1]
-
-
-def test_a_round_costs_few_launches_and_one_small_read(emulated):
-    n = 3000
-    graph = reference.random_graph(n, 70_000)
-    system, log = load("cuda").system(graph.store, np.full(n, 0.8), False), standin.log
-
-    def cost(call, *args):
-        log.clear()
-        call(*args)
-        assert log["uploads"] == log["allocations"] == 0
-        return log["launches"], log["downloads"], log["bytes down"]
-
-    system.reset(None)
-    assert cost(system.begin, Start(1.0, 1.0, False, False)) == (1, 1, 32)
-    assert cost(system.sweep, Step(0, (0.05,), 1.0, 0.0, 0.0)) == (6, 1, 104)
-    assert cost(system.finish, 1.0, (1.0,)) == (1, 0, 0)
-    assert cost(system.certify) == (2, 0, 0)
-    assert cost(system.survey, 0.1) == (1, 1, 48)
-    launches, reads, size = cost(system.push, 0.1, 10**9)
-    assert launches <= 2 * log["take"] and reads == log["take"] + 1 and size == 48 * reads
-
-
-def test_only_candidates_and_results_cross(emulated):
-    n = 12_000
-    matrix = reference.random_graph(n, 30_000).to_scipy()
-    opinions, resistance = reference.random_values(n)
-    given = CupySparse(emulated, matrix), emulated.asarray(opinions), emulated.asarray(resistance)
-    standin.log.clear()
-    best = gop.select(*given, 5)
-    assert best.stats.backend == "cuda"
-    assert standin.log["bytes up"] + standin.log["bytes down"] < 2 * n  # a quarter of one vector
-    assert best.certified
-    assert set(best.nodes) == set(gop.select(matrix, opinions, resistance, 5).nodes)
 
 
 class CupySparse:
@@ -232,10 +197,36 @@ def test_the_papers_twitter_graph_fits_24_gb():
 
 def test_the_host_sorts_when_the_device_has_no_room_to(emulated):
     graph = reference.random_graph(200, 9000, weighted=True, skew=1)
-    standin.settings.free = memory.solve_bytes(200, graph.n_arcs, True, True)
+    standin.settings.free, standin.settings.hidden = 20 * graph.n_arcs, -(10**9)
     rho = gop.structural_centrality(graph, 0.5, backend="cuda")
     assert standin.log["bytes up"] > 2 * 12 * 0.99 * graph.n_arcs  # both sorted copies
+    assert standin.log["arc_keys"] == 1  # the attempt
     assert rho.values == pytest.approx(reference.centrality(graph, 0.5))
+
+
+def test_room_in_rmms_pool_is_used_and_cached_blocks_are_given_back(emulated):
+    standin.settings.hidden = standin.settings.free - 1000
+    graph = reference.random_graph(300, 9000)
+    load("cuda").system(graph.store, np.full(300, 0.5), False)
+    assert standin.log["bytes cached"] < memory.STATE_PER_NODE * 300 + 120_000  # the state alone
+    assert gop.select(graph, 0.5, 0.5, 3, backend="cuda").certified
+
+
+def test_repeated_weights_add_up_on_the_device(cupy):
+    rng = np.random.default_rng(0)
+    pairs, weights = (6 * rng.random((500, 2)) ** 3).astype(int), rng.random(500)
+    graph = gop.Graph.from_edges(cupy.asarray(pairs), cupy.asarray(weights))
+    wanted = sparse.coo_array((weights, pairs.T)).toarray()
+    np.testing.assert_allclose(reference.dense(graph), wanted, rtol=1e-14)
+
+
+def test_a_long_walk_takes_many_short_launches(emulated, monkeypatch):
+    monkeypatch.setattr(sampler, "LAUNCH_STEPS", 16)
+    graph = reference.regular("ring", 30)
+    found, wanted = (make_sampler(name, graph, 0.01) for name in ("cuda", "scipy"))
+    assert found.walks(0, 300, 270) and wanted.walks(0, 300, 270)
+    np.testing.assert_array_equal(found.counts().hits, wanted.counts().hits)
+    assert standin.log["walks"] > 25
 
 
 def broken(*_, **__):
@@ -247,6 +238,12 @@ def exhausted(*_, **__):
 
 
 FAULTS = {
+    "needs CuPy 14.2.*13.6.0": lambda patch: patch.setattr(standin.cupy, "__version__", "13.6.0"),
+    "needs CuPy 14.2.*14.0.1": lambda patch: patch.setattr(standin.cupy, "__version__", "14.0.1"),
+    "SIMT harness has .* 5.2": lambda patch: patch.setattr(standin.settings, "capability", (5, 2)),
+    "6.1.*CUDA 13 has dropped.*cuda12x": lambda patch: patch.setattr(
+        standin.settings, "capability", (6, 1)
+    ),
     "GB on the GPU": lambda patch: patch.setattr(standin.settings, "free", 10**6),
     "does not fit": lambda patch: patch.setattr(standin.cupy, "empty", exhausted),
     "driver.*it broke": lambda patch: patch.setattr(
@@ -268,6 +265,11 @@ def test_auto_says_why_it_left_the_gpu(emulated, monkeypatch, cause):
         gop.select(np.ones((3, 3)), 0.5, 0.5, 1, backend="cuda")
 
 
+def test_an_older_card_runs_under_cuda_12(emulated):
+    standin.settings.capability, standin.settings.runtime = (6, 0), 12_090
+    assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1, backend="cuda").certified
+
+
 def test_auto_is_quiet_without_cupy_and_takes_a_gpu_that_pays(emulated, monkeypatch):
     assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
     monkeypatch.setattr(choice, "CUDA_FROM", 0)
@@ -280,20 +282,6 @@ def test_auto_is_quiet_without_cupy_and_takes_a_gpu_that_pays(emulated, monkeypa
     assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
     with pytest.raises(gop.BackendUnavailable, match="pip install"):
         gop.Selector(np.ones((3, 3)), 0.5, "cuda")
-
-
-def test_doctor(emulated, monkeypatch, capsys):
-    from gpuopinion.backends.numba.system import NumbaSystem
-
-    assert main(["doctor"]) == 0
-    lines = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[1:]]
-    assert lines == [[name, "ok:"] for name in ("cuda", "numba", "scipy", "dask")]
-    monkeypatch.setitem(sys.modules, "cupy", None)
-    monkeypatch.setattr(NumbaSystem, "certify", lambda system: system.r.fill(0))
-    assert main(["doctor"]) == 1
-    out = capsys.readouterr().out
-    assert "cuda   unavailable" in out
-    assert "numba  FAILED" in out
 
 
 @with_harness

@@ -1,5 +1,8 @@
 """Every module compiles under NVRTC, as CuPy would be given it, with no register spilled."""
 
+import ctypes
+import functools
+import importlib.metadata
 import re
 import sys
 
@@ -11,22 +14,33 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="NVRTC is instal
 ADDED_BY_CUPY = ["-ftz=true", "--device-as-default-execution-space"]
 
 
-def nvrtc_log(code, options, arch):
-    from cuda.bindings import nvrtc
+@functools.cache
+def nvrtc(major):
+    """By ctypes, because one process needs both: CUDA 13 has dropped the cards under 7.5."""
+    name = "nvidia-cuda-nvrtc" if major == 13 else "nvidia-cuda-nvrtc-cu12"
+    files = [file.locate() for file in importlib.metadata.files(name)]
+    ctypes.CDLL(next(file for file in files if re.match(r"libnvrtc-builtins\.so", file.name)))
+    return ctypes.CDLL(next(file for file in files if file.name == f"libnvrtc.so.{major}"))
 
+
+def nvrtc_log(code, options, arch):
+    library, program, size = nvrtc(13 if arch >= 75 else 12), ctypes.c_void_p(), ctypes.c_size_t()
     flags = [
         x.encode() for x in (*options, *ADDED_BY_CUPY, f"-arch=sm_{arch}", "--ptxas-options=-v")
     ]
-    _, program = nvrtc.nvrtcCreateProgram(code.encode(), b"module.cu", 0, [], [])
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), flags)
-    log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
-    nvrtc.nvrtcGetProgramLog(program, log)
-    nvrtc.nvrtcDestroyProgram(program)
-    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
-    return log.decode().replace("\0", "")
+    library.nvrtcCreateProgram(ctypes.byref(program), code.encode(), b"module.cu", 0, None, None)
+    status = library.nvrtcCompileProgram(
+        program, len(flags), (ctypes.c_char_p * len(flags))(*flags)
+    )
+    library.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    log = ctypes.create_string_buffer(size.value)
+    library.nvrtcGetProgramLog(program, log)
+    library.nvrtcDestroyProgram(ctypes.byref(program))
+    assert status == 0, log.value.decode()
+    return re.sub(r".*Architectures prior to .* are deprecated.*", "", log.value.decode())
 
 
-@pytest.mark.parametrize("arch", [75, 80, 90, 100, 120])
+@pytest.mark.parametrize("arch", [60, 70, 75, 80, 90, 100, 120])
 @pytest.mark.parametrize("file", sources.FILES)
 def test_compiles_without_spills(file, arch):
     for variant in sources.variants(file):

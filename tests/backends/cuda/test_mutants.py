@@ -2,8 +2,11 @@
 
 import pytest
 
+import gpuopinion as gop
 from gpuopinion.backends.cuda import sources
+from gpuopinion.errors import BackendUnavailable
 
+from ... import reference
 from ...solve import test_samplers
 from .harness import KernelFault
 from .test_backend import check_every_degree
@@ -11,6 +14,10 @@ from .test_backend import check_every_degree
 
 def solve():
     check_every_degree(False)
+
+
+def pushes():
+    gop.select(reference.random_graph(99, 300), 0.5, 0.5, 1, backend="cuda", accelerate=False)
 
 
 def walks():
@@ -25,7 +32,7 @@ def forests():
 
 RACE = KernelFault, "data race|has not written"
 OUTSIDE = KernelFault, "outside the kernel's arguments"
-WRONG = AssertionError, None
+WRONG = (AssertionError, BackendUnavailable), None
 # name: (module, old text, new text, what runs it, what catches it)
 MUTANTS = {
     "dropped barrier after the tile": (
@@ -65,8 +72,8 @@ MUTANTS = {
     ),
     "plain flag in the enqueue": (
         "forward",
-        "atomicExch(&is_touched[v], 1) == 0",
-        "is_touched[v]++ == 0",
+        "atomicExch(&f.is_touched[v], 1) == 0",
+        "f.is_touched[v]++ == 0",
         solve,
         RACE,
     ),
@@ -125,6 +132,20 @@ MUTANTS = {
         "seed, unsigned(walk), step++",
         walks,
         WRONG,
+    ),
+    "dropped barrier between small rounds": (
+        "forward",
+        "spread(f, counters, rule);\n    __syncthreads();",
+        "spread(f, counters, rule);",
+        pushes,
+        RACE,
+    ),
+    "plain count of lengths": (
+        "layout",
+        "atomicAdd(&lengths[turn ? head : tail], 1)",
+        "++lengths[turn ? head : tail]",
+        solve,
+        RACE,
     ),
     "plain count of hits": ("walks", "atomicAdd(&hits[u], u64(1))", "++hits[u]", walks, RACE),
     "a cycle popped twice": (

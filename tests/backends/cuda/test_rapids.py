@@ -1,5 +1,6 @@
 """cuDF and cuGraph, against mocks of the calls that are used. Neither imports without a GPU."""
 
+import contextlib
 import sys
 import types
 
@@ -23,6 +24,9 @@ class Series:
         self.dtype, self.null_count = self.values.dtype, int(self.values.isna().sum())
         self.to_numpy = self.values.to_numpy
 
+    def __iter__(self):
+        raise TypeError("cuDF's objects are not iterable")
+
     def to_pandas(self):
         return self.values
 
@@ -39,6 +43,7 @@ class DataFrame:
     def __init__(self, columns):
         self.frame = pd.DataFrame(columns)
         self.columns, self.dtypes, self.iloc = self.frame.columns, self.frame.dtypes, self
+        self.index = Series(self.frame.index)
 
     def __len__(self):
         return len(self.frame)
@@ -51,8 +56,10 @@ class Graph:
     __module__ = "cugraph"
 
     def __init__(self, directed=False):
-        self.network, self.backwards = nx.DiGraph() if directed else nx.Graph(), False
+        self.network = nx.DiGraph() if directed else nx.Graph()
         self.is_directed = self.network.is_directed
+        self.transposed = False  # as `store_transposed` or `pagerank` leaves it
+        self.edgelist = object()  # None for a graph that was built from an adjacency list
 
     def from_cudf_edgelist(self, frame, source, destination, weight, store_transposed, vertices):
         self.network.add_nodes_from(vertices.values)
@@ -61,12 +68,11 @@ class Graph:
         )
 
     def decompress_to_edgelist(self, return_unrenumbered_edgelist):
-        arcs = self.network.to_directed()
-        return DataFrame(
-            nx.to_pandas_edgelist(arcs.reverse() if self.backwards else arcs, "src", "dst")
-        )
+        arcs, backwards, self.transposed = self.network.to_directed(), self.transposed, False
+        return DataFrame(nx.to_pandas_edgelist(arcs.reverse() if backwards else arcs, "src", "dst"))
 
     def nodes(self):
+        self.transposed &= self.edgelist is None
         return Series(sorted(self.network))
 
     def out_degree(self):
@@ -84,7 +90,7 @@ def scores(name, values):
 @pytest.mark.parametrize(("directed", "backwards"), [(True, False), (True, True), (False, False)])
 def test_cugraph_keeps_its_labels_and_direction(emulated, labels, directed, backwards):
     given = Graph(directed)
-    given.backwards = backwards
+    given.transposed = backwards
     given.network.add_nodes_from(labels)
     given.network.add_weighted_edges_from(
         [(labels[0], labels[1], 2.0), (labels[2], labels[1], 3.0)]
@@ -97,15 +103,51 @@ def test_cugraph_keeps_its_labels_and_direction(emulated, labels, directed, back
     )
 
 
+@pytest.mark.parametrize("edgelist", [None, object()])
+def test_a_transposed_graph_whose_degrees_cannot_tell(emulated, edgelist):
+    weights = np.array([[0, 1, 2], [30, 0, 4], [5, 60, 0]])
+    given = Graph(True)
+    given.network.add_edges_from(
+        nx.from_numpy_array(weights, create_using=nx.DiGraph).edges(data=True)
+    )
+    given.transposed, given.edgelist = True, edgelist
+    np.testing.assert_array_equal(reference.dense(gop.Graph(given)), weights)
+
+
+def test_a_cudf_frame_of_three_by_three(emulated):
+    frame = DataFrame({"src": [0, 1, 2], "dst": [1, 2, 2], "weight": [1.0, 2.0, 3.0]})
+    assert reference.dense(gop.Graph(frame, directed=True)).tolist() == [
+        [0, 1, 0],
+        [0, 0, 2],
+        [0, 0, 3],
+    ]
+
+
 def test_a_cudf_frame_stays_on_the_device(emulated):
     frame = DataFrame({"src": [30, 10], "dst": [20, 20], "weight": np.float32([1, 2])})
     best = gop.select(gop.Graph(frame, directed=True), 0.0, 0.5, 1)
     assert (best.nodes.tolist(), best.stats.backend) == ([20], "cuda")
 
 
-@pytest.mark.parametrize("method", ["degree", "pagerank", "betweenness"])
-def test_baselines_go_to_cugraph_on_a_gpu(emulated, monkeypatch, method):
-    made = []
+class FailedToConvergeError(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("method", "error"),
+    [
+        *((method, None) for method in ("degree", "pagerank", "betweenness")),
+        ("pagerank", FailedToConvergeError()),
+        ("degree", MemoryError("std::bad_alloc: out_of_memory")),
+        ("betweenness", RuntimeError("non-success value returned from cugraph: std::bad_alloc")),
+    ],
+)
+def test_baselines_go_to_cugraph_on_a_gpu(emulated, monkeypatch, method, error):
+    def fail(*_, **__):
+        raise error
+
+    made, exceptions = [], types.SimpleNamespace(FailedToConvergeError=FailedToConvergeError)
+    monkeypatch.setitem(sys.modules, "cugraph.exceptions", exceptions)
     cugraph = types.SimpleNamespace(
         Graph=lambda directed: made.append(Graph(directed)) or made[-1],
         pagerank=lambda g, alpha, max_iter, tol: scores(
@@ -120,7 +162,12 @@ def test_baselines_go_to_cugraph_on_a_gpu(emulated, monkeypatch, method):
         sys.modules, "cudf", types.SimpleNamespace(DataFrame=DataFrame, Series=Series)
     )
     graph = reference.random_graph(60, 300, weighted=True)
-    found, wanted = (
-        gop.select(graph, 0.5, 0.5, 5, method=method, backend=b) for b in ("cuda", "scipy")
-    )
+    wanted = gop.select(graph, 0.5, 0.5, 5, method=method, backend="scipy")
+    if error:
+        cugraph.pagerank = cugraph.betweenness_centrality = fail
+        monkeypatch.setattr(Graph, "in_degree", fail)
+    with (
+        pytest.warns(UserWarning, match="Ranking on the CPU") if error else contextlib.nullcontext()
+    ):
+        found = gop.select(graph, 0.5, 0.5, 5, method=method, backend="cuda")
     assert (found.nodes.tolist(), len(made)) == (wanted.nodes.tolist(), 1)

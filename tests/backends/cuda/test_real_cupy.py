@@ -35,7 +35,7 @@ def test_every_name_and_keyword_is_cupys():
         (cupy, standin.SPECIAL),
         (cupy.ndarray, [*standin.ATTRIBUTES, *standin._dunders, "get"]),
         (cupy.cuda.runtime, vars(standin.cupy.cuda.runtime)),
-        (cupy.cuda.MemoryPool, ["free_bytes"]),
+        (cupy.cuda.MemoryPool, ["free_bytes", "free_all_blocks"]),
         (cupy.RawModule, ["get_function"]),
     ):
         assert [name for name in names if not hasattr(owner, name)] == []
@@ -51,6 +51,7 @@ def test_the_stand_in_is_strict(emulated):
     kernel((1,), (256,), (one, one, state, bins))
     for arguments, message in [
         ((one, one, state), "takes 4 arguments"),
+        ((one, one, None, bins), "is NoneType"),
         ((1, one, state, bins), "is int, not i8"),
         ((np.int32(1), one, state, bins), "is i4, not i8"),
         ((one, one, state, bins[::2]), "strided"),

@@ -1,0 +1,107 @@
+"""What `doctor` runs on a backend: answers against the direct solve, and kernels against SciPy."""
+
+from typing import Any
+
+import numpy as np
+
+from ..api.questions import select, structural_centrality
+from ..backends.choice import BackendName, load
+from ..backends.cuda.sources import LONG_ROW, PIECE, SHORT_ROW
+from ..backends.protocol import Backend, Start, Step
+from ..graph.graph import Graph
+from ..graph.store import Store
+
+
+def self_check(backend: BackendName, client: Any = None) -> float:
+    """The greatest relative error of a solve. Raises ArithmeticError if any check fails."""
+    if backend in ("cuda", "numba"):
+        for weighted in False, True:
+            _check_primitives(load(backend), _every_degree(weighted))
+            _check_samplers(backend, weighted)
+    return _check_answers(backend, client)
+
+
+def _check_answers(backend: BackendName, client: Any) -> float:
+    rng, n = np.random.default_rng(0), 400
+    pairs = np.stack([rng.integers(0, n, 4000), (n * rng.random(4000) ** 6).astype(int)], 1)
+    graph = Graph.from_edges(pairs, rng.random(4000), nodes=np.arange(n))
+    resistance, opinions = 0.05 + 0.9 * rng.random(n), rng.random(n)
+    exact = structural_centrality(graph, resistance, method="exact", backend="scipy")
+    found = structural_centrality(graph, resistance, backend=backend, client=client)
+    if (found.lower > exact.upper).any() or (found.upper < exact.lower).any():
+        raise ArithmeticError("its bounds miss the direct solve")
+    wanted = np.sort(np.argsort(exact.values * (opinions - 1))[:10])
+    for accelerate in (True, False) if backend != "dask" else (True,):
+        best = select(
+            graph, opinions, resistance, 10, backend=backend, client=client, accelerate=accelerate
+        )
+        if not best.certified or not np.array_equal(np.sort(best.nodes), wanted):
+            raise ArithmeticError("its set is not the direct solve's")
+    return float(np.abs(found.values / exact.values - 1).max())
+
+
+def _every_degree(weighted: bool) -> Store:
+    """Rows on both sides of each limit at which kernels change their ways, in both directions."""
+    degrees = [SHORT_ROW - 1, SHORT_ROW, LONG_ROW - 1, LONG_ROW, PIECE + 1]
+    pairs = [(hub, 10 + v) for hub, degree in enumerate(degrees) for v in range(degree)]
+    pairs += [(v + 40, hub) for hub, v in pairs] + [(8, 8), (9, 7)]
+    weights = np.random.default_rng(0).lognormal(0, 1, len(pairs)) if weighted else None
+    return Graph.from_edges(pairs, weights).store
+
+
+def _require(holds: Any, what: str) -> None:
+    if not np.all(holds):
+        raise ArithmeticError(f"its {what} differ from SciPy's")
+
+
+def _check_primitives(backend: Backend, store: Store) -> None:
+    values, resistance = 0.5 + np.random.default_rng(0).random((2, store.n_nodes)) / 2
+    own, plain = (each.system(store, resistance, False) for each in (backend, load("scipy")))
+    plain.reset(None)
+    plain.begin(Start(1.0, 1.0, True, False))
+    for count in range(60):
+        plain.sweep(Step(0, (float(count > 0),), 1.0, 0.0, 0.0))
+    plain.finish(1.0, (1.0,))
+    solution = plain.read("x")
+    for precise in False, True:
+        # With a source that makes the guess the solution, a sweep in any order stands still.
+        guess = 1 + store.scaled().without_loops().transposed().degrees()
+        plain.load(guess.astype(np.float64))
+        plain.certify()
+        own.reset(1 - plain.read("r"))
+        own.begin(Start(1.0, 1.0, precise, False))
+        own.sweep(Step(0, (1.0,), 1.0, 0.0, 0.0))
+        own.finish(1.0, (1.0,))
+        _require(np.isclose(own.read("x"), guess, 1e-10 if precise else 1e-4), "sweeps")
+    own.reset(None)
+    own.load(values)
+    own.certify()
+    for step in "residuals", "forward pushes":
+        plain.load(own.read("x"))
+        plain.certify()
+        _require(np.isclose(own.read("r"), plain.read("r"), atol=1e-9), step)
+        _require(np.isclose(own.survey(0.5), plain.survey(0.5), atol=1e-8), "surveys")
+        if step == "residuals":
+            own.push(0.9, 10**9)
+    hubs, r = np.arange(4) + 1, plain.read("r")
+    error = (plain.read("absorb") * (solution - plain.read("x")))[hubs]
+    error -= own.refinement(hubs).push(0.05, 10**9)[0]
+    _require((0.05 * r[r < 0].sum() <= error) & (error <= 0.05 * r[r > 0].sum()), "reverse pushes")
+    _require(
+        np.isin(plain.shortlist(values, 3, 0.9)[0], own.shortlist(values, 3, 0.9)[0]), "leaders"
+    )
+    _require(np.isclose(own.weigh(values), plain.weigh(values), 1e-10), "sums")
+
+
+def _check_samplers(backend: BackendName, weighted: bool) -> None:
+    """Every backend makes the same draws, so the counts are equal."""
+    rng = np.random.default_rng(0)
+    graph = Graph.from_edges(rng.integers(0, 60, (200, 2)), rng.random(200) if weighted else None)
+    runs: list[dict[str, Any]] = [
+        {"method": "rwb", "walks": 700},
+        {"method": "forest", "samples": 6},
+    ]
+    for options in runs:
+        own = structural_centrality(graph, 0.2, backend=backend, **options)
+        plain = structural_centrality(graph, 0.2, backend="scipy", **options)
+        _require(own.values == plain.values, "samples")
