@@ -25,6 +25,7 @@ NOISE = {False: 2.0**-19, True: 2.0**-48}  # by whether sweeps are precise
 # Where waiting is dear, every other sweep goes unmixed and unheard: while more than this share of
 # the graph is unsettled, or each sweep leaves more than this share of the change.
 FAR = 0.5
+POCKETS = 0.01  # with no pushes to follow, outliers count in full once only this share is unsettled
 WILDEST = 1e12  # multiple of the guess; float32 holds its square
 RESISTANCE_SAMPLE = 256  # nodes
 # Judging each node's arcs costs about as much as a solve, once. That is repaid where some arcs
@@ -94,13 +95,13 @@ def correct(
     )
     best = total = math.inf
     reached = abs(mix[0]) * begun.size  # roughly the correction, summed as `total` is
-    rate, idle, met = FIRST_RATE, 0, False
+    rate, idle, met, pockets = FIRST_RATE, 0, False, False
     far, unheard = aim.threshold < FIRST_RATE**2 * aim.scale, 0
     # Over-relaxation raises the changes before it lowers them, and the longer the bolder it is.
     patience = math.inf if style.precise else IDLE / (2 - min(relax, STABLE))
     for count in range(1, style.sweeps + 1):
         slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
-        discount = begun.size / (OUTLIER * rate * total) if style.bold else 0.0
+        discount = begun.size / (OUTLIER * rate * total) if style.bold and not pockets else 0.0
         level = min(aim.threshold / aim.scale / (LEFT * rate), FIRST_RATE)
         quiet = system.waits and style.mixed and far and unheard == 0 and count < style.sweeps
         swept = system.sweep(Step(slot, mix, relax, discount / rate**unheard, level, quiet))
@@ -119,6 +120,7 @@ def correct(
         reached += total
         best, idle = (total, 0) if total < PROGRESS * best else (best, idle + 1 + unheard)
         unheard = 0
+        pockets = not aim.leftover and swept.above < POCKETS * begun.size
         met = swept.above <= aim.leftover * begun.size
         if met or total <= reached * NOISE[style.precise] or idle >= patience:
             break

@@ -26,7 +26,7 @@ ROW_COST = 4  # in arcs
 TASK_WORK = 1 << 14  # arcs that repay claiming a task
 MOST_TASKS = 16  # in a batch, unless 16 bits call for more: each task reads all that is sent
 PART_ARCS, TILE_ARCS = 1 << 16, 1 << 11  # a part is sorted in the cache, if tiles stay this long
-SORT_BITS = 9  # where rows are given, senders are put in order to one part in 2^9
+BUCKET_BITS = 3  # where rows are given, a task's arcs are put in order but for runs of about 2^3
 
 
 class Tiles(NamedTuple):
@@ -109,7 +109,7 @@ class Order(NamedTuple):
 
 def from_senders(out: Rows, order: Order, lengths: Array, out_lengths: Array) -> Tiled:
     """Each node hears those who listen to it. Lengths are by place, and without loops."""
-    plan = _Plan(lengths, order.batches)
+    plan = _Plan(lengths, order.batches, lengths.size)
     count = plan.tasks.size - 1
     before = _running(out_lengths)
     marks = np.arange(0, before[-1], max(PART_ARCS, TILE_ARCS * count))
@@ -126,12 +126,14 @@ def from_senders(out: Rows, order: Order, lengths: Array, out_lengths: Array) ->
 
 def from_rows(rows: Rows, order: Order, lengths: Array, loops: bool = True) -> Tiled:
     """Each row hears its heads. `order.places` may cover more nodes than have rows."""
-    plan, n = _Plan(lengths, order.batches), order.places.size
-    shift = min(max(n.bit_length() - SORT_BITS, 0), 16)
+    n, before = order.places.size, _running(lengths)
+    plan = _Plan(lengths, order.batches, n)
+    bits = min((int(before[-1]) // plan.tasks.size).bit_length() - BUCKET_BITS, 16)
+    shift = min(max(n.bit_length() - bits, 0), 16)
     count = (n >> shift) + 1
     codes = order.places >> shift << 16 | order.places & LOW
     sort = _Sort(order.nodes, plan.tasks, codes, loops, True)
-    arcs, weights, ends = _sorted(rows, sort, _running(lengths)[plan.tasks], count)
+    arcs, weights, ends = _sorted(rows, sort, before[plan.tasks], count)
     cuts = np.append(np.arange(0, count, SPAN >> shift), count)
     return plan.finish(arcs, weights, ends[:, cuts[:-1]], ends[:, cuts[1:]], cuts[:-1] << shift)
 
@@ -145,23 +147,24 @@ def _running(counts: Array) -> Array:
 class _Plan:
     """Tasks of equal work within each batch, and the sums of their long rows."""
 
-    def __init__(self, lengths: Array, batches: Array) -> None:
+    def __init__(self, lengths: Array, batches: Array, senders: int) -> None:
         self.long = np.flatnonzero(lengths > RUN)
         sums = np.minimum(-(-lengths[self.long].astype(np.int64) // RUN), SPAN // 2)
         self.before = _running(sums)
         self.rounding = block_rounding(int(lengths.max(initial=0)))
-        self.tasks = self._cut(_running(lengths + ROW_COST), batches.astype(np.int64))
+        self.tasks = self._cut(_running(lengths + ROW_COST), batches.astype(np.int64), senders)
         self.batches = np.searchsorted(self.tasks, batches).tolist()
 
     def _sums(self, cuts: Array) -> Array:
         sums: Array = np.diff(cuts + self.before[np.searchsorted(self.long, cuts)])
         return sums
 
-    def _cut(self, work: Array, batches: Array) -> Array:
+    def _cut(self, work: Array, batches: Array, senders: int) -> Array:
         firsts, totals = work[batches[:-1], None], np.diff(work[batches])[:, None]
         usual = int(work[-1]) // len(totals)
-        # Tasks that each hear a quarter as many arcs as there are rows still share cache lines.
-        count = min(usual // TASK_WORK, max(4 * usual // work.size, 4), MOST_TASKS)
+        # Tasks that each hear a quarter as many arcs as there are senders still share cache lines.
+        least = 4 if senders < work.size else 1  # a cluster's blocks run side by side as it is
+        count = min(usual // TASK_WORK, max(4 * usual // (senders + 1), least), MOST_TASKS)
         count = max(count - count % 2, 1)
         while True:
             marks = firsts + np.arange(count) * totals // count
