@@ -13,9 +13,9 @@ from .arrays import Array, as_numbers, kth_largest, to_host
 from .backends.choice import BackendName
 from .choose.objective import Goal, make_objective
 from .errors import InputError, check_integer, check_real, require
+from .graph.columns import ByLabel
 from .graph.forms import NodeSet, PerNode
 from .graph.labels import Labels
-from .graph.per_node import ByLabel
 from .results import NodeValues, Selection
 from .solve.bounds import Bounds
 from .solve.options import BASELINES, METHODS, SOLVERS, MethodName, make_method

@@ -11,7 +11,7 @@ from .backends.choice import BackendName
 from .choose.objective import make_objective
 from .errors import check_choice, printable, require
 from .graph.forms import NodeSet, PerNode
-from .graph.per_node import audience_weights
+from .graph.node_sets import audience_weights
 from .results import Selection
 
 __all__ = ["comparison", "gains", "opinions"]

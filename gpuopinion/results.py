@@ -8,9 +8,9 @@ import numpy as np
 
 from .arrays import Array, frozen, to_host
 from .errors import printable, require
+from .graph.columns import ByLabel
 from .graph.forms import FilePath
 from .graph.labels import Labels
-from .graph.per_node import ByLabel
 from .io.output import csv_text, json_text, write_atomically
 
 
@@ -168,9 +168,7 @@ class Selection(_ReadOnly):
 
     def to_csv(self, path: FilePath) -> None:
         """Write rank, node, gain, lower and upper. The file is replaced whole or not at all."""
-        columns = (part.tolist() for part in (self.nodes, self.gains, self.lower, self.upper))
-        rows = zip(range(1, self.nodes.size + 1), *columns, strict=True)
-        write_atomically(path, csv_text(("rank", "node", "gain", "lower", "upper"), rows).encode())
+        write_atomically(path, selection_csv(self).encode())
 
     def to_json(self, path: FilePath | None = None) -> str:
         """Every field as JSON, also written to `path` if one is given."""
@@ -226,3 +224,9 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.optimal
+
+
+def selection_csv(best: Selection) -> str:
+    columns = (part.tolist() for part in (best.nodes, best.gains, best.lower, best.upper))
+    rows = zip(range(1, best.nodes.size + 1), *columns, strict=True)
+    return csv_text(("rank", "node", "gain", "lower", "upper"), rows)

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from ..choose import baselines
 from ..choose.answer import Answer
 from ..choose.constraint import make_constraint
 from ..choose.objective import make_objective
 from ..errors import InputError, warn
-from ..graph.per_node import Opinions, audience_weights
+from ..graph.node_sets import audience_weights
+from ..graph.per_node import Opinions
 from ..results import Audience, Selection, Terms
 from ..solve.centrality import Centrality
 from ..solve.options import BASELINES, OPTIONS, SAMPLERS, SOLVERS, Method, make_method
@@ -44,17 +47,17 @@ class Campaign:
             raise InputError(f"method={name!r} takes no audience=; use method='mis'")
         if given["k"] is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
-        read = {key: read_if_path(given[key]) for key in ("audience", "target", "costs")}
+        read = {key: read_if_path(given[key], key) for key in ("audience", "target", "costs")}
         for key in "candidates", "exclude", "audience":  # a second attempt reads them again
             read[key] = (
-                set(given[key]) if isinstance(given[key], Iterator) else read.get(key, given[key])
+                _kept(given[key]) if isinstance(given[key], Iterator) else read.get(key, given[key])
             )
         return cls(
             **{each.name: given[each.name] for each in fields(cls)} | read | {"method": method}
         )
 
     def answer(self, changing: ChangingModel, opinions: Any, many: bool = False) -> list[Selection]:
-        method, opinions = self.method, loaded(opinions, "opinions")
+        method, opinions = self.method, opinions if many else loaded(opinions, "opinions")
         accelerated = method.name == "mis" and method.accelerate and self.audience is None
         model = changing.model_for(opinions, accelerated)
         graph, effort, side = model.graph, model.meter.effort, model.side
@@ -103,6 +106,12 @@ class Campaign:
             )
             for answer, before in zip(answers, overall, strict=True)
         ]
+
+
+def _kept(items: Iterator[Any]) -> Any:
+    """Labels as a set, which is never taken for weights; Booleans in their order."""
+    listed = list(items)
+    return listed if any(isinstance(item, bool | np.bool_) for item in listed[:1]) else set(listed)
 
 
 def _warn_of_doubts(method: Method, answers: list[Answer], centrality: Centrality) -> None:

@@ -6,13 +6,14 @@ from typing import Any, TypeAlias
 from ..backends.choice import Choice, load
 from ..graph.adapters import sources
 from ..graph.adapters.sources import is_dask_frame
+from ..graph.columns import by_label
 from ..graph.edge_list import EdgeOptions
 from ..graph.forms import FilePath, GraphData
 from ..graph.graph import Graph
-from ..graph.per_node import Opinions, by_label
+from ..graph.per_node import Opinions
 from ..graph.store import Parts
 from ..solve.model import Model
-from .reading import read_graph, read_values
+from .reading import read_for, read_graph
 
 GraphLike: TypeAlias = Graph | GraphData | FilePath
 
@@ -23,13 +24,13 @@ def as_graph(data: GraphLike) -> Graph:
     return read_graph(data) if isinstance(data, str | os.PathLike) else Graph(data)
 
 
-def read_if_path(value: Any) -> Any:
+def read_if_path(value: Any, name: str = "value") -> Any:
     """A plain string is not one: it names a node attribute."""
-    return read_values(value) if isinstance(value, os.PathLike) else value
+    return read_for(value, name) if isinstance(value, os.PathLike) else value
 
 
 def loaded(value: Any, name: str) -> Any:
-    return by_label(read_if_path(value), name)
+    return by_label(read_if_path(value, name), name)
 
 
 def as_model(

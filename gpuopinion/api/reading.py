@@ -1,15 +1,37 @@
 """Files in. The content decides how one is read, never its name; docs/reading.md has the rules."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ..backends.choice import NAMES, BackendName, load
-from ..errors import InputError, check_choice, check_flag
+from ..errors import InputError, check_choice
 from ..graph import Graph
 from ..graph.edge_list import EdgeOptions
-from ..graph.forms import DaskClient, FilePath
+from ..graph.forms import Column, DaskClient, FilePath, Table
 from ..graph.graph import graph_of
 from ..progress import progress_bar
+
+if TYPE_CHECKING:
+    from ..io.formats.request import Request
+
+FormatName: TypeAlias = Literal[
+    "edgelist",
+    "adjlist",
+    "matrix",
+    "metis",
+    "mtx",
+    "npz",
+    "mat",
+    "parquet",
+    "xlsx",
+    "gml",
+    "graphml",
+    "gexf",
+    "json",
+    "pajek",
+    "dl",
+    "netzschleuder",
+]
 
 
 def read_graph(
@@ -22,11 +44,14 @@ def read_graph(
     target: str | int | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    format: FormatName | None = None,
+    sheet: str | int | None = None,
+    label: str | None = None,
     backend: BackendName = "auto",
     client: DaskClient | None = None,
     progress: bool | None = None,
 ) -> Graph:
-    """A graph from an edge list, CSV, Matrix Market, Parquet, .npz, GML, GraphML or Pajek file.
+    """A graph from a file of edges, a matrix, a workbook, or a graph program's own format.
 
     The file may be compressed, or the one graph in an archive. `u v` means that u listens to v.
 
@@ -37,27 +62,38 @@ def read_graph(
         source, target: The columns of the two ends. Columns go by name, or by position from 0.
         header: Whether the first row is a header or a count, where that cannot be told.
         encoding: For text that is not Unicode, such as "cp1251".
+        format: For content that can be read in two ways, such as "matrix", "adjlist" or "edgelist".
+        sheet: Which sheet of a workbook, variable of a .mat file, or network of a Pajek project.
+        label: The node attribute that holds the labels, or "id" for the file's own ids.
         backend, client: With "dask", the graph is split over a cluster as it is read.
         progress: Show a bar; by default on a terminal or in a notebook.
     """
+    from ..io.formats.request import Request
+
     options = EdgeOptions(directed, weight, source, target, reverse)
-    header = None if header is None else check_flag("header", header)
+    request = Request(options, header, encoding, format, sheet, label)
+    return read_requested(path, request, backend, client, progress)
+
+
+def read_requested(
+    path: Any, request: "Request", backend: str, client: Any, progress: bool | None
+) -> Graph:
     if check_choice("backend", backend, ("auto", *NAMES)) == "dask" or client is not None:
         cluster = load("dask", client)
         from ..backends.dask.reading import read_split
 
-        return graph_of(read_split(cluster, path, options, header, encoding))
+        return graph_of(read_split(cluster, path, request))
     from ..io.graph_file import read_parts
 
     with progress_bar(progress, "Reading") as report:
         try:
-            return graph_of(read_parts(path, options, header, encoding, report))
+            return graph_of(read_parts(path, request, report))
         except MemoryError:
             raise InputError(f"{path}: the graph does not fit in memory") from None
 
 
 def read_values(
-    path: FilePath,
+    path: FilePath | Table | Column | Mapping[Any, float],
     column: str | int | None = None,
     *,
     node: str | int | None = None,
@@ -66,8 +102,9 @@ def read_values(
     scale: tuple[float, float] | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Any:
-    """Opinions, resistance or other per-node values, from a text, Parquet or xlsx table.
+    """Opinions, resistance or other per-node values, from a file, a frame, a Series or a mapping.
 
     Returns a read-only mapping by label; or for one value a line, an array.
 
@@ -78,9 +115,18 @@ def read_values(
         scale: The (low, high) of the file's scale, which become 0 and 1.
         header: Whether the first row is a header, where that cannot be told.
         encoding: For text that is not Unicode, such as "cp1251".
+        sheet: Which sheet of a workbook, by name or by position from 0.
     """
-    from ..io.value_file import ValueOptions, load_values
+    from ..io.value_columns import ValueOptions
+    from ..io.value_file import load_values
 
-    return load_values(
-        path, ValueOptions(column, node, default, aggregate, scale, header, encoding)
-    )
+    options = ValueOptions(column, node, default, aggregate, scale, header, encoding, sheet)
+    return load_values(path, options).values
+
+
+def read_for(path: FilePath, role: str) -> Any:
+    """`read_values`, which takes the column of that name if there are several."""
+    from ..io.value_columns import ValueOptions
+    from ..io.value_file import load_values
+
+    return load_values(path, ValueOptions(role=role.removesuffix("s"))).values

@@ -10,7 +10,7 @@ from ..choose.objective import Goal, make_objective
 from ..errors import InputError, check_real, warn
 from ..graph.forms import NodeSet, PerNode
 from ..graph.labels import some
-from ..graph.per_node import audience_weights
+from ..graph.node_sets import audience_weights
 from ..results import Verification
 from .inputs import GraphLike, as_problem, read_if_path
 

@@ -14,7 +14,7 @@ LAYOUT, PASS = (22e-9, 60e-9), (2.2e-9, 28e-9)
 CERTIFYING = 3  # passes
 PUSH_SECONDS = 30e-9  # for an arc
 SAMPLE_SECONDS = 300e-9  # for a walk, or a node of a forest
-LOAD_SECONDS, COMPILE_SECONDS = 0.3, 6.0  # Numba's, less the import of SciPy that it spares
+LOAD_SECONDS, COMPILE_SECONDS = 0.6, 6.0  # Numba's, less the import of SciPy that it spares
 LEAST_WORK = 20_000  # arcs and nodes, under which Python takes the time on either
 MOST_PASSES = 60  # that are foreseen; a solve that takes more moves over as it goes
 

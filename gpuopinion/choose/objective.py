@@ -8,7 +8,8 @@ import numpy as np
 from ..arrays import Array, beside, namespace, to_host
 from ..errors import check_choice
 from ..graph.graph import Graph
-from ..graph.per_node import OPINION, Opinions, Side, node_mask, node_values
+from ..graph.node_sets import node_mask
+from ..graph.per_node import OPINION, Opinions, Side, node_values
 
 Goal: TypeAlias = Literal["max", "min"]
 

@@ -2,15 +2,19 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import NoReturn, get_args
 
 from .. import __version__
+from ..api.reading import FormatName
 from ..backends.choice import NAMES
 from ..choose.objective import Goal
 from ..errors import InputError
 from ..solve.options import METHODS
 
-VALUES = "a file, a number, a node attribute, or uniform, normal or exponential"
+VALUES = (
+    "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,6 +34,14 @@ def _scale(text: str) -> tuple[float, float]:
     return low, high
 
 
+_VALUE_OPTIONS: tuple[tuple[str, Callable[[str], object], str], ...] = (
+    ("column", _column, "COLUMN"),
+    ("default", float, "X"),
+    ("scale", _scale, "LOW..HIGH"),
+    ("sheet", _column, "SHEET"),
+)
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gpuopinion",
@@ -43,16 +55,28 @@ def make_parser() -> argparse.ArgumentParser:
     doctor.add_argument("--benchmark", action="store_true", help="also time each beside its peers")
 
     add = select.add_argument
-    add("graph", help="a graph file, in which `u v` means that u listens to v")
+    add(
+        "graph", help="a graph file, in which `u v` means that u listens to v; - for standard input"
+    )
     add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
     add("--opinions", required=True, help=VALUES)
-    add("--resistance", required=True, help="likewise")
+    add(
+        "--resistance",
+        required=True,
+        help="how far each keeps to their own opinion, from just over 0 (follows others) "
+        "to 1 (never moves); given like --opinions",
+    )
     add("--goal", choices=get_args(Goal), default="max", help="raise or lower the overall opinion")
     add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
 
     add = select.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON instead of a table")
-    add("-o", "--output", metavar="FILE", help="also write CSV, or JSON if the name ends in .json")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="also write CSV, or JSON if the name ends in .json; - prints the CSV",
+    )
     add("--plot", metavar="FILE", help="draw the gains and the opinions, as .png, .svg or .pdf")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
@@ -90,13 +114,18 @@ def make_parser() -> argparse.ArgumentParser:
     add("--target-column", type=_column, metavar="COLUMN")
     add("--reverse", action="store_true", help="`u v` means that u influences v")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is one")
+    add("--format", choices=get_args(FormatName), help="where the content does not settle it")
+    add("--sheet", type=_column, help="of a workbook; or a .mat variable, or a Pajek network")
+    add("--label", metavar="ATTRIBUTE", help="the node attribute that holds the labels, or id")
     add("--encoding", help="of text files that are not Unicode")
 
     add = select.add_argument_group("reading values").add_argument
     add("--node-column", type=_column, metavar="COLUMN", help="the labels")
     add("--aggregate", choices=("mean", "last"), help="for nodes that are listed more than once")
-    for prefix, role in (("--", "opinions"), ("--resistance-", "resistance")):
-        add(prefix + "column", dest=f"{role}_column", type=_column, metavar="COLUMN", help=role)
-        add(prefix + "default", dest=f"{role}_default", type=float, metavar="X", help="if missing")
-        add(prefix + "scale", dest=f"{role}_scale", type=_scale, metavar="LOW..HIGH")
+    for role in "opinions", "resistance", "costs", "audience":
+        for option, kind, shown in _VALUE_OPTIONS:
+            flags = [f"--{role}-{option}"]
+            flags += [f"--{option}"] if role == "opinions" and option != "sheet" else []
+            add(*flags, type=kind, metavar=shown)
+        add(f"--{role}-header", action=argparse.BooleanOptionalAction)
     return parser

@@ -81,6 +81,8 @@ class EdgeList:
     directed: bool | None = None  # as the source declares
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     origin: str = "the edge table"
+    matrix: bool = False  # which says what it means, so that its direction draws no warning
+    names: str | None = None  # the attribute in which the source may keep better labels
 
     @classmethod
     def between(
@@ -110,7 +112,7 @@ class EdgeList:
         directed = self.directed if options.directed is None else options.directed
         undirected = directed is False or self.directed is False
         arcs = from_pairs(self.labels.n, *ends, weights, undirected=undirected)
-        if directed is None:
+        if directed is None and not self.matrix:
             directed = not _is_symmetric(arcs)
             if directed:
                 warn_undeclared(self.origin)

@@ -3,6 +3,10 @@
 import re
 from collections.abc import Sequence
 
+TOTALS = ("total", "totals", "grandtotal", "sum", "all", "mean", "average", "overall")
+# What pandas, R and readr call the column of row numbers.
+INDEX_NAMES = ("", "unnamed0", "indexlevel0")
+
 
 def plain_name(name: object) -> str:
     """A column's name without its case, spaces and punctuation."""
@@ -15,3 +19,22 @@ def find_name(wanted: str, names: Sequence[object]) -> int | None:
         return names.index(wanted)
     plain = [plain_name(name) for name in names]
     return plain.index(plain_name(wanted)) if plain_name(wanted) in plain else None
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether they number rows or columns, from 0 or from 1."""
+    return any(list(cells) == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def is_default_header(cells: Sequence[str]) -> bool:
+    """Whether they are the names that pandas, Polars and R give to columns that have none."""
+    prefix = re.match(r"V|X|column_|", cells[0] if cells else "")
+    assert prefix is not None
+    return all(cell.startswith(prefix[0]) for cell in cells) and is_counter(
+        [cell[len(prefix[0]) :] for cell in cells]
+    )
+
+
+def is_id_name(name: object) -> bool:
+    """Such as id, user_id and EdgeID, but not paid."""
+    return bool(re.search(r"(?i:^|[\W_]|node|user|edge)(?i:id)$|[a-z]I[dD]$", str(name)))

@@ -1,12 +1,13 @@
 """Per-node input in any of its forms, brought to one checked float64 array."""
 
-from collections.abc import Iterator, Mapping, Set
+import contextlib
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, beside, distinct, extremes, library, on_device, to_host
+from ..arrays import Array, as_numbers, extremes, library, to_host
 from ..errors import InputError, show, warn
+from .columns import ByLabel, by_label, flat_numbers, gathered
 from .graph import Graph, with_isolated
 from .labels import as_labels, some
 
@@ -22,48 +23,6 @@ RESISTANCE = Range(5e-324, 1.0, "(0, 1]")
 WEIGHT = Range(0.0, 1e100, "[0, 1e100]")
 
 Side: TypeAlias = Any  # CuPy moves values to the device; NumPy leaves them where they are
-
-
-class ByLabel(Mapping[Any, float]):
-    """Values by node label, as `read_values` returns them. Labels may be missing or extra."""
-
-    def __init__(self, labels: Array, numbers: Array, default: float | None = None) -> None:
-        self.labels, self.numbers, self.default = labels, numbers, default
-        self._items: dict[Any, float] | None = None
-
-    def __getitem__(self, label: Any) -> float:
-        if self._items is None:
-            self._items = dict(zip(self.labels.tolist(), self.numbers.tolist(), strict=True))
-        return self._items[label]
-
-    def __iter__(self) -> Any:
-        return iter(self.labels.tolist())
-
-    def __len__(self) -> int:
-        return self.labels.size
-
-    def __repr__(self) -> str:
-        return f"<values for {len(self):,} nodes>"
-
-
-def by_label(value: Any, name: str) -> Any:
-    """Bring a mapping or a Series to `ByLabel`. Other forms pass through."""
-    if library(value) == "cudf":
-        value = value.to_pandas()
-    if isinstance(value, ByLabel):
-        return value
-    if library(value) == "pandas" and hasattr(value, "name") and hasattr(value, "index"):
-        return ByLabel(as_labels(value.index, name), _flat(value.to_numpy(), name))
-    if isinstance(value, Mapping):
-        return ByLabel(as_labels(list(value), name), _flat(list(value.values()), name))
-    return value
-
-
-def _flat(values: Any, name: str) -> Array:
-    numbers = as_numbers(values, name)
-    if numbers.ndim != 1:
-        raise InputError(f"{name} must have one number for each node")
-    return numbers
 
 
 def join_isolated(graph: Graph, **given: Any) -> Graph:
@@ -147,7 +106,10 @@ def attribute_values(graph: Graph, key: str, name: str) -> ByLabel:
         )
     column = graph.attributes[key]
     present = np.array([item is not None for item in column], np.bool_)
-    return ByLabel(graph.nodes[present], _flat([x for x in column if x is not None], name))
+    values = [x for x in column if x is not None]
+    with contextlib.suppress(ValueError):  # files often declare numbers as text
+        values = [float(x) if isinstance(x, str) else x for x in values]
+    return ByLabel(graph.nodes[present], flat_numbers(values, name))
 
 
 def _align(graph: Graph, value: ByLabel, name: str, default: float | None) -> Array:
@@ -163,53 +125,14 @@ def _align(graph: Graph, value: ByLabel, name: str, default: float | None) -> Ar
             f"{name} has no value for {int((counts == 0).sum()):,} nodes: "
             f"{some(graph.nodes[counts == 0])}; read_values fills them in with default="
         )
+    if value.by_row and not np.array_equal(places, np.arange(graph.n_nodes)) and counts.all():
+        warn(
+            f"{name}: this Series was matched to nodes by its index, which only numbers its rows; "
+            "use set_index to label them, or to_numpy() if they are in the order of graph.nodes"
+        )
     values = np.full(graph.n_nodes, default or 0.0)
     values[places] = value.numbers
     return values
-
-
-def node_mask(graph: Graph, nodes: Any, name: str, side: Side = np) -> Array:
-    """A set of nodes, given as labels or as a Boolean mask."""
-    listed = isinstance(nodes, list) and nodes and isinstance(nodes[0], bool | np.bool_)
-    if listed or getattr(nodes, "dtype", None) == np.bool_:
-        return node_values(graph, nodes, name, OPINION, side=side) > 0
-    places = graph.labels.locate_on_device(nodes) if on_device(nodes) else None
-    places = graph.labels.locate(nodes, name) if places is None else places
-    mask: Array = side.zeros(graph.n_nodes, np.bool_)
-    mask[beside(places, mask)] = True
-    return mask
-
-
-def audience_weights(graph: Graph, audience: Any, side: Side = np) -> Array:
-    """Weights from per-node values, or from a list of labels, each of weight 1.
-
-    n floats are weights. n integers are labels if they are all the nodes, and else weights.
-    """
-    if isinstance(audience, Set | Iterator):  # NetworkX's node view is a mapping too
-        audience = node_mask(graph, list(audience), "audience", side)
-    audience = by_label(audience, "audience")
-    listed = isinstance(audience, range | list | tuple) or hasattr(audience, "__array__")
-    if listed and not _are_weights(graph, audience):
-        audience = node_mask(graph, audience, "audience", side)
-    weights, _, most = checked_values(graph, audience, "audience", WEIGHT, 0.0, side)
-    if graph.n_nodes and not most > 1e-100:
-        raise InputError("audience gives nobody any weight")
-    return to_host(weights) if side is np else weights
-
-
-def _are_weights(graph: Graph, items: Any) -> bool:
-    if getattr(items, "ndim", 1) == 0:
-        return True
-    if len(items) != graph.n_nodes:
-        return False
-    if on_device(items) and (items.dtype.kind in "bf" or distinct(items).size < items.size):
-        return True
-    labels = as_labels(items, "audience")
-    if all(isinstance(item, float | bool) for item in labels[:100]):
-        return True
-    found = graph.labels.find(labels)
-    everybody = found.min() >= 0 and np.unique(found).size == found.size
-    return not everybody and not isinstance(labels[0], str | tuple)
 
 
 class Opinions(NamedTuple):
@@ -224,6 +147,7 @@ class Opinions(NamedTuple):
     @classmethod
     def by_topic(cls, graph: Graph, opinions: Any) -> "Opinions":
         """From an (n, topics) array, or a frame indexed by label."""
+        opinions = gathered(opinions)
         if library(opinions) == "pandas" and hasattr(opinions, "columns"):
             columns = [cls.checked(graph, column).values for _, column in opinions.items()]
             opinions = np.array(columns).reshape(len(columns), graph.n_nodes).T

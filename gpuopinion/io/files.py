@@ -4,6 +4,7 @@ import fnmatch
 import io
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..errors import InputError, show
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _WILDCARD = re.compile(r"[*?[]")
+STANDARD_INPUT = "<stdin>"
 HIDDEN = ("_", ".")  # as Spark, Hive and Arrow name what is not data, such as _temporary/
 
 
@@ -66,6 +68,8 @@ def _file_system(name: str) -> tuple[Any, str]:
 
 def open_file(name: str) -> tuple[Any, int]:
     """A binary stream and its size, which is 0 for a pipe."""
+    if name == STANDARD_INPUT:
+        return sys.stdin.buffer, 0
     with _reaching(name):
         if (local := local_path(name)) is not None:
             stream = open(local, "rb")  # noqa: SIM115

@@ -1,39 +1,71 @@
-"""A graph file, by the reader for its format."""
+"""A graph file, by the reader for its format, and with the labels that were asked for."""
 
 from typing import Any
 
-from ..graph.adapters import frames
-from ..graph.edge_list import EdgeList, EdgeOptions
+from ..errors import InputError, show, warn
+from ..graph.edge_list import EdgeList
+from ..graph.labels import Labels
+from ..graph.names import find_name
 from ..graph.store import Parts
 from ..progress import Report
 from .files import is_folder, name_of
-from .formats import documents, edge_table, matrices, pajek, sheets
-from .formats.detect import format_of
+from .formats import parquet
+from .formats.known import format_of
+from .formats.request import Request
 from .source import open_source
-from .text.decoding import chunks
+from .text.cells import text_labels
 
 
-def read_parts(
-    path: Any, options: EdgeOptions, header: bool | None, encoding: str | None, report: Report
-) -> Parts:
+def read_parts(path: Any, request: Request, report: Report) -> Parts:
+    found: EdgeList | Parts
     if is_folder(name := name_of(path)):
-        return frames.from_frame(sheets.read_parquet(name), None, options, name).build(options)
-    with open_source(path, report) as source:
-        kind, name = format_of(source), source.name
-        edges: EdgeList
-        if kind == "npz":
-            return matrices.read_npz(source, options)
-        if kind == "parquet":
-            edges = frames.from_frame(sheets.read_parquet(source), None, options, name)
-        elif kind == "gml":
-            edges = documents.read_gml(source, options, encoding)
-        elif kind == "graphml":
-            edges = documents.read_graphml(source, options, encoding)
-        elif kind == "pajek":
-            edges = pajek.read_pajek(name, chunks(source, encoding), options)
-        elif kind == "matrix market":
-            edges = matrices.read_matrix_market(name, chunks(source, encoding), options)
-        else:
-            text = sheets.workbook_text(source) if kind == "xlsx" else chunks(source, encoding)
-            edges = edge_table.read_edge_list(name, text, options, header)
-    return edges.build(options)
+        if request.format not in (None, "parquet") or request.sheet is not None:
+            raise InputError(
+                f"{name} is a folder, which is read as Parquet; see format= and sheet="
+            )
+        request.said.append("Parquet")
+        found = parquet.read_edges(name, request)
+    else:
+        with open_source(path, report) as source:
+            kind = format_of(source, request)
+            request.said.append(kind.title)
+            assert callable(kind.read)
+            found = kind.read(source, request)
+    if request.label is None and isinstance(found, EdgeList):
+        _mention_names(found)
+    parts = found.build(request.edges) if isinstance(found, EdgeList) else found
+    return parts if request.label is None else _relabelled(name, parts, request)
+
+
+def _spelled(values: list[Any]) -> list[str]:
+    return [str(int(x) if isinstance(x, float) and x.is_integer() else x) for x in values]
+
+
+def _mention_names(edges: EdgeList) -> None:
+    names = edges.attributes.get(edges.names or "", [None])
+    complete = None not in names and len(set(_spelled(names))) == edges.labels.n
+    if complete and _spelled(names) != _spelled(edges.labels.array.tolist()):
+        warn(
+            f"{edges.origin}: nodes go by their ids, such as {edges.labels.name(0)}, and also "
+            f"have names, such as {show(names[0])}; pass label={edges.names!r} or label='id'"
+        )
+
+
+def _relabelled(name: str, parts: Parts, request: Request) -> Parts:
+    keys, wanted = sorted(parts.attributes), request.label or ""
+    if wanted == "id" and wanted not in keys:
+        return parts
+    if (place := find_name(wanted, keys)) is None:
+        raise InputError(
+            f"{name}: label={show(wanted)} is no node attribute; it has {keys or 'none'}"
+        )
+    values = parts.attributes[keys[place]]
+    if None in values:
+        nameless = parts.labels.name(values.index(None))
+        raise InputError(f"{name}: label={show(wanted)} gives node {nameless} no label")
+    try:
+        labels = Labels.checked(len(values), text_labels(_spelled(values)))
+    except InputError as error:
+        raise InputError(f"{name}: label={show(wanted)}: {error}") from None
+    request.said.append(f"labels from {keys[place]!r}")
+    return parts._replace(labels=labels)

@@ -8,8 +8,9 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -37,8 +38,14 @@ class Source:
         self.name, self.stream, self._raw, self._report = name, stream, raw, report
         self.lines = 0  # as far as a reader of text has counted
         self.parts: list[str] = []  # the members, if this is a .npz or a workbook
+        self.beside: dict[str, Callable[[], Source]] = {}  # the other files of its archive
         self.size, self._pending = size, b""
         self.head = self._pending = self.read(HEAD)
+
+    @classmethod
+    def of(cls, name: str, text: str) -> "Source":
+        stream = io.BytesIO(text.encode(errors="replace"))
+        return cls(name, stream, stream, 0)
 
     def read(self, size: int) -> bytes:
         pending, self._pending = self._pending[:size], self._pending[size:]
@@ -95,7 +102,8 @@ def open_source(path: Any, report: Report = silent) -> Iterator[Source]:
                 raise InputError(f"{name}: truncated or corrupt archive ({error})") from None
             if inner is None:
                 break
-            source = Source(*inner, raw, size, report)
+            beside, source = source.beside, Source(*inner, raw, size, report)
+            source.beside = beside
         else:
             raise InputError(f"{name}: more than {LAYERS} layers of compression")
         yield source
@@ -116,7 +124,14 @@ def _unwrap(source: Source, stack: ExitStack) -> tuple[str, Any] | None:
         if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
             source.parts, source.stream = names, archive
             return None
+        if "mimetype" in names and "content.xml" in names:
+            raise InputError(f"{source.name} is OpenDocument, which is not read; save it as xlsx")
         member = _only_data(source.name, names)
+        source.beside = {
+            PurePosixPath(other).name.lower(): partial(_member, source.name, archive, other, stack)
+            for other in names
+            if other != member and PurePosixPath(other).parent == PurePosixPath(member).parent
+        }
         return f"{source.name}:{member}", stack.enter_context(archive.open(member))
     if head[257:262] == b"ustar":
         return _tar_member(source, stack)
@@ -124,6 +139,14 @@ def _unwrap(source: Source, stack: ExitStack) -> tuple[str, Any] | None:
         if head.startswith(magic):
             raise InputError(f"{source.name}: {kind} files are not read; unpack it first")
     return None
+
+
+def _member(name: str, archive: zipfile.ZipFile, member: str, stack: ExitStack) -> Source:
+    try:
+        stream = stack.enter_context(archive.open(member))
+    except (*DAMAGE, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"{name}: truncated or corrupt archive ({error})") from None
+    return Source(f"{name}:{member}", stream, stream, 0)
 
 
 def _tar_member(source: Source, stack: ExitStack) -> tuple[str, Any]:

@@ -1,71 +1,72 @@
-"""Per-node values from a file: one a line, node and value, or a wide table."""
+"""Per-node values from a file or a table in memory: one a row, node and value, or wider."""
 
-import math
+import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, as_numbers
-from ..errors import InputError, check_choice, check_flag, check_real, show, warn
+from ..arrays import Array, library, to_host
+from ..errors import InputError, show, warn
 from ..graph.adapters.columns import NODE_NAMES, VALUE_NAMES, position
+from ..graph.adapters.frames import column_names
+from ..graph.adapters.pairs import id_column
+from ..graph.columns import ByLabel, by_label, column_of, flat_numbers, gathered, is_frame, items_of
+from ..graph.edge_list import EdgeOptions
 from ..graph.labels import as_labels, number_nodes, some
-from ..graph.names import find_name, plain_name
-from ..graph.per_node import ByLabel
-from .formats import sheets
-from .formats.detect import format_of
+from ..graph.names import TOTALS, find_name, is_counter, plain_name
+from .formats import parquet
+from .formats.known import Format, format_of
+from .formats.request import Request
+from .formats.workbooks import Workbook
 from .source import Source, open_source
 from .text import cells
-from .text.decoding import chunks
-from .text.dialect import DELIMITERS, MISSING, Dialect, is_number, sniff, split, to_number
+from .text.cells import table_labels
+from .text.decoding import chunks, document
+from .text.dialect import (
+    DELIMITERS,
+    MISSING,
+    SAMPLE,
+    TRUTHS,
+    Dialect,
+    is_number,
+    sniff,
+    split,
+    to_number,
+)
 from .text.table import Rows, Table
-
-
-@dataclass(frozen=True)
-class ValueOptions:
-    column: str | int | None = None
-    node: str | int | None = None
-    default: float | None = None
-    aggregate: str | None = None
-    scale: tuple[float, float] | None = None
-    header: bool | None = None
-    encoding: str | None = None
-    role: str = "value"  # the name of the column to take, if there are several and none is given
-
-    def __post_init__(self) -> None:
-        if self.default is not None:
-            check_real("default", self.default, -math.inf, math.inf)
-        if self.aggregate is not None:
-            check_choice("aggregate", self.aggregate, ("mean", "last"))
-        if self.header is not None:
-            check_flag("header", self.header)
-        for name in ("column", "node"):
-            if not isinstance(getattr(self, name), str | int | np.integer | None):
-                raise InputError(
-                    f"{name}= takes a name or a position, not {show(getattr(self, name))}"
-                )
-        if self.scale is not None:
-            ends = as_numbers(self.scale, "scale")
-            if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:
-                raise InputError(f"scale must be (low, high), not {show(self.scale)}")
+from .value_columns import Columns, ValueOptions
 
 
 class Listed(NamedTuple):
     labels: Array | None
     values: Array  # NaN where blank
     where: Callable[[int], str]
-    doubt: str | None  # a warning, for when all else is well
+    doubt: str | None = None  # a warning, for when all else is well
+    column: str = ""
+    node: str | None = None
+    by_row: bool = False
 
 
-def load_values(path: Any, options: ValueOptions) -> Any:
-    with open_source(path) as source:
-        kind, name = format_of(source), source.name
-        if kind not in ("parquet", "table", "xlsx"):
-            raise InputError(f"{name} is a {kind} file, not a table of values")
-        read = _from_parquet if kind == "parquet" else _from_text
-        labels, values, where, doubt = read(source, options)
+class Loaded(NamedTuple):
+    values: Any  # by label, or an array
+    column: str
+    node: str | None
+
+
+def load_values(given: Any, options: ValueOptions) -> Loaded:
+    if isinstance(given, str | os.PathLike):
+        with open_source(given) as source:
+            listed = _from_file(source, options)
+    else:
+        listed = _from_memory(gathered(given), options)
+    return _finished(listed, options)
+
+
+def _finished(listed: Listed, options: ValueOptions) -> Loaded:
+    labels, values, where, doubt = _without_total(listed)[:4]
     if np.isinf(values).any():
         raise InputError(f"{where(int(np.isinf(values).argmax()))}: the value is infinite")
     if options.scale is not None:
@@ -85,9 +86,27 @@ def load_values(path: Any, options: ValueOptions) -> Any:
         rows = np.flatnonzero(~blank)
         combined = _combine(labels[rows], values[rows], options.aggregate, lambda i: where(rows[i]))
         result = ByLabel(*combined, options.default)
+        result.by_row = listed.by_row
     if doubt:
         warn(doubt)
-    return result
+    return Loaded(result, listed.column, listed.node)
+
+
+def _without_total(listed: Listed) -> Listed:
+    labels, values = listed.labels, listed.values
+    if labels is None or labels.size < 2 or plain_name(labels[-1]) not in TOTALS:
+        return listed
+    rest, texts = values[:-1][~np.isnan(values[:-1])], list(map(str, labels[:-1]))
+    sums = np.isclose(values[-1], [rest.sum(), rest.sum() / max(rest.size, 1)], 1e-3, 0.006).any()
+    row = f"{listed.where(labels.size - 1)}: {show(labels[-1])}"
+    if not (sums or all(text.isdecimal() for text in texts)):
+        warn(f"{row} may be a row of totals, and was read as a node")
+        return listed
+    warn(f"{row} is a row of totals, and was left out")
+    textual = all(isinstance(label, str) for label in labels)
+    return listed._replace(
+        labels=table_labels(texts) if textual else as_labels(labels[:-1]), values=values[:-1]
+    )
 
 
 def _combine(
@@ -101,7 +120,7 @@ def _combine(
         again = np.setdiff1d(np.arange(places.size), np.unique(places, return_index=True)[1])[0]
         raise InputError(
             f"{where(int(again))}: nodes are listed more than once ({some(distinct[counts > 1])}); "
-            "pass aggregate='mean' or aggregate='last'"
+            "pass aggregate='mean' or aggregate='last', or see node="
         )
     if aggregate == "mean":
         means = np.bincount(places, values) / counts
@@ -109,78 +128,95 @@ def _combine(
     return distinct, values[::-1][np.unique(places[::-1], return_index=True)[1]]
 
 
-def _choose(
-    name: str, names: list[str] | None, samples: list[list[Any]], options: ValueOptions
-) -> tuple[int | None, int, str | None]:
-    """The columns of labels and of values, and a warning if the second is a guess."""
-    width, plain = len(samples), [plain_name(item) for item in names or ()]
-    given = {
-        what: position(wanted, names, width, f"{name}: {what}")
-        for what, wanted in (("node", options.node), ("column", options.column))
-        if wanted is not None
-    }
-    numeric = [
-        all(isinstance(x, float) for x in cells[:1]) or _mostly_numbers(cells) for cells in samples
-    ]
-    whole = [all(not isinstance(x, float) or x.is_integer() for x in cells) for cells in samples]
-    free = [place for place in range(width) if place != given.get("column")]
-    named = [plain.index(word) for word in NODE_NAMES if word in plain]
-    node = given.get("node", next((place for place in named if place in free), None))
-    if node is None and width > 1:
-        index = [plain.index("indexlevel0")] if "indexlevel0" in plain else []
-        texts = [place for place in free if not numeric[place]]
-        first = [p for p in free[:1] if whole[p] and not (plain and plain[p] in VALUE_NAMES)]
-        leads = first if first == [0] and not (plain and plain[0] == "" and texts) else []
-        node = next(iter(index + leads + texts + first), None)
-        if node is None and names is None:
-            raise InputError(f"{name}: cannot tell which column holds the nodes; pass node=")
-    if "column" in given:
-        if given["column"] == node:
-            raise InputError(f"{name}: column= and node= are the same column; they count from 0")
-        return node, given["column"], None
-    others = [place for place in range(width) if place != node]
-    options_left = [p for p in others if numeric[p] and not (plain and plain[p] == "")] or others
-    for word in (options.role, options.role + "s", "value"):
-        if word in plain and plain.index(word) in others:
-            return node, plain.index(word), None
-    if len(options_left) == 1:
-        return node, options_left[0], None
-    fractional = [place for place in options_left if not whole[place]]
-    if len(fractional) == 1 and names is None:
-        doubt = f"{name}: column {fractional[0]} was taken for the values; pass column= to be sure"
-        return node, fractional[0], doubt
-    choices = ", ".join(show(names[place] if names else place) for place in options_left)
-    raise InputError(
-        f"{name}: pass column= to say which holds the values: {choices or 'none does'}"
-    )
+def _from_file(source: Source, options: ValueOptions) -> Listed:
+    kind = _kind_of(source, options)
+    if kind.name == "parquet":
+        return _from_frame(source.name, parquet.read_parquet(source), options)
+    if kind.name == "xlsx":
+        book = Workbook(source)
+        words = options.role, options.role + "s", "vertices", "nodes"
+        source = book.as_text(book.choose(options.sheet, _is_header, words))
+        options = replace(options, encoding=None)
+    return _from_text(source, options)
 
 
-def _mostly_numbers(cells: list[Any]) -> bool:
-    return 2 * sum(isinstance(cell, float) for cell in cells) > len(cells)
+def _kind_of(source: Source, options: ValueOptions) -> Format:
+    # With columns named, no table is taken for a matrix or a list of neighbours.
+    kind = format_of(source, Request(EdgeOptions(source=0), sheet=options.sheet))
+    if kind.name not in ("parquet", "xlsx", "edgelist", "netzschleuder"):
+        raise InputError(f"{source.name} is {kind.title}, not a table of values")
+    return kind
 
 
-def _from_parquet(source: Source, options: ValueOptions) -> Listed:
-    table, name = sheets.read_parquet(source), source.name
+def _from_memory(given: Any, options: ValueOptions) -> Listed:
+    if is_frame(given) and (given.shape[1] > 1 or options.node is not None):
+        return _from_frame("the table", given, options)
+    if is_frame(given) and options.column is not None:
+        position(options.column, column_names(given), given.shape[1], "the table: column")
+    elif (options.column, options.node) != (None, None):
+        raise InputError("column= and node= are for a table, and this is one column")
+    found = by_label(given, "the values")
+    if isinstance(found, ByLabel):
+        return Listed(
+            found.labels,
+            found.numbers,
+            lambda row: f"node {show(found.labels[row])}",
+            by_row=found.by_row,
+        )
+    if not (isinstance(found, list | tuple) or hasattr(found, "shape")):
+        raise InputError(
+            f"expected the path of a file, a table, a column or a mapping, not {show(given)}"
+        )
+    return Listed(None, to_host(flat_numbers(found, "the values")), lambda row: f"row {row}")
+
+
+def _from_frame(name: str, frame: Any, options: ValueOptions) -> Listed:
+    names, index = column_names(frame), None
+    columns = [column_of(frame, place) for place in range(len(names))]
+    if library(frame) == "pandas":  # its index is one more column, after the others
+        if options.column is not None:
+            place = position(options.column, names, len(names), f"{name}: column")
+            options = replace(
+                options, column=names[place] if isinstance(names[place], str | int) else place
+            )
+        index = len(names)
+        names, columns = [*names, frame.index.name or "index"], [*columns, frame.index.to_series()]
+        if (
+            frame.index.name is not None
+            and options.node is None
+            and not any(plain_name(x) in NODE_NAMES for x in names)
+        ):
+            options = replace(options, node=names[index])
+    heads = [c.iloc[:SAMPLE] if library(c) == "pandas" else c[:SAMPLE] for c in columns]
     samples = [
         [
-            float(x) if isinstance(x, int | float) else x
-            for x in column[:400].to_pylist()
-            if x is not None
+            float(x) if isinstance(x, int | float) else str(x)
+            for x in items_of(head).tolist()
+            if x is not None and x == x
         ]
-        for column in table.columns
+        for head in heads
     ]
-    node, column, doubt = _choose(name, table.column_names, samples, options)
-    if node is not None and table.column(node).null_count:
-        raise InputError(f"{name}: a node's label is missing")
-    labels = None if node is None else as_labels(table.column(node).to_pylist())
-    values = as_numbers(table.column(column).to_numpy(), f"{name}: the values")
-    return Listed(labels, values, lambda row: f"{name}, row {row}", doubt)
+    table = Columns(name, names, samples, index)
+    node, column, doubt = table.choose(options)
+    values = flat_numbers(items_of(columns[column]), f"{name}: the values")
+    listed = Listed(None, values, lambda row: f"{name}, row {row}", doubt, table.name(column))
+    if node is None:
+        return listed
+    labels = as_labels(id_column(items_of(columns[node]), name))
+    by_row = (
+        node == index
+        and frame.index.name is None
+        and table.counts_rows(node)
+        and options.node is None
+    )
+    return listed._replace(labels=labels, node=table.name(node), by_row=by_row)
 
 
-def _from_text(source: Source, options: ValueOptions) -> Listed:
+def _text_table(source: Source, options: ValueOptions) -> tuple[Table, Columns]:
     name = source.name
-    text = sheets.workbook_text(source) if source.parts else chunks(source, options.encoding)
-    table = Table(name, text, lambda lines: _dialect(lines, name, options))
+    table = Table(
+        name, chunks(source, options.encoding), lambda lines: _dialect(lines, name, options)
+    )
     dialect = table.dialect
     if not dialect.rows:
         raise InputError(f"{name} holds no values")
@@ -188,7 +224,17 @@ def _from_text(source: Source, options: ValueOptions) -> Listed:
         [_sampled(row[place]) for row in dialect.rows if row[place] not in MISSING]
         for place in range(dialect.width)
     ]
-    node, column, doubt = _choose(name, dialect.names, samples, options)
+    return table, Columns(name, dialect.names, samples)
+
+
+def _from_text(source: Source, options: ValueOptions) -> Listed:
+    table, columns = _text_table(source, options)
+    dialect, (node, column, doubt) = table.dialect, columns.choose(options)
+    if options.header is None and _may_be_headed_by_pandas(dialect, column):
+        doubt = (
+            f"{source.name}, line {dialect.start + 1}: this may be the header that pandas writes, "
+            "and was read as a value; pass header=True or header=False"
+        )
 
     def convert(rows: Rows) -> tuple[Rows, Any, Array]:
         commas = dialect.delimiter == ";"
@@ -206,10 +252,32 @@ def _from_text(source: Source, options: ValueOptions) -> Listed:
     if node is not None:
         distinct, (places,) = cells.number_ids([[ids for _, ids, _ in parts]])
         labels = distinct[places]
-    return Listed(labels, np.concatenate([values for _, _, values in parts]), where, doubt)
+    values, named = np.concatenate([values for _, _, values in parts]), node is not None
+    return Listed(
+        labels,
+        values,
+        where,
+        doubt,
+        columns.name(column),
+        columns.name(node or 0) if named else None,
+    )
+
+
+def _may_be_headed_by_pandas(dialect: Dialect, column: int) -> bool:
+    """It heads columns 0, 1 and so on, and gives every float below a decimal point."""
+    first, *rest = dialect.rows
+    counted = dialect.names is None and first[0] == "0" and is_counter(first)
+    in_order = dialect.width > 1 and is_counter([row[0] for row in dialect.rows])
+    return counted and len(rest) > 1 and not in_order and all("." in row[column] for row in rest)
+
+
+def _is_header(row: list[str]) -> bool:
+    known = sum(plain_name(cell) in (*NODE_NAMES, *VALUE_NAMES) for cell in row)
+    return known >= min(2, len(row)) and not any(map(is_number, row))
 
 
 def _sampled(cell: str) -> float | str:
+    cell = TRUTHS.get(cell.lower(), cell)
     return to_number(cell) if is_number(cell) else cell
 
 
@@ -219,8 +287,7 @@ def _dialect(lines: list[str], name: str, options: ValueOptions) -> Dialect:
     def is_header(row: list[str]) -> bool:
         if asked:
             return all(find_name(wanted, row) is not None for wanted in asked)
-        known = sum(plain_name(cell) in (*NODE_NAMES, *VALUE_NAMES) for cell in row)
-        return known >= min(2, len(row)) and not any(map(is_number, row))
+        return _is_header(row)
 
     # In a single column, 0,25 is a quarter and not node 0, as long as "node 0" comes up again.
     body = [line.strip() for line in lines if line.strip() and line.lstrip()[0] not in "#%"]
@@ -242,13 +309,37 @@ def _dialect(lines: list[str], name: str, options: ValueOptions) -> Dialect:
     return dialect
 
 
-def load_labels(path: Any, encoding: str | None) -> Any:
-    """A file of one label a line as a list; a wider one as values by label."""
+def load_labels(path: Any, options: ValueOptions) -> Any:
+    """A column of labels as a list, even beside a row index; a wider table as values by label."""
     with open_source(path) as source:
-        if format_of(source) == "table":
-            lines = [line for chunk in chunks(source, encoding) for line in chunk.lines()]
-            items = [split(line, "\n")[0] for line in lines if line.strip() and line[:2] != "# "]
-            last = [split(item, delimiter) for item in items[-1:] for delimiter in DELIMITERS]
-            if not any(len(cells) > 1 and is_number(cells[-1]) for cells in last):
-                return items[1:] if items and plain_name(items[0]) in NODE_NAMES else items
-    return load_values(path, ValueOptions(encoding=encoding, role="audience"))
+        if _kind_of(source, options).name != "edgelist" or options.column is not None:
+            return _finished(_from_file(source, options), options).values
+        text = document(source, options.encoding)
+    items = [split(x, "\n")[0] for x in text.split("\n") if x.strip() and x[:2] != "# "]
+    options = replace(options, encoding=None)
+    if len(items) > 1 and re.match(r'""?[,;\t]|[,;\t]|"[^"]*"\n"1" ', text):
+        table, columns = _text_table(Source.of(source.name, text), options)
+        if columns.width == 2 and columns.unnamed == [0] and _lists_labels(columns, options):
+            return [x for rows in table.map([1], lambda r: r.columns[1].to_pylist()) for x in rows]
+    last = [split(item, delimiter) for item in items[-1:] for delimiter in DELIMITERS]
+    if not any(len(cells) > 1 and isinstance(_sampled(cells[-1]), float) for cells in last):
+        return (
+            items[1:]
+            if items and (plain_name(items[0]) in NODE_NAMES or items[0] == "column_0")
+            else items
+        )
+    return _finished(_from_file(Source.of(source.name, text), options), options).values
+
+
+def _lists_labels(columns: Columns, options: ValueOptions) -> bool:
+    """Whether the column beside an index holds labels, and not flags or weights."""
+    cells = columns.samples[1]
+    if columns.is_id(1) or not columns.numeric[1]:
+        return True
+    weights = columns.plain[1] in (*VALUE_NAMES, options.role) or not columns.numeric[0]
+    return (
+        columns.whole[1]
+        and not weights
+        and len(set(cells)) == len(cells)
+        and not set(cells) <= {0, 1}
+    )

@@ -14,7 +14,7 @@ from .strategy import Task, progressed, shrinkage
 LEFTOVER, LEAST_RESISTANCE = 0.1, 0.04
 SPARSE = 3  # pushes take on this many times as much, rather than start sweeps again
 FEW = 1 / 80  # a residual on less of the graph than this looks nothing like the guess
-FLOOD = 200  # pushes get this much less if the residual, spread evenly, would unsettle every node
+FLOOD = 200  # pushes get this much less if the source, spread evenly, would unsettle every node
 LEAST_PUSHES = 50_000  # arc updates that cost less than a sweep does in Python
 CAUTION, MISJUDGED = 4, 3  # sweeps that stop too soon aim this much lower, up to so many times
 CRAWL = 1000  # sweeps that run to their limit and shrink the residual less than this are slow
@@ -49,7 +49,7 @@ class LocalPushes:
             return False
         if estimate.frontier(task.threshold) > self._sparse:
             return False
-        floods = estimate.certificate().mass > task.threshold * estimate.n
+        floods = estimate.untouched and estimate.certificate().mass > task.threshold * estimate.n
         allowed = max((estimate.m + estimate.n) // (FLOOD if floods else 1), LEAST_PUSHES)
         slices = range(allowed, 0, -PUSH_SLICE)
         self._ran_out = not any(estimate.push(task.threshold, left).done for left in slices)

@@ -7,10 +7,11 @@ import numpy as np
 from ..arrays import Array, among, distinct, to_host
 from ..backends.protocol import LinearSystem
 from ..errors import InputError, is_device_error
+from ..graph.columns import ByLabel, by_label
 from ..graph.graph import Graph
 from ..graph.labels import some
 from ..graph.patch import Patch
-from ..graph.per_node import RESISTANCE, ByLabel, by_label, checked_values
+from ..graph.per_node import RESISTANCE, checked_values
 from .centrality import SolvedCentrality
 from .model import Model
 from .overlay import Overlay

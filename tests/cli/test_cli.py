@@ -1,6 +1,7 @@
 """The command line, and results as text."""
 
 import csv
+import io
 import json
 import os
 import pickle
@@ -43,7 +44,7 @@ def run(tmp_path, monkeypatch, capsys):
 def test_the_table(run):
     status, out, err = run("-k 2")
     lines = [line.split() for line in out.splitlines()]
-    assert (status, err) == (0, "")
+    assert status == 0 and "warning" not in err
     assert [(line[1], float(line[2])) for line in lines[1:3]] == [("cy", 1), ("ann", 0.4)]
     assert out.endswith("The set is proved optimal.\n")
 
@@ -70,7 +71,7 @@ def test_the_table(run):
 )
 def test_flags(run, flags, nodes):
     status, out, err = run(flags + " --json")
-    assert (status, err) == (0, "")
+    assert status == 0 and "warning" not in err
     assert json.loads(out)["nodes"] == nodes
 
 
@@ -201,3 +202,50 @@ def test_the_bar_goes_back_when_there_is_more_to_do(monkeypatch):
     best = gop.select(reference.regular("grid", 6400), 0.5, 0.02, 7, progress=True)
     assert best.stats.rounds > 1
     assert max(shown) <= 900 and min(shown[shown.index(max(shown)) :]) < 100
+
+
+def test_it_says_what_it_read(run):
+    assert run("-k 1 --exclude some.txt")[2].splitlines() == [
+        "gpuopinion: read g.csv: an edge list; 4 nodes, 3 edges, directed, unweighted; "
+        "columns 'source' and 'target'",
+        "gpuopinion: read opinions from people.csv: column 'opinion', by the labels in column "
+        "'name'; 4 values, from 0 to 0.9",
+        "gpuopinion: read resistance from people.csv: column 'resistance', by the labels in column "
+        "'name'; 4 values, from 0.5 to 1",
+        "gpuopinion: read exclude from some.txt: 2 nodes",
+    ]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",id\n0,1\n1,2\n",
+        ",0\n0,1\n1,2\n",
+        '"x"\n"1" 1\n"2" 2\n',
+        "id,out\n0,False\n1,True\n2,True\n",
+    ],
+)
+def test_a_saved_column_of_labels(run, tmp_path, content):
+    (tmp_path / "g.csv").write_text("0,1\n1,2\n2,1\n")
+    (tmp_path / "out").write_text(content)
+    out = run("-k 1 --exclude out -o -", "--directed --opinions 0 --resistance 0.5")[1]
+    assert out.splitlines()[1].split(",")[1] == "0"
+
+
+def test_one_column_is_not_taken_twice(run, tmp_path):
+    (tmp_path / "one.csv").write_text("ann,.2\nbo,.4\ncy,.1\ndi,.9\n")
+    given = "--directed --opinions one.csv --resistance one.csv"
+    status, _, err = run("", given)
+    assert status == 2 and "--resistance-column" in err
+    assert run("--opinions-column 1 --resistance-column 1", given)[0] == 0
+
+
+def test_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"ann 1\nbo 1\ncy 1\ndi 0\n")))
+    assert " di " in run("-k 1", "--directed --opinions - --resistance 0.5")[1]
+    assert "only one" in run("", "--opinions - --resistance -")[2]
+
+
+def test_a_suffix_that_would_mislead(run, tmp_path):
+    assert run("-o out.xlsx")[0] == 2 and not (tmp_path / "out.xlsx").exists()
+    assert run("-o out.txt")[0] == 0

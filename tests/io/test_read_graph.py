@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tarfile
 import warnings
-import zipfile
 
 import networkx as nx
 import numpy as np
@@ -21,15 +20,12 @@ from scipy.io import mmwrite
 import gpuopinion as gop
 from gpuopinion.io.text import decoding
 
+from .helpers import arcs, zipped
+
 
 @pytest.fixture
 def read(reader):
     return reader(gop.read_graph, "graph")
-
-
-def arcs(graph):
-    entries, nodes = graph.to_scipy().tocoo(), graph.nodes.tolist()
-    return {(nodes[u], nodes[v]): w for u, v, w in zip(*entries.coords, entries.data, strict=True)}
 
 
 @pytest.mark.parametrize(
@@ -70,14 +66,6 @@ def test_published_weights_and_attributes(data):
 
 CLEAN = "source,target,weight\nZoë,Jo Ann,1.5\nJo Ann,NA,2\nNA,Zoë,0.25\n"
 WANTED = {("Zoë", "Jo Ann"): 1.5, ("Jo Ann", "NA"): 2, ("NA", "Zoë"): 0.25}
-
-
-def zipped(**members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
-    return content.getvalue()
 
 
 def tarred(mode, **members):
@@ -157,11 +145,13 @@ def test_code_pages(read):
         ("99999999999999999999999 -1\n", {(10**23 - 1, -1)}),
         ("007 7\n7 8\n", {("007", "7"), ("7", "8")}),
         ("0x10 16\n+1 1\n", {("0x10", "16"), ("+1", "1")}),
-        ("NA 1\n1 null\n", {("NA", "1"), ("1", "null")}),
+        ("NA x\nx null\n", {("NA", "x"), ("x", "null")}),
+        ("1.0 2\n2.0 1e+05\n", {(1, 2), (2, 100_000)}),
+        ("1.10 1.1\n", {("1.10", "1.1")}),
         ("1\t2\n 2   3 \n3 \t4\n", {(1, 2), (2, 3), (3, 4)}),
         ("1 2 # note\n#2 3\n3 4\n", {(1, 2), (3, 4)}),
         ("a,#tag\n#tag,b\n# no\n", {("a", "#tag"), ("#tag", "b")}),
-        ("1 2\n#N/A 2\n", {("1", "2"), ("#N/A", "2")}),
+        ("1 x\n#N/A x\n", {("1", "x"), ("#N/A", "x")}),
         ("My own graph\n1 2\n2 3\n", {(1, 2), (2, 3)}),
         ("who whom\n1 2\n", {(1, 2)}),
         ("3, 2\n1 2\n2 3\n", {(1, 2), (2, 3)}),
@@ -405,6 +395,13 @@ def test_matrices_and_numbered_formats_are_read_back(tmp_path, n, seed, symmetri
         CLEAN,
         "% sym positive\n% 2 3 3\n1 2 1\n2 3 1\n",
         "*Vertices 2\n1 a\n*Arcs\n1 2 1\n",
+        ",a,b,c\na,0,1,2\nb,1,0,0\nc,1,0,0\n",
+        "#x\n# GMT y\n1 2 3\n2 3\n3\n",
+        "3 2 1\n2 5 3 1\n1 5\n1 1\n",
+        "DL N=2 labels embedded\ndata:\na b\na 0 1\nb 1 0\n",
+        "DL N=2 format=edgelist1\ndata:\n1 2 3\n",
+        '{"nodes": [{"id": 1}, {"id": 2}], "links": [{"source": 1, "target": 2, "weight": 3}]}',
+        '<gexf><graph><node id="a"/><edge source="a" target="a" weight="2"/></graph></gexf>',
         "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n",
         'graph [ node [ id 0 label "a" ] edge [ source 0 target 0 ] ]',
     ],

@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -114,3 +116,64 @@ def test_what_is_written_is_read_back(tmp_path, method, values, as_text):
     graph = gop.Graph(np.zeros((len(values),) * 2), nodes=list(values)[::-1])
     z = gop.equilibrium(graph, gop.read_values(tmp_path / "v.xlsx", column="view"), 1)
     assert z.values[::-1] == pytest.approx(list(values.values()), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"","member","opinion"\n"1",7,0.5\n"2",3,1\n',
+        '"member" "view"\n"1" 7 0.5\n"2" 3 1\n',
+        '"x"\n"7" 0.5\n"3" 1\n',
+        "X,pupil_id,view\n1,7,0.5\n2,3,1\n",
+        ",0\n7,0.5\n3,1.0\n",
+        "column_0,column_1\n7.0,0.5\n3.0,1.0\n",
+    ],
+)
+def test_what_pandas_polars_and_r_write(read, content):
+    assert dict(read(content)) == {7: 0.5, 3: 1}
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "wanted"),
+    [
+        (",pupil,opinion\n0,7,0.5\n1,3,1\n", "node=", {7: 0.5, 3: 1}),
+        ("id,opinion\n7,0.5\n3,1\nTotal,1.5\n", "left out", {7: 0.5, 3: 1}),
+        ("id,opinion\nShell,0.5\nTotal,1\n", "read as a node", {"Shell": 0.5, "Total": 1}),
+        ("0,1\n7,0.5\n3,1.0\n", "header=", {0: 1, 7: 0.5, 3: 1}),
+    ],
+)
+def test_doubts(read, content, message, wanted):
+    with pytest.warns(UserWarning, match=message):
+        assert dict(read(content)) == wanted
+
+
+SURVEY = {"id": [7, 3, 7, 9], "age": [30, 40, 30, 50], "view": [2, 5, 4, None]}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pd.DataFrame(SURVEY),
+        pd.DataFrame(SURVEY).convert_dtypes().set_index("id"),
+        pl.DataFrame(SURVEY),
+        pa.table(SURVEY),
+    ],
+)
+def test_a_table_in_memory(table):
+    values = gop.read_values(table, "view", scale=(1, 5), aggregate="mean", default=0.25)
+    graph = gop.Graph(np.zeros((3, 3)), nodes=[3, 7, 9])
+    assert gop.equilibrium(graph, values, 1).values.tolist() == [1, 0.5, 0.25]
+    with pytest.raises(gop.InputError, match="read_values"):
+        gop.equilibrium(graph, table, 1)
+
+
+def test_a_column_in_memory():
+    for column in (
+        {"a": -1, "b": 1},
+        pd.Series([-1, 1], ["a", "b"]),
+        pd.DataFrame([-1, 1], ["a", "b"]),
+    ):
+        assert dict(gop.read_values(column, scale=(-1, 1))) == {"a": 0, "b": 1}
+    assert gop.read_values(pl.Series([1, None]), default=0.5).tolist() == [1, 0.5]
+    with pytest.raises(gop.InputError, match="expected the path"):
+        gop.read_values(None)

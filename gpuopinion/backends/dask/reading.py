@@ -16,9 +16,11 @@ from ...graph.adapters.columns import EdgeColumns
 from ...graph.edge_list import EdgeList, EdgeOptions
 from ...graph.store import Parts
 from ...io import files
-from ...io.formats import edge_table, sheets
+from ...io.formats import edge_table, parquet
 from ...io.formats.declared import Declared
-from ...io.formats.detect import format_of
+from ...io.formats.known import format_of
+from ...io.formats.networkx_lines import NetworkxLines
+from ...io.formats.request import Request
 from ...io.source import Source, open_source
 from ...io.text.decoding import chunks, marked_encoding
 from ...io.text.dialect import Dialect
@@ -32,27 +34,22 @@ PARQUET_ROWS = 1 << 22
 Job = tuple[Any, ...]  # a function that gives `EdgeList`, and its arguments
 
 
-class Request(NamedTuple):
-    options: EdgeOptions
-    header: bool | None
-    encoding: str | None
-    text_bytes: int
-
-
 class Plan(NamedTuple):
     names: list[str]
     textual: bool
     jobs: list[Job]
     declared: Declared
     notes: list[str]
+    said: list[str]
 
 
-def read_split(
-    backend: Any, path: Any, options: EdgeOptions, header: bool | None, encoding: str | None
-) -> Parts:
-    cluster, request = backend.cluster, Request(options, header, encoding, TEXT_BYTES)
+def read_split(backend: Any, path: Any, request: Request) -> Parts:
+    cluster, options, encoding = backend.cluster, request.edges, request.encoding
+    if request.label not in (None, "id"):
+        raise InputError("a split graph has no node attributes for label= to choose from")
     given = list(map(files.absolute, path if isinstance(path, list | tuple) and path else [path]))
-    plan: Plan = cluster.call(_plan, tuple(given), request)
+    plan: Plan = cluster.call(_plan, tuple(given), request, TEXT_BYTES)
+    request.said.extend(plan.said)
     origin = plan.names[0] + (" and the rest" if len(plan.names) > 1 else "")
     for note in plan.notes[:1]:
         warn(note)
@@ -73,35 +70,37 @@ def read_split(
     return Parts(SplitStore(backend, edges, directed, origin), edges.labels, {})
 
 
-def _plan(given: tuple[str, ...], request: Request) -> Plan:
+def _plan(given: tuple[str, ...], request: Request, size: int) -> Plan:
+    request = replace(request, said=[])
     listings = [files.list_files(name) for name in given]
     names = [name for listing in listings for name in listing.names]
     with open_source(names[0]) as source:
-        kind = format_of(source)
-    if kind == "parquet":
-        parts = [job for listing in listings for job in _parquet_jobs(listing, request.options)]
-        return Plan(names, False, parts, Declared(), [])
-    if kind != "table":
+        kind = format_of(source, request)
+    if kind.name == "parquet":
+        parts = [job for listing in listings for job in _parquet_jobs(listing, request.edges)]
+        return Plan(names, False, parts, Declared(), [], [kind.title])
+    if kind.name != "edgelist":
         raise InputError(
-            f"{names[0]}: a split graph is read from Parquet or edge lists, not {kind}"
+            f"{names[0]}: a split graph is read from Parquet or edge lists, and this "
+            f"is {kind.title}; see format="
         )
     jobs: list[Job] = []
     first, declared = None, Declared()
     with collected_warnings() as notes:
         for name in names:
-            own, columns, found = _text_jobs(name, request, first)
+            own, columns, found = _text_jobs(name, request, size, first)
             jobs += own
             if first is None and own:
                 first, declared = columns, found
-    return Plan(names, True, jobs, declared, notes)
+    return Plan(names, True, jobs, declared, notes, [kind.title, *request.said[:1]])
 
 
 def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]:
-    with sheets.parquet_errors(listing.names[0]):
-        dataset = sheets.parquet_dataset(listing)
+    with parquet.parquet_errors(listing.names[0]):
+        dataset = parquet.parquet_dataset(listing)
     for fragment in dataset.get_fragments():
         name = listing.prefix + fragment.path
-        with sheets.parquet_errors(name):
+        with parquet.parquet_errors(name):
             groups, first, last = fragment.row_groups, 0, 0
             run: list[int] = []
             for group in groups:
@@ -114,7 +113,7 @@ def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]
 
 
 def _read_parquet(name: str, part: bytes, first_row: int, options: EdgeOptions) -> EdgeList:
-    with sheets.parquet_errors(name):
+    with parquet.parquet_errors(name):
         fragment, schema, groups = pickle.loads(part)
         table = fragment.subset(row_group_ids=groups).to_table(schema=schema, use_threads=False)
     columns = frames.frame_columns(table, options, name)
@@ -127,30 +126,30 @@ class _Text(NamedTuple):
     name: str
     dialect: Dialect
     columns: EdgeColumns
-    encoding: str | None
+    request: Request
     directed: bool | None
 
 
 def _text_jobs(
-    name: str, request: Request, first: EdgeColumns | None
+    name: str, request: Request, size: int, first: EdgeColumns | None
 ) -> tuple[list[Job], EdgeColumns | None, Declared]:
     """A later file with no header of its own takes the `first` file's columns."""
-    options, header, encoding, size = request
     with open_source(name) as source:
         if not source.head.strip():
             return [], first, Declared()
-        table = edge_table.sniff_edges(source.name, chunks(source, encoding), options, header)
+        table, repairs = edge_table.sniff_edges(source, request)
         dialect = table.dialect
         if first is None or dialect.names is not None:
-            first, declared = edge_table.judge(table, options)
+            first, declared = edge_table.judge(table, repairs, request)
         else:
             declared = Declared()
             if dialect.rows and dialect.width <= max(place or 0 for place in first):
                 raise InputError(f"{name} has fewer columns than the files before it")
         plain = source.is_plain() and marked_encoding(source.head) in (None, "utf-8")
-        plain = plain and b"\n" in source.head and b'"' not in source.head and not table.repaired
+        plain = plain and b"\n" in source.head and b'"' not in source.head
+        plain = plain and not (repairs.dicts or repairs.tuples)
         starts = range(0, source.size, size) if plain else [None]
-    text = _Text(name, replace(dialect, rows=dialect.rows[:1]), first, encoding, declared.directed)
+    text = _Text(name, replace(dialect, rows=dialect.rows[:1]), first, request, declared.directed)
     return [(_read_text, text, at, size) for at in starts] if dialect.rows else [], first, declared
 
 
@@ -173,7 +172,8 @@ def _read_text(text: _Text, start: int | None, size: int) -> EdgeList:
 def _read_lines(text: _Text, start: int | None, size: int, line: int) -> EdgeList:
     with open_source(text.name) as source:
         source = source if start is None else _range(source, start, size)
-        lines = edge_table.NetworkxDicts().repaired(chunks(source, text.encoding, first_line=line))
+        raw = chunks(source, text.request.encoding, first_line=line)
+        lines = NetworkxLines(text.request.edges).repaired(raw)
         table = Table(source.name, lines, lambda _: text.dialect)
         pieces = edge_table.read_pieces(table, text.columns)
     return edge_table.join_pieces(source.name, pieces, Declared(text.directed))

@@ -6,10 +6,13 @@ import numpy as np
 
 from ...arrays import Array, as_numbers, library, namespace, on_device, to_host
 from ...errors import InputError
+from ..columns import column_of
 from ..edge_list import EdgeList, EdgeOptions, check_weights
 from ..labels import Labels, as_labels
-from .columns import EdgeColumns, edge_columns
+from .columns import EdgeColumns, edge_columns, named_ends
 from .pairs import id_column
+
+SAMPLE = 400  # rows that test a guess at the ends
 
 
 def column_names(frame: Any) -> list[Any]:
@@ -31,9 +34,12 @@ def frame_columns(frame: Any, options: EdgeOptions, origin: str) -> EdgeColumns:
     names = column_names(frame)
     types = frame.schema.types if library(frame) == "pyarrow" else list(frame.dtypes)
     numeric = [str(kind).lower().startswith(("int", "uint", "float", "double")) for kind in types]
-    return edge_columns(
-        None if names == list(range(len(names))) else names, numeric, options, origin
-    )
+    sample = None
+    if library(frame) == "pyarrow" and len(names) > 2 and not named_ends(names):
+        first = [map(str, column.to_pylist()) for column in frame.slice(0, SAMPLE).columns]
+        sample = list(zip(*first, strict=True))
+    named = None if names == list(range(len(names))) else names
+    return edge_columns(named, numeric, options, origin, sample=sample)
 
 
 def from_frame(
@@ -53,10 +59,10 @@ def frame_edges(
 ) -> EdgeList:
     from .arrow import number_texts
 
-    ends = [_ids(_column(frame, place), origin, first_row) for place in columns[:2]]
+    ends = [_ids(column_of(frame, place), origin, first_row) for place in columns[:2]]
     weights = None
     if columns.weight is not None:
-        weights = _numbers(_column(frame, columns.weight), origin)
+        weights = _numbers(column_of(frame, columns.weight), origin)
         check_weights(weights, lambda row: f"{origin}, row {first_row + row}")
     if nodes is None and not any(isinstance(end, np.ndarray) or on_device(end) for end in ends):
         labels, (tails, heads) = number_texts([[end] for end in ends], as_labels)
@@ -73,15 +79,9 @@ def frame_edges(
             weights if on_device(edges.tails) else to_host(weights)
         )
     if columns.kind is not None and len(frame):
-        undirected = undirected_rows(_arrow(_column(frame, columns.kind)))
+        undirected = undirected_rows(_arrow(column_of(frame, columns.kind)))
         edges = edges if undirected is None else edges.with_kinds(undirected)
     return edges
-
-
-def _column(frame: Any, place: int) -> Any:
-    if library(frame) == "pyarrow":
-        return frame.column(place)
-    return frame.to_series(place) if library(frame) == "polars" else frame.iloc[:, place]
 
 
 def _arrow(column: Any) -> Any:

@@ -53,14 +53,7 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions) -> Parts:
     weights: Array | None = as_numbers(values, "the matrix")
     if options.weight is False or values.dtype == np.bool_:
         tails, heads, weights = tails[values != 0], heads[values != 0], None
-    return build_matrix(EdgeList(labels, tails, heads, weights, origin="the matrix"), options)
-
-
-def build_matrix(edges: EdgeList, options: EdgeOptions) -> Parts:
-    """A matrix says what it means, so its direction draws no warning."""
-    edges.directed = True
-    store, labels, attributes = edges.build(options)
-    return Parts(Store(store.arcs, options.directed), labels, attributes)
+    return EdgeList(labels, tails, heads, weights, origin="the matrix", matrix=True).build(options)
 
 
 def _copy_compressed(matrix: Any, options: EdgeOptions) -> Arcs | None:

@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 from ...arrays import library
 from ...errors import InputError, show
+from ..columns import DASK
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
 from ..store import Parts
 from .frames import from_frame
-from .matrices import build_matrix, from_matrix, refuse_named_weight
+from .matrices import from_matrix, refuse_named_weight
 from .networks import from_igraph, from_networkx
 from .rapids import from_cugraph
 
@@ -28,7 +29,7 @@ def _libraries(data: object) -> set[str]:
 
 
 def is_dask_frame(data: object) -> bool:
-    return library(data) in ("dask", "dask_expr", "dask_cudf") and hasattr(data, "columns")
+    return library(data) in DASK and hasattr(data, "columns")
 
 
 def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
@@ -55,6 +56,5 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
         return from_matrix(data, nodes, options)
     if nodes is not None:
         edges.labels = Labels.checked(edges.labels.n, nodes)
-    if edges.directed is None:
-        return build_matrix(edges, options)
+    edges.matrix = True
     return edges.build(options)

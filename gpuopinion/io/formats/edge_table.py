@@ -1,25 +1,28 @@
 """Edges from a text table: SNAP, KONECT, Network Repository, CSV and Gephi."""
 
-import re
-from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ...arrays import Array, distinct
-from ...errors import InputError, show, warn
+from ...errors import InputError, collected_warnings, show, warn
 from ...graph.adapters.arrow import Ids
-from ...graph.adapters.columns import EdgeColumns, edge_columns, named_ends
+from ...graph.adapters.columns import EdgeColumns, edge_columns, named_ends, warn_unused
 from ...graph.adapters.frames import undirected_rows
-from ...graph.edge_list import EdgeList, EdgeOptions, check_weights
+from ...graph.edge_list import EdgeList, check_weights
 from ...graph.labels import Labels
 from ...graph.names import find_name
+from ..source import Source
 from ..text import cells
-from ..text.decoding import Chunk
-from ..text.dialect import Dialect, is_number, sniff
+from ..text.decoding import chunks
+from ..text.dialect import Dialect, RaggedRow, sniff
 from ..text.table import Rows, Table
+from . import likeness
 from .declared import Declared, from_comments
+from .networkx_lines import NetworkxLines
+from .request import Request
 
 SURELY_COUNTS = 20  # rows below which a first line that could be an edge is taken for one
 
@@ -32,56 +35,96 @@ class Piece(NamedTuple):
     last_line: int
 
 
-def sniff_edges(
-    name: str, chunks: Iterable[Chunk], options: EdgeOptions, header: bool | None
-) -> Table:
+def is_edge_header(row: list[str]) -> bool:
+    return named_ends(row) is not None
+
+
+def sniff_edges(source: Source, request: Request) -> tuple[Table, NetworkxLines]:
+    name, options = source.name, request.edges
     asked = [x for x in (options.source, options.target, options.weight) if isinstance(x, str)]
 
     def is_header(row: list[str]) -> bool:
         found = bool(asked) and all(find_name(wanted, row) is not None for wanted in asked)
-        return found or named_ends(row) is not None
+        return found or is_edge_header(row)
 
-    dicts = NetworkxDicts()
-    table = Table(
-        name, dicts.repaired(chunks), lambda lines: sniff(lines, name, is_header, header, 2)
-    )
-    table.repaired = dicts.found
-    return table
+    repairs = NetworkxLines(options)
+    lines = repairs.repaired(chunks(source, request.encoding))
+    return Table(
+        name, lines, lambda first: sniff(first, name, is_header, request.header, 2)
+    ), repairs
 
 
-def judge(table: Table, options: EdgeOptions) -> tuple[EdgeColumns, Declared]:
-    name, dialect = table.name, table.dialect
+def judge(table: Table, repairs: NetworkxLines, request: Request) -> tuple[EdgeColumns, Declared]:
+    name, dialect, options = table.name, table.dialect, request.edges
     declared = from_comments(name, dialect.comments)
     if dialect.counts:
         declared.take_counts(dialect.counts)
-    if table.repaired:
-        declared.weight = 2
     if not dialect.rows and dialect.names is None and not (declared.nodes or declared.edges == 0):
         raise InputError(f"{name} holds no edges")
     if dialect.width < 2:
         raise InputError(f"{name}, line {dialect.start + 1}: an edge needs two columns")
-    return edge_columns(dialect.names, dialect.numeric(), options, name, declared.weight), declared
+    if repairs.dicts:
+        if dialect.width > 3 and dialect.names is None and options.source is None:
+            raise InputError(f"{name}: its labels hold spaces; write it with another delimiter")
+        declared.weight = dialect.width - 1
+        if (
+            isinstance(options.weight, str)
+            and find_name(options.weight, dialect.names or []) is None
+        ):
+            options.weight_attribute(repairs.numeric, name)
+            options = replace(options, weight=None)
+        elif options.weight is None and "weight" not in repairs.numeric:
+            warn_unused(name, repairs.numeric, "attribute")
+    sure = request.format is not None or None not in (options.source, options.target)
+    sample = None if sure or declared.first_id else dialect.rows
+    with collected_warnings() as notes:  # which a refusal makes moot
+        columns = edge_columns(
+            dialect.names, dialect.numeric(), options, name, declared.weight, sample
+        )
+    if sample:
+        likeness.check_rows(name, dialect, columns, is_edge_header(dialect.names or []))
+    for note in notes:
+        warn(note)
+    request.said.append(columns.describe(dialect.names))
+    return columns, declared
 
 
-def read_edge_list(
-    name: str, chunks: Iterable[Chunk], options: EdgeOptions, header: bool | None
-) -> EdgeList:
-    table = sniff_edges(name, chunks, options, header)
-    columns, declared = judge(table, options)
-    pieces = read_pieces(table, columns)
-    unheaded = table.dialect.names is None and declared.edges is None and not table.dialect.counts
-    if header is None and unheaded and _starts_with_counts(name, table.dialect, pieces):
-        declared.take_counts([int(cell) for cell in table.dialect.rows[0]])
+def read_edge_list(source: Source, request: Request) -> EdgeList:
+    try:
+        return _read_edge_list(source, request)
+    except RaggedRow as error:
+        raise InputError(f"{error}. For an adjacency list, pass format='adjlist'") from None
+
+
+def _read_edge_list(source: Source, request: Request) -> EdgeList:
+    name, header, (table, repairs) = source.name, request.header, sniff_edges(source, request)
+    columns, declared = judge(table, repairs, request)
+    pieces, dialect = read_pieces(table, columns), table.dialect
+    rows = sum(len(piece.sources) for piece in pieces)
+    unheaded = dialect.names is None and declared.edges is None and not dialect.counts
+    if header is None and unheaded and _starts_with_counts(name, dialect, pieces):
+        declared.take_counts([int(cell) for cell in dialect.rows[0]])
         rest: list[Any] = [column if column is None else column[1:] for column in pieces[0][:4]]
         pieces[0] = Piece._make([*rest, pieces[0].last_line])
-    elif header and table.dialect.names and all(x.isdecimal() for x in table.dialect.names):
-        counts = [int(cell[:30]) for cell in table.dialect.names]
-        if counts[-1] == sum(len(piece.sources) for piece in pieces):
+    elif header and dialect.names and all(x.isdecimal() for x in dialect.names):
+        counts = [int(cell[:30]) for cell in dialect.names]
+        if counts[-1] == rows:
             declared.take_counts(counts)
     edges = join_pieces(name, pieces, declared)
-    if header is None and table.dialect.names is None:
-        _doubt_first_row(edges, table.dialect)
+    if dialect.counts and not header and not _are_counts(dialect.counts, edges.labels.n, rows):
+        warn(
+            f"{name}: the first row, {show(' '.join(map(str, dialect.counts)))}, was taken for "
+            f"counts, though there are {edges.labels.n:,} nodes and {rows:,} edges; pass "
+            "header=True if it is no edge, or see format="
+        )
+    likeness.doubt_ends(edges, dialect, header)
     return edges
+
+
+def _are_counts(counts: list[int], nodes: int, edges: int) -> bool:
+    if len(counts) == 1:
+        return counts[0] >= nodes or counts[0] == edges
+    return counts[0] >= nodes and edges in (counts[-1], 2 * counts[-1])
 
 
 def piece_of(rows: Rows, columns: EdgeColumns) -> Piece:
@@ -144,39 +187,3 @@ def _starts_with_counts(name: str, dialect: Dialect, pieces: list[Piece]) -> boo
             f"counts of nodes and edges. It was read as {read} if that is wrong"
         )
     return counts
-
-
-def _doubt_first_row(edges: EdgeList, dialect: Dialect) -> None:
-    """Above names, a header of unknown names looks like any edge."""
-    if edges.tails.size < 3 or any(map(is_number, dialect.rows[0])):
-        return
-    ends = edges.tails[0], edges.heads[0]
-    alone = not any(np.isin(column[1:], ends).any() for column in (edges.tails, edges.heads))
-    if alone or str(edges.labels.array[ends[0]]).startswith(("#", "%")):
-        names = " and ".join(edges.labels.name(end) for end in ends)
-        warn(
-            f"{edges.origin}, line {dialect.start + 1}: {names} may be a header, and were read as "
-            "an edge; pass header=True or header=False"
-        )
-
-
-class NetworkxDicts:
-    """`write_edgelist` ends each line with a dict, which becomes a column of weights here."""
-
-    _LINE = re.compile(rb"^(\S+[ \t,]\S+?)([ \t,])\{(.*)\}$", re.MULTILINE)
-    _WEIGHT = re.compile(rb"""['"]weight['"]: (?:np\.\w+\()?([^,)]+)""")
-
-    def __init__(self) -> None:
-        self.found = False
-
-    def repaired(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        for chunk in chunks:
-            if chunk.line == 1 and chunk.data.endswith(b"}\n"):
-                self.found = self._LINE.search(chunk.data) is not None
-            yield (
-                chunk._replace(data=self._LINE.sub(self._cell, chunk.data)) if self.found else chunk
-            )
-
-    def _cell(self, line: re.Match[bytes]) -> bytes:
-        weight = self._WEIGHT.search(line[3])
-        return line[1] + line[2] + (weight[1] if weight else b"1")

@@ -1,30 +1,35 @@
-"""Adjacency matrices in files: Matrix Market and SciPy's .npz."""
+"""Adjacency matrices in files: Matrix Market, SciPy's .npz and MATLAB's .mat."""
 
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, show
 from ...graph.adapters.columns import edge_columns
 from ...graph.adapters.matrices import from_matrix
-from ...graph.edge_list import EdgeList, EdgeOptions
+from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
 from ...graph.store import Parts
 from ..source import DAMAGE, DOCUMENT_LIMIT, Source
 from ..text.cells import numbers
-from ..text.decoding import Chunk
+from ..text.decoding import chunks
 from ..text.dialect import SAMPLE, SPACE, Dialect, split
 from ..text.table import Rows, Table
 from .declared import Declared, check_declared_nodes
 from .edge_table import Piece, join_pieces, piece_of
+from .request import Opening, Request, pick_sheet
 
 
-def read_matrix_market(name: str, chunks: Iterable[Chunk], options: EdgeOptions) -> EdgeList:
+def read_matrix_market(source: Source, request: Request) -> EdgeList:
     """The entries are an edge list, and go through its reader: SciPy's refuses a banner with one
     %, names no line, and allocates whatever the header claims.
     """
-    table = Table(name, chunks, lambda lines: _layout(name, lines))
+    name, options = source.name, request.edges
+    table = Table(name, chunks(source, request.encoding), lambda lines: _layout(name, lines))
     dialect = table.dialect
     banner = dialect.comments[0].lower().split()
     form, field, symmetry = (banner[2:] + ["coordinate", "pattern", "general"][len(banner) - 2 :])[
@@ -70,6 +75,15 @@ def read_matrix_market(name: str, chunks: Iterable[Chunk], options: EdgeOptions)
 def _layout(name: str, lines: list[str]) -> Dialect:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     body = [(number, split(line, SPACE)) for number, line in filled if line.lstrip()[0] != "%"]
+    if not filled or "matrixmarket" not in filled[0][1].lower():
+        raise InputError(f"{name}, line 1: expected Matrix Market's banner")
+    # Network Repository has files in which the line of sizes is a comment.
+    above = [(number, line) for number, line in filled if not body or number < body[0][0]]
+    if above and (sizes := re.fullmatch(r"%+\s*(\d+)\s+\1\s+(\d+)\s*", above[-1][1])):
+        stated = [sizes[1], sizes[1], sizes[2]]
+        first = body[0][1] if body else []
+        if len(first) != 3 or first[0] != first[1] or (first[0] == "1" != sizes[1]):
+            body.insert(0, (above[-1][0], stated))
     if not body or len(body[0][1]) < 2 or not all(cell.isdecimal() for cell in body[0][1]):
         line = body[0][0] if body else len(lines)
         raise InputError(f"{name}, line {line}: expected the size of the matrix")
@@ -95,7 +109,11 @@ def _dense(table: Table, n: int, symmetric: bool) -> EdgeList:
     )
 
 
-def read_npz(source: Source, options: EdgeOptions) -> Parts:
+def is_npz(start: Opening) -> bool:
+    return any(part.endswith(".npy") for part in start.source.parts[:1])
+
+
+def read_npz(source: Source, request: Request) -> Parts:
     from scipy import sparse
 
     archive, name = source.stream, source.name
@@ -112,7 +130,39 @@ def read_npz(source: Source, options: EdgeOptions) -> Parts:
         raise
     except (*DAMAGE, ValueError, KeyError, TypeError, NotImplementedError) as error:
         raise InputError(f"{name}: not a readable sparse matrix ({error})") from None
+    return _built(name, matrix, None, request)
+
+
+def _built(name: str, matrix: Any, nodes: Array | None, request: Request) -> Parts:
     try:
-        return from_matrix(matrix, None, options)
+        return from_matrix(matrix, nodes, request.edges)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def read_mat(source: Source, request: Request) -> Parts:
+    from scipy.io import loadmat
+
+    name, content = source.name, source.as_file()
+    try:
+        found = dict(_square_matrices("", loadmat(content, simplify_cells=True)))
+    except MemoryError:
+        raise
+    except Exception as error:  # SciPy lets through whatever a damaged file causes
+        raise InputError(f"{name}: not a readable MATLAB file ({str(error)[:200]})") from None
+    if not found:
+        raise InputError(f"{name}: none of this MATLAB file's variables is a square matrix")
+    title = pick_sheet(name, "matrix", list(found), request.sheet, list(found))
+    request.said.append(f"variable {title!r}")
+    n = found[title].shape[0]
+    check_declared_nodes(name, n, found[title].size)
+    return _built(name, found[title], np.arange(1, n + 1), request)
+
+
+def _square_matrices(prefix: str, variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in variables.items():
+        shape = list(getattr(value, "shape", ()))
+        if isinstance(value, dict):
+            yield from _square_matrices(f"{prefix}{key}.", value)
+        elif len(shape) == 2 and shape[0] == shape[1] > 0 and value.dtype.kind in "biufc":
+            yield prefix + key, value

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable
+from decimal import Decimal
+from itertools import islice
 from typing import Any, TypeAlias
 from unicodedata import normalize
 
@@ -13,7 +15,9 @@ from ...arrays import Array
 from ...errors import InputError, show, warn
 from ...graph.adapters.arrow import Ids, as_numpy, number_texts
 from ...graph.labels import as_labels, number_nodes, respelled
-from .dialect import BLANKS, MISSING, is_number, to_number
+from .dialect import BLANKS, MISSING, TRUTHS, is_number, to_number
+
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})(\.0+|(\.[0-9]{1,30})?[eE]\+[0-9]{1,2})?")
 
 Where: TypeAlias = Callable[[int], str]  # names a row's file and line
 
@@ -66,7 +70,26 @@ def number_ids(columns: list[list[Ids]]) -> tuple[Array, list[Array]]:
             whole.append(np.concatenate([np.empty(0, np.int32), *pieces]))
             pieces.clear()
         return number_nodes(whole)
-    return number_texts(columns, text_labels)
+    return number_texts(columns, table_labels)
+
+
+def table_labels(items: list[str]) -> Array:
+    """`text_labels` for a table, where pandas and R turn 2 to 2.0 and 100000 to 1e+05."""
+    odd = list(islice((item for item in items if not _WHOLE.fullmatch(item)), len(MISSING) + 1))
+    if odd and len(odd) < len(items) and MISSING.issuperset(odd):
+        warn(
+            f"the label {show(odd[0])} among whole numbers may mark a missing id, and was read as "
+            "a node; remove those rows if it does"
+        )
+    elif not odd and any("." in item or "+" in item for item in items):
+        numbers = [Decimal(item) for item in items]
+        spelled = zip(items, numbers, strict=True)
+        rounded = [x for x, number in spelled if not x.isdecimal() and (number > 2**53 or "E" in x)]
+        if not rounded and all(number % 1 == 0 for number in numbers if abs(number) < 2**53):
+            return as_labels(list(map(int, numbers)))
+        if rounded:
+            warn(f"ids such as {show(rounded[0])} may have been rounded, and were kept as text")
+    return text_labels(items)
 
 
 def text_labels(items: list[str]) -> Array:
@@ -86,7 +109,10 @@ def _warn_of_look_alikes(items: list[str]) -> None:
 
 
 def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = False) -> Array:
-    """With `commas`, a comma is surely a decimal one. With `blank`, missing values are NaN."""
+    """With `commas`, a comma is surely a decimal one. With `blank`, missing values are NaN.
+
+    True and False are 1 and 0.
+    """
     try:
         return as_numpy(column.cast(pa.float64()), np.float64).copy()
     except pa.ArrowInvalid:
@@ -98,6 +124,8 @@ def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = Fa
     for row, cell in enumerate(cells):
         if blank and cell in MISSING:
             values[row] = np.nan
+        elif cell.lower() in TRUTHS:
+            values[row] = float(TRUTHS[cell.lower()])
         elif not is_number(cell):
             raise InputError(f"{where(row)}: the {what} {show(cell)} is not a number")
         elif "," in cell and (pointed or not commas):

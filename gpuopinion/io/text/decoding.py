@@ -54,7 +54,7 @@ def check_encoding(encoding: object) -> None:
 def opening(source: Source) -> str:
     """The first lines, near enough to tell the format by."""
     text = source.head.decode(marked_encoding(source.head) or "utf-8", "replace")
-    return text.lstrip("\ufeff").replace("\r", "\n")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def chunks(
@@ -153,10 +153,10 @@ class _Guess:
         return data if self.encoding == "utf-8" else text.encode()
 
 
-def document(source: Source, encoding: str | None) -> str:
+def document(source: Source, encoding: str | None, line_limit: int = DOCUMENT_LIMIT // 8) -> str:
     """All the text of a format that is parsed whole."""
     parts, size = [], 0
-    for chunk in chunks(source, encoding, DOCUMENT_LIMIT // 8):
+    for chunk in chunks(source, encoding, line_limit):
         parts.append(chunk.data.decode())
         size += len(chunk.data)
         source.check_size(size)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ...errors import InputError, show
+from ...graph.names import is_default_header
 
 SPACE = " "  # any run of spaces and tabs
 BLANKS = " \t\xa0"
@@ -60,6 +61,7 @@ class Dialect:
     comments: list[str] = field(default_factory=list)  # those above the first row
     counts: list[int] = field(default_factory=list)  # a line of counts above the first row
     tags: bool = False  # whether a label may start with # or %
+    header: bytes = b""  # its line, which files that were joined have again
 
     def numeric(self) -> list[bool]:
         """For each column, whether the first rows hold numbers, or at least mostly so."""
@@ -110,6 +112,9 @@ def sniff(
     texts = [line for _, line in body]
     delimiter = forced or _delimiter(texts, is_header, least_width)
     rows = [split(line, delimiter) for line in texts]
+    if header is not False and _lacks_a_corner(texts, rows):
+        rows[0].insert(0, "")
+        header = True
     known = [i for i, row in enumerate(rows[:TITLE_ROWS]) if is_header(row)]
     if header is not False and known and not any(map(_holds_data, rows[: known[0]])):
         first, named = known[0], True
@@ -125,6 +130,9 @@ def sniff(
     if first and header and not known and re.fullmatch(r"[\d\s,;]+", texts[first - 1]):
         dialect.start, named = body[first][0], False  # the header meant was that line of counts
     dialect.names = rows[first][:width] if named else None
+    if named and not all(map(is_number, rows[first])):
+        dialect.header = texts[first].encode()
+        dialect.rows = [row for row in dialect.rows if row != dialect.names]
     numbers = any(dialect.numeric()[:2])
     for number, line in body[:first]:
         counts = re.split(r"[\s,;]+", line.strip(BLANKS + ",;"))
@@ -132,7 +140,7 @@ def sniff(
             dialect.counts = [int(count[:30]) for count in counts]
         elif not named and (is_number(counts[0]) or not numbers):
             found = len(split(line, delimiter))
-            raise InputError(ragged(name, number + 1, line, found, width))
+            raise RaggedRow.at(name, number + 1, line, found, width)
     dialect.tags = bool(dialect.rows) and not dialect.numeric()[0]
     for number, text in reversed([comment for comment in comments if comment[0] < dialect.start]):
         cells = split(text.lstrip("#% \t"), delimiter)
@@ -147,8 +155,21 @@ def sniff(
     return dialect
 
 
-def ragged(name: str, number: int, line: str, found: int, width: int) -> str:
-    return f"{name}, line {number}: {found} fields where other lines have {width}: {show(line)}"
+class RaggedRow(InputError):
+    @classmethod
+    def at(cls, name: str, number: int, line: str, found: int, width: int) -> "RaggedRow":
+        return cls(
+            f"{name}, line {number}: {found} fields where other lines have {width}: {show(line)}"
+        )
+
+
+def _lacks_a_corner(lines: list[str], rows: list[list[str]]) -> bool:
+    """R's write.table quotes its header and each row's name, and gives that column no name."""
+    quoted = all(line.startswith('"') for line in lines) and lines[0].rstrip().endswith('"')
+    wider = all(len(row) == len(rows[0]) + 1 for row in rows[1:])
+    if len(rows) < 2 or not (quoted and wider) or _looks_like_names(rows[1:], len(rows[1])):
+        return False
+    return len({row[0] for row in rows[1:]}) == len(rows) - 1
 
 
 def _holds_data(row: list[str]) -> bool:
@@ -196,16 +217,31 @@ def _first_row(rows: list[list[str]], width: int) -> int:
         lone = width > 1 and not any(row[1:]) and not is_number(row[0])
         # Counts may be written another way than the edges are: `12, 30` above `1 2`.
         fits &= not re.fullmatch(r"\d+[,;]", row[0]) or any(r[0][-1:] in ",;" for r in rows[-1:])
-        titled = place + 1 < len(rows) and _looks_like_names(rows[place + 1 :], width)
+        titled = (
+            row != rows[min(place + 1, len(rows) - 1)]
+            and place + 1 < len(rows)
+            and _looks_like_names(rows[place + 1 :], width)
+        )
         if fits and not lone and not (titled and not any(map(is_number, row))):
             return place
     return 0
 
 
 def _looks_like_names(rows: list[list[str]], width: int) -> bool:
-    """Whether the first row has no number, above a column that has nothing else."""
-    first, rest = rows[0], [row for row in rows[1:] if len(row) >= width]
-    if len(first) < width or any(first[width:]) or any(map(is_number, first)) or not rest:
+    """Whether the first row has no number, above a column that has nothing else.
+
+    Or whether it is what a library writes by default, and no cell of it comes up again.
+    """
+    first, rest = rows[0], [row for row in rows[1:] if len(row) >= width and row != rows[0]]
+    if len(first) < width or any(first[width:]) or not rest:
+        return False
+    if width > 1 and not first[0] and all(first[1:width]) and all(row[0] for row in rest):
+        return True
+    if first[0] != "1" and is_default_header(first[:width]) and (width > 1 or first[0] != "0"):
+        words = not any(is_number(row[0]) for row in rest)
+        if words if first[0] == "0" else set(first).isdisjoint(x for row in rest for x in row):
+            return True
+    if any(map(is_number, first)):
         return False
     columns = [[row[i] for row in rest if row[i] not in MISSING] for i in range(width)]
     return any(
@@ -215,3 +251,4 @@ def _looks_like_names(rows: list[list[str]], width: int) -> bool:
 
 
 MISSING = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A"])
+TRUTHS = {"true": "1", "false": "0"}

@@ -1,5 +1,6 @@
 """A text table, a chunk at a time. Arrow parses; whatever it balks at is read line by line."""
 
+import codecs
 import itertools
 import os
 from collections import deque
@@ -10,13 +11,14 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from pyarrow import csv
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from .cells import texts, trimmed
 from .decoding import Chunk
-from .dialect import SAMPLE, SPACE, Dialect, ragged
+from .dialect import SAMPLE, SPACE, Dialect, RaggedRow, is_comment
 
 T = TypeVar("T")
 
+CELL_LINES = 100  # the most that a quoted cell may run over
 PREAMBLE_LIMIT = 64 << 20  # bytes of comments above the first row
 
 
@@ -88,12 +90,12 @@ class Rows:
                 continue
             while dialect.delimiter != SPACE and _quote_is_open(line, dialect.delimiter):
                 following = next(lines, None)
-                if following is None or following[0] > number + 100:
+                if following is None or following[0] > number + CELL_LINES:
                     raise InputError(f"{self.name}, line {number}: a quote is never closed")
                 line += "\n" + following[1]
             cells = dialect.cells(line) or []
             if len(cells) != dialect.width:
-                raise InputError(ragged(self.name, number, line, len(cells), dialect.width))
+                raise RaggedRow.at(self.name, number, line, len(cells), dialect.width)
             yield number, cells
 
     def where(self, row: int) -> str:
@@ -119,6 +121,33 @@ def _quote_is_open(line: str, delimiter: str) -> bool:
     return inside
 
 
+def _whole_rows(chunk: Chunk, delimiter: str) -> tuple[Chunk, Chunk]:
+    """The chunk in two, of which the second is a last row whose quote is still open, or empty."""
+    first = chunk.size
+    if (
+        delimiter != SPACE
+        and b'"' in chunk.data
+        and any(
+            line.count(b'"') % 2
+            for line in chunk.data.rsplit(b"\n", CELL_LINES + 2)[-CELL_LINES - 2 :]
+        )
+    ):
+        row = ""
+        for place, line in enumerate(chunk.lines()):
+            first, row = (first, f"{row}\n{line}") if row else (place, line)
+            if place - first > CELL_LINES or is_comment(row) or not _quote_is_open(row, delimiter):
+                first, row = chunk.size, ""
+    count = chunk.size - first
+    cut = len(chunk.data) - (
+        sum(len(x) + 1 for x in chunk.data.rsplit(b"\n", count + 1)[-count - 1 : -1])
+        if count
+        else 0
+    )
+    return Chunk(chunk.data[:cut], chunk.line, first), Chunk(
+        chunk.data[cut:], chunk.line + first, count
+    )
+
+
 def _squeeze(data: bytes, delimiter: str) -> bytes:
     """Without blank lines, and where blanks divide cells, with one space for each run of them."""
     data = b"\n" + data
@@ -132,8 +161,6 @@ def _squeeze(data: bytes, delimiter: str) -> bytes:
 
 
 class Table:
-    repaired = False  # whether its lines were rewritten on the way in
-
     def __init__(
         self,
         name: str,
@@ -155,7 +182,27 @@ class Table:
             raise InputError(f"{name}: no data in the first {PREAMBLE_LIMIT >> 20} MB")
 
     def body(self) -> Iterator[Chunk]:
-        """The chunks from the first row on. They can be taken once."""
+        """The chunks from the first row on, each of whole rows. They can be taken once."""
+        held, warned, header = Chunk(b"", 0, 0), False, b"\n" + self.dialect.header + b"\n"
+        for chunk in self._after_header():
+            if held.size:
+                chunk = Chunk(held.data + chunk.data, held.line, held.size + chunk.size)
+            chunk, held = _whole_rows(chunk, self.dialect.delimiter)
+            # Rows of numbers have no letter, so a search for one byte rules out most chunks.
+            if self.dialect.header and max(header[1:-1]) in chunk.data:
+                data = (b"\n" + chunk.data).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+                if (at := data.find(header)) >= 0:
+                    if not warned:
+                        line = chunk.line + data.count(b"\n", 0, at)
+                        warn(f"{self.name}, line {line}: the header is repeated, and was skipped")
+                    data = data.replace(header, b"\n\n").replace(header, b"\n\n")
+                    chunk, warned = chunk._replace(data=data[1:]), True
+            if chunk.size:
+                yield chunk
+        if held.size:
+            yield held
+
+    def _after_header(self) -> Iterator[Chunk]:
         while self._first:
             chunk = self._first.pop(0)
             skip = max(self.dialect.start + 1 - chunk.line, 0)

@@ -1,0 +1,129 @@
+"""What a column of values may be, in any library: by label, or by position."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_numbers, library
+from ..errors import InputError
+from .labels import as_labels
+
+DASK = ("dask", "dask_expr", "dask_cudf")
+
+
+class ByLabel(Mapping[Any, float]):
+    """Values by node label, as `read_values` returns them. Labels may be missing or extra."""
+
+    by_row = False  # whether the labels are a table's default index, and so may mean nothing
+
+    def __init__(self, labels: Array, numbers: Array, default: float | None = None) -> None:
+        self.labels, self.numbers, self.default = labels, numbers, default
+        self._items: dict[Any, float] | None = None
+
+    def __getitem__(self, label: Any) -> float:
+        if self._items is None:
+            self._items = dict(zip(self.labels.tolist(), self.numbers.tolist(), strict=True))
+        return self._items[label]
+
+    def __iter__(self) -> Any:
+        return iter(self.labels.tolist())
+
+    def __len__(self) -> int:
+        return self.labels.size
+
+    def __repr__(self) -> str:
+        return f"<values for {len(self):,} nodes>"
+
+
+def gathered(value: Any) -> Any:
+    """What Dask, cuDF or a lazy frame holds, in this process's memory."""
+    if library(value) in DASK:
+        value = value.compute()
+    if library(value) == "polars" and hasattr(value, "collect"):
+        value = value.collect()
+    return value.to_pandas() if library(value) == "cudf" else value
+
+
+def is_frame(value: Any) -> bool:
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    return library(value) in ("pandas", "polars", "pyarrow") and bool(
+        kinds & {"DataFrame", "Table", "RecordBatch"}
+    )
+
+
+def is_series(value: Any) -> bool:
+    """One with an index of labels."""
+    return any(
+        kind.__module__.startswith("pandas") and kind.__name__ == "Series"
+        for kind in type(value).__mro__
+    )
+
+
+def column_of(frame: Any, place: int) -> Any:
+    if library(frame) == "pyarrow":
+        return frame.column(place)
+    return frame.to_series(place) if library(frame) == "polars" else frame.iloc[:, place]
+
+
+def as_column(value: Any, name: str) -> Any:
+    """A pandas Series, a mapping or an array, from any library's kind of column.
+
+    A frame of one column is that column. Other things pass through.
+    """
+    value = gathered(value)
+    if is_frame(value):
+        if value.shape[1] != 1:
+            raise InputError(
+                f"{name} takes one column, and this table has {value.shape[1]}; "
+                "read_values(table, column, node=) takes one out"
+            )
+        value = column_of(value, 0)
+    if library(value) in ("polars", "pyarrow"):
+        return items_of(value)
+    if library(value) == "networkx" and not isinstance(value, Mapping):
+        if hasattr(value, "is_directed"):
+            return value.nodes
+        return dict(value)  # pairs, as from G.degree and G.nodes(data="age")
+    return value
+
+
+def items_of(column: Any) -> Array:
+    """A column's entries, with None or NaN where one is missing."""
+    if library(column) == "pyarrow":
+        items: Array = column.to_numpy(zero_copy_only=False)
+    elif library(column) == "pandas" and not isinstance(column.dtype, np.dtype):
+        whole = not column.hasnans
+        items = np.asarray(column) if whole else column.astype(object).to_numpy(na_value=None)
+    else:
+        items = column.to_numpy()
+    return items
+
+
+def by_label(value: Any, name: str) -> Any:
+    """Bring a mapping or a Series to `ByLabel`, and any other column to an array."""
+    value = as_column(value, name)
+    if is_series(value):
+        index = value.index
+        labelled = ByLabel(as_labels(index, name), flat_numbers(items_of(value), name))
+        unsaid = type(index).__name__ == "RangeIndex" or value.name is not None
+        labelled.by_row = index.name is None and unsaid and _numbers_rows(labelled.labels)
+        return labelled
+    if isinstance(value, Mapping) and not isinstance(value, ByLabel):
+        return ByLabel(as_labels(list(value), name), flat_numbers(list(value.values()), name))
+    return value
+
+
+def _numbers_rows(labels: Array) -> bool:
+    return (
+        labels.dtype == np.int64
+        and labels.size > 1
+        and (labels.min(), labels.max()) == (0, labels.size - 1)
+    )
+
+
+def flat_numbers(values: Any, name: str) -> Array:
+    numbers = as_numbers(values, name)
+    if numbers.ndim != 1:
+        raise InputError(f"{name} must have one number for each node")
+    return numbers

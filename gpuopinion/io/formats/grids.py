@@ -1,0 +1,193 @@
+"""Adjacency matrices as text, with labels on either side, both or neither."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, show, warn
+from ...graph.adapters.columns import named_ends
+from ...graph.adapters.matrices import refuse_named_weight
+from ...graph.edge_list import EdgeList
+from ...graph.labels import Labels
+from ...graph.names import TOTALS, is_counter, is_default_header, plain_name
+from ..source import Source
+from ..text.cells import text_labels
+from ..text.decoding import document
+from ..text.dialect import DELIMITERS, MISSING, TITLE_ROWS, TRUTHS, is_number, split, to_number
+from .request import Opening, Request, content_of, is_content
+
+EMPTY = MISSING | {"-", ".", "x", "X"}  # as people mark the diagonal
+SURELY = 9  # rows, from which a square of numbers is no edge list by chance
+JUDGED = 40  # rows that are looked at to find the layout
+
+
+class Grid(NamedTuple):
+    delimiter: str
+    skip: int  # rows above the entries
+    n: int
+    columns: list[str] | None  # the labels above
+    labelled: bool  # whether each row starts with one
+    sure: bool  # both sides have the same labels
+    likely: bool  # the entries look like a matrix's
+
+
+def is_grid(start: Opening) -> bool:
+    if re.match(r"%\s*a?sym\b", start.text):
+        return False
+    grid = _layout(start.content, start.whole)
+    return grid is not None and (grid.sure or grid.likely)
+
+
+def _layout(lines: list[str], whole: bool) -> Grid | None:
+    for delimiter in DELIMITERS if lines else ():
+        width = len(split(lines[-1], delimiter))
+        if width < 2 or len(lines) > width + TITLE_ROWS:
+            continue
+        rows = [split(line, delimiter) for line in lines[:JUDGED]]
+        if not any(row[-1] for row in rows if row) and (not whole or len(lines) != width):
+            rows, width = [row[:-1] for row in rows], width - 1
+        titles = 0
+        while titles + 2 < len(rows) and _is_title(rows[titles], rows[titles + 1], width):
+            titles += 1
+        first, rest = rows[titles], rows[titles + 1 :]
+        if len(first) not in (width, width - 1) or any(len(row) != width for row in rest):
+            continue
+        for headed, labelled in (True, True), (False, False), (True, False), (False, True):
+            n, count = width - labelled, len(lines) - titles - headed
+            if 0 < count == n or (not whole and 0 < count < n and n >= SURELY):
+                found = _judged([first, *rest], headed, labelled, n)
+                if found is not None:
+                    return Grid(delimiter, titles + headed, n, found[0], labelled, *found[1:])
+    return None
+
+
+def _is_title(row: list[str], following: list[str], width: int) -> bool:
+    worded = not any(map(is_number, row)) and len(row) < width and len(following) >= width - 1
+    alone = sum(map(bool, row)) <= 1 and width > 2 and bool(row and row[0])
+    return alone or (worded and (len(row) < width - 1 or not following[0]))
+
+
+def _judged(
+    rows: list[list[str]], headed: bool, labelled: bool, n: int
+) -> tuple[list[str] | None, bool, bool] | None:
+    """The labels above, `sure` and `likely`; or None if the rows cannot be laid out so."""
+    top, body = rows[0], rows[headed:]
+    entries = [[TRUTHS.get(cell.lower(), cell) for cell in row[labelled:]] for row in body]
+    if any(len(row) != n for row in entries) or not 1 < n <= len(top):
+        return None
+    if not all(cell in EMPTY or is_number(cell) for row in entries for cell in row[:JUDGED]):
+        return None
+    columns, side = top[-n:] if headed else None, [row[0] for row in body]
+    if labelled and len(set(side)) < len(side):
+        return None
+    numbered, sure = columns is not None and is_default_header(columns), False
+    if columns is not None and labelled:
+        if len(top) > n and is_number(top[0]) and n < SURELY:
+            return None
+        agree = set(side) <= set(columns) or all(map(_same_name, side, columns))
+        if not (agree or numbered or (is_counter(side) and not named_ends(top))):
+            return None
+        sure = agree and (n > 3 or columns[0] != "0")  # else it may be edges, as pandas heads them
+    elif (
+        (columns is not None and not numbered and any(map(is_number, columns)))
+        or (headed and n < SURELY and named_ends(top))
+        or (labelled and any(map(is_number, side)) and not (is_counter(side) and n >= SURELY))
+        or (not headed and n >= SURELY and is_counter(top))
+    ):
+        return None
+    values = np.array([[0 if x in EMPTY else to_number(x) for x in r[:JUDGED]] for r in entries])
+    hollow, square = not values.diagonal().any(), values[:, : len(values)]
+    if n == 2:
+        return columns, sure, hollow and (labelled or "." in entries[0][0])
+    fractions = (values[:, :2] % 1).any(axis=0).all()
+    plain = np.isin(values, (0, 1)).all() or (n > 3 and (square == square.T).all())
+    return columns, sure, n > 2 and bool(n >= SURELY or hollow or fractions or plain)
+
+
+def _same_name(row: str, column: str) -> bool:
+    """R spells a column's name with dots, and with an X before a digit."""
+    return plain_name(column) in (plain_name(row), "x" + plain_name(row))
+
+
+def read_grid(source: Source, request: Request) -> EdgeList:
+    name, lines = source.name, document(source, request.encoding).split("\n")
+    refuse_named_weight(request.edges, "a matrix")
+    grid = _layout(content_of(lines), True)
+    if grid is None:
+        raise InputError(
+            f"{name} is not a square matrix of numbers, with the same labels on both sides if it "
+            "has any; a two-mode matrix is not read. Pass format='edgelist' if each row is an edge"
+        )
+    body = [(number, line) for number, line in enumerate(lines, 1) if is_content(line)][grid.skip :]
+    side, heads, weights, blanks = [], [], [], 0
+    for row, (number, line) in enumerate(body):
+        cells = split(line, grid.delimiter)
+        if len(cells) < grid.n + grid.labelled or any(cells[grid.n + grid.labelled :]):
+            raise InputError(f"{name}, line {number}: expected {grid.n:,} entries")
+        side.append(cells[0])
+        cells = cells[grid.labelled :][: grid.n]
+        values, blanks = _entries(cells, row, f"{name}, line {number}"), blanks + cells.count("")
+        heads.append(np.flatnonzero(values).astype(np.int32))
+        weights.append(values[heads[-1]])
+    tails = np.repeat(np.arange(grid.n, dtype=np.int32), [len(row) for row in heads])
+    edges = EdgeList(Labels(grid.n), tails, np.concatenate(heads), np.concatenate(weights))
+    edges.origin, edges.matrix = name, True
+    _label(edges, side if grid.labelled else None, grid.columns)
+    if request.format is None and not grid.sure:
+        warn(
+            f"{name} was read as an adjacency matrix, being a square of numbers; pass "
+            "format='matrix' to be sure, or format='edgelist' if each row is an edge"
+        )
+    halved = (edges.tails >= edges.heads).all() or (edges.tails <= edges.heads).all()
+    if halved and blanks > grid.n and request.edges.directed is None:
+        warn(f"{name} fills half of its matrix, and was read as directed; see directed=")
+    return edges
+
+
+def _entries(cells: list[str], row: int, where: str) -> Array:
+    try:
+        values = np.array(cells, np.float64)
+        if np.isfinite(values).all():
+            return values
+    except ValueError:
+        pass
+    cells = [TRUTHS.get(cell.lower(), cell) or "0" for cell in cells]
+    for column, cell in enumerate(cells):
+        if cell in ("-", ".") or (cell in EMPTY and column == row):
+            cells[column] = "0"
+        elif not is_number(cell) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+            raise InputError(f"{where}: the entry {show(cell)} is not plainly a number")
+    return np.array([to_number(cell) for cell in cells])
+
+
+def _label(edges: EdgeList, side: list[str] | None, top: list[str] | None) -> None:
+    """Rows give the labels, unless they are only numbered and the columns are named."""
+    if top and side and set(top) == set(side):
+        place = {label: number for number, label in enumerate(side)}
+        edges.heads = np.array([place[label] for label in top], np.int32)[edges.heads]
+    elif top and side and not is_default_header(top) and not all(map(_same_name, side, top)):
+        if not is_counter(side):
+            raise InputError(f"{edges.origin}: rows and columns differ; two-mode data is not read")
+        side = top
+    if (names := side or top) is None:
+        return
+    if plain_name(names[-1]) in TOTALS and _adds_up(edges):
+        warn(f"{edges.origin}: the row and column {show(names[-1])} hold sums, and were left out")
+        names, kept = names[:-1], np.maximum(edges.tails, edges.heads) < len(names) - 1
+        assert edges.weights is not None
+        edges.tails, edges.heads, edges.weights = (
+            column[kept] for column in (edges.tails, edges.heads, edges.weights)
+        )
+    try:
+        edges.labels = Labels.checked(len(names), text_labels(names))
+    except InputError as error:
+        raise InputError(f"{edges.origin}: {error}") from None
+
+
+def _adds_up(edges: EdgeList) -> bool:
+    assert edges.weights is not None
+    last = edges.labels.n - 1
+    signed = np.where(edges.heads == last, -edges.weights, edges.weights)
+    return np.allclose(np.bincount(edges.tails, signed)[:last], 0)

@@ -1,0 +1,183 @@
+"""A line for each node, that lists whom it listens to: adjacency lists, and METIS."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, show, warn
+from ...graph.edge_list import EdgeList
+from ...graph.labels import Labels
+from ..source import DOCUMENT_LIMIT, Source
+from ..text.cells import number_ids, texts
+from ..text.decoding import chunks
+from ..text.dialect import SPACE, TITLE_ROWS, is_number, split
+from .networkx_lines import dict_weight, quote_tuples
+from .request import Opening, Request, is_content
+
+_BY_NETWORKX = re.compile(r"#.*\n# GMT .*\n")
+_IN_A_LIST = re.compile(r"[,;|\s]+")
+_NEIGHBOUR = re.compile(r"(.*?) (\{.*\})")  # a line of NetworkX's multiline list
+
+
+def _lines(source: Source, request: Request) -> Iterator[tuple[int, str]]:
+    for chunk in chunks(source, request.encoding, DOCUMENT_LIMIT // 8):
+        yield from enumerate(chunk.lines(), chunk.line)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first that ends the first cell of most lines that have more than one."""
+    found = [re.match(r'("[^"]*"|\([^)]*\)|[^\t,;|]*)([\t,;|])', line) for line in lines]
+    marks = [match[2] for match in found if match and not re.search(r":\s", match[1])]
+    spaced = sum(" " in line.strip() for line in lines)
+    tuples = any(line.startswith("(") for line in lines)
+    return marks[0] if marks and 2 * len(marks) > spaced and not tuples else SPACE
+
+
+def is_adjacency_list(start: Opening) -> bool:
+    """By NetworkX's comments; or by rows of three lengths, none of which starts like another."""
+    if _BY_NETWORKX.match(start.text):
+        return True
+    lines = start.content[min(len(start.content) // 8, TITLE_ROWS) :]
+    delimiter = _delimiter(lines)
+    if len({len(split(line.rstrip(delimiter), delimiter)) for line in lines[:60]}) < 3:
+        return False
+    rows = [_cells(line, delimiter) for line in lines]
+    firsts, others = {row[0] for row in rows}, [cell for row in rows for cell in row[1:]]
+    known = sum(cell in firsts or cell.isdecimal() for cell in others)
+    return len(firsts) == len(rows) and 2 * known > len(others)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACE:
+        line = quote_tuples(re.sub(r"^(\S+?)\s*:(\s.*|$)", _without_colon, line))
+    cells = split(line, delimiter) or [line]
+    return cells[:1] + [cell for cell in cells[1:] if cell]
+
+
+def _without_colon(found: re.Match[str]) -> str:
+    return f"{found[1]} {found[2].replace(',', ' ')}"
+
+
+def listed_in(cell: str) -> list[str]:
+    """The labels of a cell such as "2,3" or "['a', 'b']"."""
+    pieces = _IN_A_LIST.split(cell.strip("[]{} "))
+    return [piece.strip("'\"") for piece in pieces if piece]
+
+
+def read_adjacency_list(source: Source, request: Request) -> EdgeList:
+    name, start = source.name, Opening(source)
+    delimiter, by_networkx = _delimiter(start.content), _BY_NETWORKX.match(start.text)
+    delimiter = SPACE if by_networkx and not any("," in x for x in start.content) else delimiter
+    lines = [line for _, line in _lines(source, request) if is_content(line)]
+    if by_networkx and any(map(_NEIGHBOUR.fullmatch, lines[:1000])):
+        return _read_multiline(name, lines, request)
+    request.edges.weight_attribute([], name)
+    rows = [_cells(line, delimiter) for line in lines]
+    firsts = {row[0] for row in rows}
+    if all(len(row) <= 2 for row in rows) and delimiter != SPACE:  # each list is in one cell
+        rows = [row if row[-1] in firsts else [row[0], *listed_in(row[1])] for row in rows]
+    if len(rows) > 1 and (request.header or (request.header is None and _is_header(rows))):
+        del rows[0]
+    if not rows:
+        raise InputError(f"{name} holds no nodes")
+    if request.format is None and not by_networkx:
+        warn(
+            f"{name} was read as an adjacency list, since its rows differ in length; pass "
+            "format='adjlist' to be sure"
+        )
+    return _from_rows(name, rows)
+
+
+def _is_header(rows: list[list[str]]) -> bool:
+    """Whether the first row has words, none of which comes up again."""
+    others = {cell for row in rows[1:] for cell in row}
+    worded = not any(map(is_number, rows[0])) and not others.intersection(rows[0])
+    numbers = all(map(is_number, others))
+    return worded and (
+        numbers or rows[0][0].lower() in ("node", "id", "user", "name", "ego", "source")
+    )
+
+
+def _from_rows(name: str, rows: list[list[str]]) -> EdgeList:
+    ends = [row[0] for row in rows], [cell for row in rows for cell in row[1:]]
+    labels, (firsts, heads) = number_ids([[texts(column)] for column in ends])
+    tails = np.repeat(firsts, [len(row) - 1 for row in rows])
+    return EdgeList(Labels(labels.size, labels), tails, heads, origin=name)
+
+
+def _read_multiline(name: str, lines: list[str], request: Request) -> EdgeList:
+    rows: list[list[str]] = []
+    weights: list[bytes | None] = []
+    key = request.edges.weight if isinstance(request.edges.weight, str) else "weight"
+    for line in lines:
+        if rows and (found := _NEIGHBOUR.fullmatch(line)):
+            rows[-1].append(found[1])
+            weights.append(dict_weight(found[2].encode(), key))
+        else:
+            rows.append([line.rpartition(" ")[0]])
+    edges = _from_rows(name, rows)
+    if request.edges.weight_attribute([key] if any(weights) else [], name):
+        try:
+            edges.weights = np.array([float(weight or 1) for weight in weights])
+        except ValueError as error:
+            raise InputError(f"{name}: a weight is not a number ({error})") from None
+    return edges
+
+
+def _metis_header(line: str) -> tuple[int, int, int, int] | None:
+    """Nodes, edges, the numbers before a row's neighbours, and the numbers for each neighbour."""
+    found = re.fullmatch(r"\s*(\d{1,10})\s+(\d{1,12})(?:\s+([01]{1,3})(?:\s+(\d{1,4}))?)?\s*", line)
+    if found is None:
+        return None
+    sized, weighted, valued = (flag == "1" for flag in (found[3] or "").zfill(3))
+    return int(found[1]), int(found[2]), sized + weighted * int(found[4] or 1), 1 + valued
+
+
+def is_metis(start: Opening) -> bool:
+    """Row i lists the neighbours of node i, so that each of those must list i in turn."""
+    lines = [line for line in start.lines if not line.startswith("%")]
+    if not lines or (header := _metis_header(lines[0])) is None:
+        return False
+    n, m, before, step = header
+    if not all(re.fullmatch(r"[\d \t]*", line) for line in lines[1:200]):
+        return False
+    rows = [line.split()[before::step] for line in lines[1 : None if start.whole else 200]]
+    if any(rows[n:]) or any(str(node) in row for node, row in enumerate(rows, 1)):
+        return False
+    arcs = {(str(node), head) for node, row in enumerate(rows, 1) for head in row}
+    seen = {str(node) for node in range(1, len(rows) + 1)}
+    inner = [(head, tail) in arcs for tail, head in arcs if head in seen]
+    if start.whole:
+        return all(inner) and 0 < len(inner) == len(arcs) == 2 * m
+    return all(inner) and (len(inner) > 2 or len({len(row) for row in rows}) > 2)
+
+
+def read_metis(source: Source, request: Request) -> EdgeList:
+    name = source.name
+    request.edges.weight_attribute(["weight"], name)
+    lines = (item for item in _lines(source, request) if not item[1].startswith("%"))
+    number, line = next(lines, (1, ""))
+    if (header := _metis_header(line)) is None:
+        raise InputError(f"{name}, line {number}: expected METIS's counts of nodes and edges")
+    n, m, before, step = header
+    rows: list[Array] = []
+    for number, line in lines:
+        try:
+            row = np.array(line.split()[before:], np.int64).reshape(-1, step)
+        except (ValueError, OverflowError):
+            raise InputError(f"{name}, line {number}: not a row of METIS: {show(line)}") from None
+        if row.size and (len(rows) >= n or row[:, 0].min() < 1 or row[:, 0].max() > n):
+            raise InputError(f"{name}, line {number}: METIS's header declares {n:,} nodes")
+        rows.append(row)
+    arcs = np.concatenate([np.empty((0, step), np.int64), *rows])
+    if len(arcs) != 2 * m or len(rows) < n - 1:
+        raise InputError(
+            f"{name}, line {number}: the METIS file ends after {len(rows):,} nodes and "
+            f"{len(arcs) // 2:,} edges, and declares {n:,} and {m:,}; see format="
+        )
+    tails = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row) for row in rows])
+    weights = arcs[:, 1].astype(np.float64) if step > 1 else None
+    heads = (arcs[:, 0] - 1).astype(np.int32)
+    return EdgeList(Labels(n, np.arange(1, n + 1)), tails, heads, weights, False, origin=name)
