@@ -3,9 +3,11 @@
 import sys as _sys
 
 from . import distributions, metrics, plot
-from .api.questions import equilibrium, select, structural_centrality
+from .api.questions import equilibrium, evaluate, select, structural_centrality
 from .api.reading import read_graph, read_values
 from .api.selector import Selector
+from .api.stability import stability
+from .api.study import internal_opinions, measures, trajectory
 from .api.verification import verify
 from .errors import BackendUnavailable, InputError
 from .graph import Graph
@@ -28,11 +30,16 @@ __all__ = [
     "compare",
     "distributions",
     "equilibrium",
+    "evaluate",
+    "internal_opinions",
+    "measures",
     "metrics",
     "plot",
     "read_graph",
     "read_values",
     "select",
+    "stability",
     "structural_centrality",
+    "trajectory",
     "verify",
 ]

@@ -1,6 +1,7 @@
 """Pictures, by matplotlib. Each is drawn on `ax`, or on a new figure, and returns the axes."""
 
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from .api.questions import equilibrium
 from .arrays import to_host
 from .backends.choice import BackendName
 from .choose.objective import make_objective
-from .errors import check_choice, printable, require
+from .errors import InputError, check_choice, check_integer, printable, require, show
 from .graph.forms import NodeSet, PerNode
 from .graph.node_sets import audience_weights
-from .results import Selection
+from .results import NodeValues, Selection
 
-__all__ = ["comparison", "gains", "opinions"]
+__all__ = ["comparison", "gains", "opinions", "stability", "trajectory"]
 
 METRICS = {"overall_opinion": "Overall opinion", "precision": "Precision", "ndcg": "NDCG"}
 BEFORE, AFTER = "#8a8f98", "#1f6fb2"
@@ -109,4 +110,46 @@ def opinions(
     ax.set_xlim(0, 1)
     ax.margins(y=0.2)
     ax.legend(frameon=False, loc="upper center", ncols=2)
+    return ax
+
+
+def trajectory(steps: Iterable[NodeValues], ax: Any = None, *, nodes: NodeSet = ()) -> Any:
+    """The mean opinion at each step, inside its quantiles; and a line for each of `nodes`."""
+    labels, rows = list(cast(Iterable[Any], nodes)), []
+    for z in steps:
+        if strangers := [label for label in labels if label not in z]:
+            raise InputError(f"nodes: not in the graph: {show(strangers[0])}")
+        spread = np.quantile(z.values, [0.05, 0.25, 0.75, 0.95]) if len(z) else [np.nan] * 4
+        rows.append([*spread, z.values.sum() / max(len(z), 1), *(z[label] for label in labels)])
+    if not rows:
+        raise InputError("there are no steps to draw; a trajectory can be gone through only once")
+    ax, columns, times = _axes(ax, "Step", "Expressed opinion"), np.array(rows).T, range(len(rows))
+    for low, high, alpha, name in (0, 3, 0.15, "middle 90%"), (1, 2, 0.3, "middle half"):
+        ax.fill_between(
+            times, columns[low], columns[high], color=BEFORE, alpha=alpha, linewidth=0, label=name
+        )
+    ax.plot(times, columns[4], color="black", label="mean")
+    lines = [ax.plot(times, column, linewidth=1)[0] for column in columns[5:]]
+    handles, names = ax.get_legend_handles_labels()
+    legend = ax.legend(
+        handles + lines, names + [f" {printable(x)[:24]}" for x in labels], frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    ax.locator_params(axis="x", integer=True)
+    ax.set_ylim(0, 1)
+    return ax
+
+
+def stability(shares: NodeValues, ax: Any = None, *, top: int = 20) -> Any:
+    """The nodes that were chosen most often, with the confidence limits of their shares."""
+    order = np.argsort(-shares.values, kind="stable")[: check_integer("top", top, 1, 2**31)]
+    order, ax = order[shares.values[order] > 0], _axes(ax, "Share of the draws in which chosen", "")
+    values = shares.values[order]
+    spread = values - shares.lower[order], shares.upper[order] - values
+    ax.barh(range(order.size), values, xerr=spread, color=AFTER, ecolor=BEFORE)
+    names = [printable(node)[:24] for node in shares.nodes[order]]
+    ax.set_yticks(range(order.size), names, parse_math=False)
+    ax.set(xlim=(0, 1), ylim=(max(order.size, 1) - 0.4, -0.6))
+    ax.grid(False, axis="y")
     return ax

@@ -1,53 +1,55 @@
 """What calls return: small frozen objects that print well."""
 
 import math
+from collections.abc import Hashable, Iterable, Iterator, KeysView, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, SupportsFloat, cast, overload
 
 import numpy as np
 
 from .arrays import Array, frozen, to_host
+from .display import html_table, supported, table
 from .errors import printable, require
 from .graph.columns import ByLabel
 from .graph.forms import FilePath
-from .graph.labels import Labels
+from .graph.labels import Labels, as_labels
 from .io.output import csv_text, json_text, write_atomically
 
 
-def supported(value: float, lower: float, upper: float) -> str:
-    """`value` to the last digit that its bounds support: it is out by less than 1 in that digit."""
-    error = max(upper - value, value - lower, abs(value) * 1e-12)
-    if error == 0 or (value == lower == 0 and upper < 1e-290):
-        return "0"
-    if not math.isfinite(error):
-        return f"{lower:.2g}..{upper:.2g}"
-    place = math.ceil(math.log10(2 * error))
-    digits = math.floor(math.log10(abs(value))) - place if value else -1
-    if digits < 1:  # hardly a digit is known, so the bounds say more
-        unit = 10.0 ** max(place - 2, -300)
-        return f"{math.floor(lower / unit) * unit:.6g}..{math.ceil(upper / unit) * unit:.6g}"
-    return f"{value:.{-place}f}" if place <= 0 and abs(value) >= 1e-4 else f"{value:.{digits}e}"
+class _Labelled:
+    """Read-only arrays, and a container of `nodes` that is true even when it is empty."""
 
+    nodes: Array
 
-def table(header: list[str], rows: list[list[str]], left: int) -> str:
-    """Aligned columns; column `left` holds names."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if place == left else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in [header, *rows]
-    )
-
-
-class _ReadOnly:
     def __post_init__(self) -> None:
         self.__setstate__(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
             vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_labels"}
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return Labels(self.nodes.size, self.nodes)
+
+    def _place(self, label: Hashable) -> int:
+        return int(self._labels.find(as_labels([label]))[0])
+
+    def __len__(self) -> int:
+        return self.nodes.size
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.nodes.tolist())
+
+    def __contains__(self, label: Hashable) -> bool:
+        return self._place(label) >= 0
+
+    def __bool__(self) -> bool:
+        return True
 
 
 class Audience:
@@ -67,10 +69,11 @@ class Audience:
 
 
 class Terms(NamedTuple):
-    """What a selection was made with, as far as a picture of it must know."""
+    """What a selection was made with, as far as its means and a picture of it must know."""
 
     target: Array | None = None  # for each of the chosen
     audience: Audience | None = None
+    total: float | None = None  # the number of nodes, or the audience's weight
 
 
 NO_TERMS = Terms()
@@ -78,7 +81,7 @@ NO_TERMS = Terms()
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate, and bounds that hold the true value."""
+    """An estimate, and bounds that hold the true value. It formats and orders as the estimate."""
 
     value: float
     lower: float
@@ -88,7 +91,91 @@ class Interval:
         return self.value
 
     def __str__(self) -> str:
-        return supported(self.value, self.lower, self.upper)
+        return supported(self.value, self.lower, self.upper, ",")
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __lt__(self, other: SupportsFloat) -> bool:
+        return self.value < float(other)
+
+    def __le__(self, other: SupportsFloat) -> bool:
+        return self.value <= float(other)
+
+    def __gt__(self, other: SupportsFloat) -> bool:
+        return self.value > float(other)
+
+    def __ge__(self, other: SupportsFloat) -> bool:
+        return self.value >= float(other)
+
+    def __neg__(self) -> "Interval":
+        return Interval(-self.value, -self.upper, -self.lower)
+
+    def __add__(self, other: SupportsFloat) -> "Interval":
+        that = other if isinstance(other, Interval) else Interval(*[float(other)] * 3)
+        return _outward(self.value + that.value, self.lower + that.lower, self.upper + that.upper)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: SupportsFloat) -> "Interval":
+        return self + (-other if isinstance(other, Interval) else -float(other))
+
+    def __rsub__(self, other: SupportsFloat) -> "Interval":
+        return -self + other
+
+
+def _outward(value: float, lower: float, upper: float) -> Interval:
+    """Where the bounds are each right to one rounding."""
+    return Interval(value, math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf))
+
+
+class _Tabular:
+    """Files and tables, for a result that gives its rows and its fields."""
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        raise NotImplementedError
+
+    def _fields(self) -> dict[str, Any]:
+        return asdict(cast(Any, self))
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        """The header, the first rows, and the lines below them."""
+        raise NotImplementedError
+
+    def _text(self, limit: int | None) -> str:
+        header, rows, notes = self._shown(limit)
+        return "\n".join([table(header, rows, len(header) - 2), *notes])
+
+    @overload
+    def to_csv(self, path: FilePath) -> None: ...
+    @overload
+    def to_csv(self, path: None = None) -> str: ...
+    def to_csv(self, path: FilePath | None = None) -> str | None:
+        """The rows and their bounds, as text; or to a file, replaced whole or not at all."""
+        text = csv_text(*self._records())
+        if path is None:
+            return text
+        write_atomically(path, text.encode())
+        return None
+
+    def to_json(self, path: FilePath | None = None) -> str:
+        """Every field as JSON, also written to `path` if one is given."""
+        text = json_text(self._fields())
+        if path is not None:
+            write_atomically(path, text.encode())
+        return text
+
+    def __repr__(self) -> str:
+        return self._text(20)
+
+    def __str__(self) -> str:
+        return self._text(None)
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._shown(20))
 
 
 @dataclass(frozen=True)
@@ -107,8 +194,8 @@ class Stats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NodeValues(_ReadOnly):
-    """A value for each of `nodes`; the true one lies in [lower, upper]."""
+class NodeValues(_Labelled, _Tabular):
+    """A value for each of `nodes`; the true one lies in [lower, upper]. Index it by label."""
 
     nodes: Array
     values: Array
@@ -121,18 +208,75 @@ class NodeValues(_ReadOnly):
         columns = {"value": self.values, "lower": self.lower, "upper": self.upper}
         return pandas.DataFrame(columns, pandas.Index(self.nodes, name="node", tupleize_cols=False))
 
-    def __repr__(self) -> str:
+    def to_dict(self) -> dict[Any, float]:
+        """The values by label, as `networkx.set_node_attributes` takes them."""
+        return dict(zip(self.nodes.tolist(), self.values.tolist(), strict=True))
+
+    def __getitem__(self, label: Hashable) -> float:
+        if (place := self._place(label)) < 0:
+            raise KeyError(label)
+        return float(self.values[place])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype, copy=copy)
+
+    def __per_node__(self) -> ByLabel:
+        return ByLabel(self.nodes, self.values)
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        columns = (part.tolist() for part in (self.nodes, self.values, self.lower, self.upper))
+        return ("node", "value", "lower", "upper"), zip(*columns, strict=True)
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
         rows = [
             [printable(node), supported(self.values[i], self.lower[i], self.upper[i])]
-            for i, node in enumerate(self.nodes[:10])
+            for i, node in enumerate(self.nodes[:limit])
         ]
-        more = f"\n... {self.nodes.size:,} nodes" if self.nodes.size > 10 else ""
-        return table(["node", "value"], rows, 0) + more
+        return ["node", "value"], rows, [f"... {len(self):,} nodes"] * (len(rows) < len(self))
+
+    def __format__(self, spec: str) -> str:
+        """The format "all" gives every row."""
+        return self._text(None) if spec == "all" else super().__format__(spec)
+
+    def __repr__(self) -> str:
+        return self._text(10)
+
+    __str__ = __repr__
+
+
+@dataclass(frozen=True, repr=False)
+class Measures(_Tabular):
+    """Sums over the expressed opinions z, for internal opinions s.
+
+    Attributes:
+        mean: Of z / n.
+        polarization: Of (z - mean)^2.
+        disagreement: Of weight * (z[u] - z[v])^2, over edges; or if directed, over arcs.
+        internal_conflict: Of (z - s)^2.
+        controversy: Of z^2.
+    """
+
+    mean: Interval
+    polarization: Interval
+    disagreement: Interval
+    internal_conflict: Interval
+    controversy: Interval
+    stats: Stats
+
+    def _named(self) -> dict[str, Interval]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, Interval)}
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        rows = [(name, *vars(each).values()) for name, each in self._named().items()]
+        return ("measure", "value", "lower", "upper"), rows
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        return ["measure", "value"], [[name, str(x)] for name, x in self._named().items()], []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection(_ReadOnly):
-    """The people to persuade, best first.
+class Selection(_Labelled, _Tabular):
+    """The people to persuade, best first. It serves wherever a set of nodes does.
 
     Attributes:
         nodes: Their labels.
@@ -166,28 +310,55 @@ class Selection(_ReadOnly):
         columns = {"node": self.nodes, "gain": self.gains, "lower": self.lower, "upper": self.upper}
         return pandas.DataFrame(columns, pandas.RangeIndex(1, self.nodes.size + 1, name="rank"))
 
-    def to_csv(self, path: FilePath) -> None:
-        """Write rank, node, gain, lower and upper. The file is replaced whole or not at all."""
-        write_atomically(path, selection_csv(self).encode())
+    @property
+    def total_gain(self) -> Interval:
+        """How far they move the overall opinion together."""
+        value, lower, upper = (math.fsum(x.tolist()) for x in (self.gains, self.lower, self.upper))
+        return _outward(value, lower, upper) if upper else Interval(0.0, 0.0, 0.0)
 
-    def to_json(self, path: FilePath | None = None) -> str:
-        """Every field as JSON, also written to `path` if one is given."""
+    @property
+    def mean_before(self) -> Interval:
+        """The mean expressed opinion, of the audience if there is one."""
+        return self._mean(self.opinion_before)
+
+    @property
+    def mean_after(self) -> Interval:
+        return self._mean(self.opinion_after)
+
+    def _mean(self, overall: Interval) -> Interval:
+        if not (total := self.terms.total):  # no nodes; or stored by 0.1, which did not keep it
+            return Interval(math.nan, 0.0, 1.0)
+        less, more = math.nextafter(total, 0), math.nextafter(total, math.inf)
+        mean = _outward(overall.value / total, overall.lower / more, overall.upper / less)
+        return replace(mean, lower=max(mean.lower, 0.0), upper=min(mean.upper, 1.0))
+
+    def __per_node__(self) -> KeysView[Any]:
+        return dict.fromkeys(self).keys()
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        columns = (part.tolist() for part in (self.nodes, self.gains, self.lower, self.upper))
+        rows = zip(range(1, len(self) + 1), *columns, strict=True)
+        return ("rank", "node", "gain", "lower", "upper"), rows
+
+    def _fields(self) -> dict[str, Any]:
         shown = asdict(replace(self, terms=NO_TERMS))
         del shown["terms"]
-        text = json_text(shown)
-        if path is not None:
-            write_atomically(path, text.encode())
-        return text
+        derived = "total_gain", "mean_before", "mean_after"
+        return shown | {name: asdict(getattr(self, name)) for name in derived}
 
-    def _text(self, limit: int | None) -> str:
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
         rows = [
             [str(i + 1), printable(node), supported(self.gains[i], self.lower[i], self.upper[i])]
             for i, node in enumerate(self.nodes[:limit])
         ]
-        lines = [table(["rank", "node", "gain"], rows, 1)]
-        if len(rows) < self.nodes.size:
-            lines.append(f"... {self.nodes.size:,} nodes")
+        lines = [f"... {len(self):,} nodes"] * (len(rows) < len(self))
         lines.append(f"Overall opinion: {self.opinion_before} before, {self.opinion_after} after.")
+        means = (
+            f" Mean opinion: {self.mean_before} before, {self.mean_after} after."
+            if self.terms.total
+            else ""
+        )
+        lines.append(f"Total gain: {self.total_gain}.{means}")
         if self.cost is not None:
             lines.append(f"Cost: {self.cost:.10g}.")
         if self.certified:
@@ -196,15 +367,11 @@ class Selection(_ReadOnly):
         else:
             odds = "" if self.confidence is None else f", with confidence {self.confidence:g}"
             # Three digits, rounded up so that the bound still holds.
-            regret = f"{self.regret * 1.005:.3g}"
+            regret = (
+                f"{self.regret * 1.005:.3g}" if self.regret < 995 else f"{self.regret + 0.5:,.0f}"
+            )
             lines.append(f"Not certified: the best set gains at most {regret} more{odds}.")
-        return "\n".join(lines)
-
-    def __repr__(self) -> str:
-        return self._text(20)
-
-    def __str__(self) -> str:
-        return self._text(None)
+        return ["rank", "node", "gain"], rows, lines
 
 
 @dataclass(frozen=True)
@@ -224,9 +391,3 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.optimal
-
-
-def selection_csv(best: Selection) -> str:
-    columns = (part.tolist() for part in (best.nodes, best.gains, best.lower, best.upper))
-    rows = zip(range(1, best.nodes.size + 1), *columns, strict=True)
-    return csv_text(("rank", "node", "gain", "lower", "upper"), rows)

@@ -1,24 +1,31 @@
 """One call of `select`: its arguments checked, its topics answered, and the results made."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Array, to_host
 from ..choose import baselines
 from ..choose.answer import Answer
 from ..choose.constraint import make_constraint
-from ..choose.objective import make_objective
-from ..errors import InputError, warn
-from ..graph.node_sets import audience_weights
-from ..graph.per_node import Opinions
+from ..choose.knapsack import SLACK
+from ..choose.objective import Objective, make_objective
+from ..choose.own_set import judge_own
+from ..errors import InputError, check_real, warn
+from ..graph.graph import Graph
+from ..graph.labels import some
+from ..graph.node_sets import audience_weights, node_numbers
+from ..graph.per_node import WEIGHT, Opinions, node_values
 from ..results import Audience, Selection, Terms
 from ..solve.centrality import Centrality
+from ..solve.meter import Meter
 from ..solve.options import BASELINES, OPTIONS, SAMPLERS, SOLVERS, Method, make_method
 from ..solve.updates import ChangingModel
 from .inputs import loaded, read_if_path
-from .outputs import as_interval, stats_of
+from .outputs import as_interval, shortfall, stats_of
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Campaign:
     reach: Any
     ranked: Any
     tie_rtol: Any
+    time_limit: Any
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Campaign":
@@ -45,6 +53,8 @@ class Campaign:
         method = make_method(name, {key: given[key] for key in OPTIONS} | given["unknown"])
         if given["audience"] is not None and name in SAMPLERS:
             raise InputError(f"method={name!r} takes no audience=; use method='mis'")
+        if given["time_limit"] is not None and name not in SOLVERS:
+            raise InputError(f"method={name!r} cannot stop early, so it takes no time_limit=")
         if given["k"] is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
         read = {key: read_if_path(given[key], key) for key in ("audience", "target", "costs")}
@@ -56,7 +66,18 @@ class Campaign:
             **{each.name: given[each.name] for each in fields(cls)} | read | {"method": method}
         )
 
-    def answer(self, changing: ChangingModel, opinions: Any, many: bool = False) -> list[Selection]:
+    @classmethod
+    def proved(cls, given: dict[str, Any]) -> "Campaign":
+        """`of`, for a function that has no choice of method, and may leave out other arguments."""
+        usual = {"method": "mis", "unknown": {}, "ranked": False, "tie_rtol": 1e-9}
+        return cls.of(
+            dict.fromkeys([*OPTIONS, *(each.name for each in fields(cls))]) | usual | given
+        )
+
+    def answer(
+        self, changing: ChangingModel, opinions: Any, many: bool = False, own: Any = None
+    ) -> list[Selection]:
+        """With `own` nodes, those are judged against the best set, and take its place."""
         method, opinions = self.method, opinions if many else loaded(opinions, "opinions")
         accelerated = method.name == "mis" and method.accelerate and self.audience is None
         model = changing.model_for(opinions, accelerated)
@@ -67,7 +88,12 @@ class Campaign:
         objective = make_objective(
             graph, given, self.goal, self.target, self.candidates, self.exclude, side
         )
-        limits = self.k, self.costs, self.budget, self.reach, self.ranked, self.tie_rtol
+        objective = replace(objective, followers=model.followers())
+        k, budget = self.k, self.budget
+        if own is not None:
+            own = own_nodes(graph, own, objective)
+            k, budget = self._limits_of(graph, own)
+        limits = k, self.costs, budget, self.reach, self.ranked, self.tie_rtol
         limit, topics = make_constraint(graph, objective.reachable, *limits), objective.topics()
         weights = None if self.audience is None else audience_weights(graph, self.audience, side)
         while True:
@@ -75,7 +101,11 @@ class Campaign:
             centrality.approximate(method.tolerance)  # even if there is no topic
             answers = [limit.solve(centrality, topic, method.tolerance, effort) for topic in topics]
             proved = all(answer.certified for answer in answers)
-            if not changing.patched or (proved and centrality.error() <= method.epsilon):
+            if (
+                not changing.patched
+                or model.meter.expired
+                or (proved and centrality.error() <= method.epsilon)
+            ):
                 break
             model = changing.model()  # a patched solve stalls sooner than a whole one
         if method.name in BASELINES:
@@ -84,7 +114,9 @@ class Campaign:
                 baselines.judged(scores, best, centrality, topic)
                 for best, topic in zip(answers, topics, strict=True)
             ]
-        _warn_of_doubts(method, answers, centrality)
+        _warn_of_doubts(method, answers, centrality, model.meter)
+        if own is not None:
+            answers = [judge_own(own, answers[0], centrality, objective, limit)]
         overall, stats = centrality.overall(given), stats_of(model.meter, method.name)
         heard = None if weights is None else Audience(graph.labels, weights.copy())
         return [
@@ -102,10 +134,41 @@ class Campaign:
                 confidence=method.confidence if method.name in SAMPLERS else None,
                 cost=answer.cost,
                 stats=stats,
-                terms=Terms(objective.targets(answer.nodes), heard),
+                terms=Terms(objective.targets(answer.nodes), heard, centrality.total),
             )
             for answer, before in zip(answers, overall, strict=True)
         ]
+
+    def _limits_of(self, graph: Graph, own: Array) -> tuple[int | None, Any]:
+        """The k or the budget within which a rival to this set must stay."""
+        if self.costs is None:
+            return own.size if self.reach is None else None, self.budget
+        cost = math.fsum(to_host(node_values(graph, self.costs, "costs", WEIGHT))[own].tolist())
+        budget = (
+            cost
+            if self.budget is None
+            else check_real("budget", self.budget, 0, math.inf, closed=True)
+        )
+        if cost > budget * (1 + SLACK):
+            raise InputError(f"nodes cost {cost:.10g}, which is over budget={budget:.10g}")
+        return None, budget
+
+
+def listed_once(nodes: Any) -> Any:
+    """So that a second attempt can read them again."""
+    if nodes is None:
+        raise InputError("nodes must be a list of node labels, not None")
+    return list(nodes) if isinstance(nodes, Iterator) else nodes
+
+
+def own_nodes(graph: Graph, nodes: Any, objective: Objective) -> Array:
+    """The numbers of a user's set, in its order."""
+    chosen = node_numbers(graph, nodes, "nodes")
+    if (repeated := np.bincount(chosen, minlength=graph.n_nodes) > 1).any():
+        raise InputError(f"nodes repeats {some(graph.nodes[repeated])}")
+    if (beyond := objective.worth(chosen) < 0).any():
+        raise InputError(f"nodes: out of reach: {some(graph.nodes[chosen[beyond]])}")
+    return chosen
 
 
 def _kept(items: Iterator[Any]) -> Any:
@@ -114,15 +177,19 @@ def _kept(items: Iterator[Any]) -> Any:
     return listed if any(isinstance(item, bool | np.bool_) for item in listed[:1]) else set(listed)
 
 
-def _warn_of_doubts(method: Method, answers: list[Answer], centrality: Centrality) -> None:
+def _warn_of_doubts(
+    method: Method, answers: list[Answer], centrality: Centrality, meter: Meter
+) -> None:
     doubted = [answer for answer in answers if method.name in SOLVERS and not answer.certified]
+    cause = "the bounds could not be made tight enough, in float64 and in reasonable time"
+    cause = f"time_limit={meter.limit:g} ran out" if meter.expired else cause
     for answer in doubted:
         warn(
-            "the set is not certified: the bounds could not be made tight enough, in float64 and "
-            f"in reasonable time; the best set gains at most {answer.regret:.3g} more"
+            f"the set is not certified: {cause}; the best set gains at most "
+            f"{answer.regret:.3g} more"
         )
     if centrality.error() > method.epsilon and not doubted:
         warn(
-            f"epsilon={method.epsilon:g} is beyond float64 here; the bounds hold, but the gains "
+            f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds hold, but the gains "
             f"are only proved to {centrality.error():.2g}"
         )

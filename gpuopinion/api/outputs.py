@@ -14,6 +14,12 @@ def stats_of(meter: Meter, method: str) -> Stats:
     return Stats(meter.backend, method, time.perf_counter() - meter.started, **vars(meter.effort))
 
 
+def shortfall(meter: Meter, wanted: str) -> str:
+    if meter.expired:
+        return f"time_limit={meter.limit:g} ran out before {wanted} was met"
+    return f"{wanted} is beyond float64 here"
+
+
 def values_within(
     model: Model, bounds: Bounds, allowed: float | Array, wanted: str, method: str = "mis"
 ) -> NodeValues:
@@ -23,7 +29,8 @@ def values_within(
     )
     if bool((error > allowed + 1e-290).any()):
         warn(
-            f"{wanted} is beyond float64 here; the bounds hold, up to {float(error.max()):.2g} away"
+            f"{shortfall(model.meter, wanted)}; the bounds hold, "
+            f"up to {float(error.max()):.2g} away"
         )
     values, lower, upper = map(to_host, bounds)
     return NodeValues(model.graph.nodes, values, lower, upper, stats_of(model.meter, method))

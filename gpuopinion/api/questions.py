@@ -6,13 +6,13 @@ from typing import Literal, Never
 
 from ..backends.choice import BackendName
 from ..choose.objective import Goal
-from ..errors import check_real
+from ..errors import InputError, check_real
 from ..graph.forms import DaskClient, NodeSet, PerNode
 from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
 from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, make_method
 from ..solve.updates import ChangingModel
-from .campaign import Campaign
+from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_model, loaded
 from .outputs import values_within
 from .running import run
@@ -21,7 +21,7 @@ from .running import run
 def select(
     graph: GraphLike,
     opinions: PerNode,
-    resistance: PerNode,
+    resistance: PerNode | None = None,
     k: int | None = None,
     goal: Goal = "max",
     method: MethodName = "mis",
@@ -38,6 +38,7 @@ def select(
     ranked: bool = False,
     tie_rtol: float = 1e-9,
     progress: bool | None = None,
+    time_limit: float | None = None,
     epsilon: float | None = None,
     accelerate: bool | None = None,
     walks: int | None = None,
@@ -55,7 +56,7 @@ def select(
         graph: A `Graph`, anything that `Graph` takes, or a path.
         opinions: In [0, 1]: a number, an array in the order of `graph.nodes`, a mapping or Series
             by label, or the name of a node attribute. Other per-node values take the same forms.
-        resistance: In (0, 1].
+        resistance: In [0, 1], or "classic" for 1 / (1 + out-weight).
         k: How many to persuade. Give `k`, `budget` or `reach`.
         goal: "max" persuades towards 1, and "min" towards 0.
         method: "mis", "exact", the samplers "rwb" and "forest", or the heuristics "random",
@@ -72,6 +73,7 @@ def select(
         ranked: Prove the order too.
         tie_rtol: Gains this close (1e-9) tie, and the earlier node wins.
         progress: Show a bar; by default on a terminal or in a notebook.
+        time_limit: Seconds after which the best so far is returned, with true bounds.
         epsilon: For "mis", the first tolerance (1e-3). For "rwb", n ln n / epsilon^2 walks (0.1).
         accelerate: False runs "mis" as published.
         walks, samples: How many walks, and how many forests (4,000) or sources of paths.
@@ -83,18 +85,56 @@ def select(
     """
     campaign, model = Campaign.of(locals()), as_model(graph, resistance, backend, client)
     job = partial(campaign.answer, ChangingModel(model, None), loaded(opinions, "opinions"))
-    return run(lambda: model, "Selecting", progress, job)[0]
+    return run(lambda: model, "Selecting", progress, job, time_limit)[0]
+
+
+def evaluate(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode,
+    nodes: NodeSet,
+    goal: Goal = "max",
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+    candidates: NodeSet | None = None,
+    exclude: NodeSet | None = None,
+    audience: NodeSet | PerNode | None = None,
+    target: PerNode | None = None,
+    costs: PerNode | None = None,
+    budget: float | None = None,
+    reach: float | None = None,
+    ranked: bool = False,
+    tie_rtol: float = 1e-9,
+    progress: bool | None = None,
+    time_limit: float | None = None,
+    epsilon: float | None = None,
+) -> Selection:
+    """What your own set achieves. Its `regret` is what it loses against the best one.
+
+    The best has as many nodes; or with `costs`, keeps to `budget` or else to this set's cost; or is
+    the fewest that `reach`. The other arguments are those of `select`.
+
+    >>> mine = evaluate([[0, 0, 1], [0, 0, 1], [0, 0, 0]], 0.0, 0.5, [0])
+    >>> mine.certified, round(mine.total_gain, 2), round(mine.regret, 2)
+    (False, 0.5, 1.5)
+    """
+    campaign, model = Campaign.proved(locals()), as_model(graph, resistance, backend, client)
+    given = loaded(opinions, "opinions"), False, listed_once(nodes)
+    job = partial(campaign.answer, ChangingModel(model, None), *given)
+    return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
 
 
 def structural_centrality(
     graph: GraphLike,
-    resistance: PerNode,
+    resistance: PerNode | None = None,
     rtol: float = 1e-8,
     method: Literal["mis", "exact", "rwb", "forest"] = "mis",
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
     epsilon: float | None = None,
     accelerate: bool | None = None,
     walks: int | None = None,
@@ -113,6 +153,8 @@ def structural_centrality(
     """
     given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
     chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
+    if time_limit is not None and method in SAMPLERS:
+        raise InputError(f"method={method!r} cannot stop early, so it takes no time_limit=")
     model = as_model(graph, resistance, backend, client)
 
     def job() -> NodeValues:
@@ -123,18 +165,19 @@ def structural_centrality(
         allowed = rtol * bounds.values if centrality.proves else math.inf
         return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
 
-    return run(lambda: model, "Centrality", progress, job)
+    return run(lambda: model, "Centrality", progress, job, time_limit)
 
 
 def equilibrium(
     graph: GraphLike,
     opinions: PerNode,
-    resistance: PerNode,
+    resistance: PerNode | None = None,
     atol: float = 1e-8,
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> NodeValues:
     """The opinion that each node comes to express, proved to within `atol`.
 
@@ -149,4 +192,4 @@ def equilibrium(
         bounds = model.equilibrium(Opinions.checked(model.graph, opinions, model.side), atol)
         return values_within(model, bounds, atol, f"atol={atol:g}")
 
-    return run(lambda: model, "Equilibrium", progress, job)
+    return run(lambda: model, "Equilibrium", progress, job, time_limit)

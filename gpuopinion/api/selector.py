@@ -16,8 +16,8 @@ from ..graph.graph import Graph
 from ..results import NodeValues, Selection
 from ..solve.model import Model
 from ..solve.options import MethodName
-from ..solve.updates import ChangingModel, common_value
-from .campaign import Campaign
+from ..solve.updates import ChangingModel, Common, common_value
+from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_model, read_if_path
 from .outputs import values_within
 from .running import T, run
@@ -28,8 +28,8 @@ class Selector:
 
     Args:
         graph: A `Graph`, anything that `Graph` takes, or a path.
-        resistance: In (0, 1]: a number, an array in the order of `graph.nodes`, a mapping or
-            Series by label, or the name of a node attribute.
+        resistance: "classic", or in [0, 1]: a number, an array in the order of `graph.nodes`, a
+            mapping or Series by label, or the name of a node attribute.
         backend: "auto", "cuda", "numba", "scipy" or "dask".
         client: The `distributed.Client` for "dask"; by default the current one.
 
@@ -41,16 +41,15 @@ class Selector:
     def __init__(
         self,
         graph: GraphLike,
-        resistance: PerNode,
+        resistance: PerNode | None = None,
         backend: BackendName = "auto",
         *,
         client: DaskClient | None = None,
     ) -> None:
-        self._start(
-            as_model(graph, resistance, backend, client, kept=True), common_value(resistance)
-        )
+        model = as_model(graph, resistance, backend, client, kept=True)
+        self._start(model, common_value(model.graph, resistance))
 
-    def _start(self, model: Model, common: float | None) -> None:
+    def _start(self, model: Model, common: Common) -> None:
         self._changing = ChangingModel(model, common)
         self._lock, self._process = threading.Lock(), os.getpid()
 
@@ -101,6 +100,7 @@ class Selector:
         ranked: bool = False,
         tie_rtol: float = 1e-9,
         progress: bool | None = None,
+        time_limit: float | None = None,
         epsilon: float | None = None,
         accelerate: bool | None = None,
         walks: int | None = None,
@@ -111,9 +111,32 @@ class Selector:
     ) -> Selection:
         """The people to persuade. The arguments are those of `gpuopinion.select`."""
         campaign = Campaign.of(locals())
-        return self._run("Selecting", progress, partial(campaign.answer, self._changing, opinions))[
-            0
-        ]
+        job = partial(campaign.answer, self._changing, opinions)
+        return self._run("Selecting", progress, job, time_limit)[0]
+
+    def evaluate(
+        self,
+        opinions: PerNode,
+        nodes: NodeSet,
+        goal: Goal = "max",
+        *,
+        candidates: NodeSet | None = None,
+        exclude: NodeSet | None = None,
+        audience: NodeSet | PerNode | None = None,
+        target: PerNode | None = None,
+        costs: PerNode | None = None,
+        budget: float | None = None,
+        reach: float | None = None,
+        ranked: bool = False,
+        tie_rtol: float = 1e-9,
+        progress: bool | None = None,
+        time_limit: float | None = None,
+        epsilon: float | None = None,
+    ) -> Selection:
+        """What your own set achieves. The arguments are those of `gpuopinion.evaluate`."""
+        campaign = Campaign.proved(locals())
+        job = partial(campaign.answer, self._changing, opinions, own=listed_once(nodes))
+        return self._run("Evaluating", progress, job, time_limit)[0]
 
     def select_many(
         self,
@@ -132,6 +155,7 @@ class Selector:
         ranked: bool = False,
         tie_rtol: float = 1e-9,
         progress: bool | None = None,
+        time_limit: float | None = None,
         epsilon: float | None = None,
         accelerate: bool | None = None,
         walks: int | None = None,
@@ -143,7 +167,10 @@ class Selector:
         """`select` for each column of an (n, topics) array or a frame, from one solve."""
         campaign = Campaign.of(locals())
         return self._run(
-            "Selecting", progress, partial(campaign.answer, self._changing, opinions, many=True)
+            "Selecting",
+            progress,
+            partial(campaign.answer, self._changing, opinions, many=True),
+            time_limit,
         )
 
     def update(
@@ -159,7 +186,8 @@ class Selector:
                 nodes, after the present ones. In an undirected graph each is an edge.
             remove_edges: Pairs, which must exist. They are removed before any is added.
             resistance: A mapping for some nodes, or values for all. New nodes need one, unless
-                the selector was given one number for everybody.
+                the selector was given one number for everybody, or "classic", which follows
+                the arcs.
 
         A refused update changes nothing, and the `Graph` that was passed in never changes.
         """
@@ -167,7 +195,12 @@ class Selector:
             self._changing.update(add_edges, remove_edges, read_if_path(resistance))
 
     def explain(
-        self, node: Hashable, *, atol: float = 1e-4, progress: bool | None = None
+        self,
+        node: Hashable,
+        *,
+        atol: float = 1e-4,
+        progress: bool | None = None,
+        time_limit: float | None = None,
     ) -> NodeValues:
         """How far each expressed opinion moves, for each unit that `node`'s own opinion moves.
 
@@ -180,11 +213,13 @@ class Selector:
             bounds = model.column(int(model.graph.labels.locate([node], "node")[0]), atol)
             return values_within(model, bounds, atol, f"atol={atol:g}")
 
-        return self._run("Explaining", progress, job)
+        return self._run("Explaining", progress, job, time_limit)
 
-    def _run(self, title: str, progress: bool | None, job: Callable[[], T]) -> T:
+    def _run(
+        self, title: str, progress: bool | None, job: Callable[[], T], limit: float | None
+    ) -> T:
         with self._alone():
-            return run(lambda: self._changing.built, title, progress, job)
+            return run(lambda: self._changing.built, title, progress, job, limit)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Array, to_host
 from ..choose.objective import Goal, make_objective
-from ..errors import InputError, check_real, warn
+from ..errors import check_real, warn
 from ..graph.forms import NodeSet, PerNode
-from ..graph.labels import some
 from ..graph.node_sets import audience_weights
 from ..results import Verification
+from .campaign import own_nodes
 from .inputs import GraphLike, as_problem, read_if_path
 
 
@@ -36,13 +36,8 @@ def verify(
     tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
     model, given = as_problem(graph, opinions, resistance, "scipy")
     graph, target, audience = model.graph, read_if_path(target), read_if_path(audience)
-    worth = to_host(make_objective(graph, given, goal, target, candidates, exclude).worth())
-    chosen = graph.labels.locate(nodes, "nodes")
-    repeated = np.bincount(chosen, minlength=graph.n_nodes) > 1
-    if repeated.any():
-        raise InputError(f"nodes repeats {some(graph.nodes[repeated])}")
-    if (worth[chosen] < 0).any():
-        raise InputError(f"nodes: out of reach: {some(graph.nodes[chosen[worth[chosen] < 0]])}")
+    objective = make_objective(graph, given, goal, target, candidates, exclude)
+    worth, chosen = to_host(objective.worth()), own_nodes(graph, nodes, objective)
     if not chosen.size:
         return Verification(True, 0.0, 0.0, 0.0)
     weights = None if audience is None else audience_weights(graph, audience)

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import math
 import platform
 import sys
 from collections.abc import Callable
@@ -56,6 +57,7 @@ class Choice:
             raise InputError(f"client= is for backend='dask', not {name!r}")
         self.name, self.client = "dask" if client is not None else name, client
         self.used_gpu = self._avoids_gpu = self._left_gpu = False
+        self.patience = math.inf  # the call's time limit, in which Numba has to start
 
     @cached_property
     def named(self) -> Backend | None:
@@ -90,7 +92,7 @@ class Choice:
         names = []
         if self._wants_gpu(store, work):
             names.append("cuda")
-        if _wants_numba(work, ahead):
+        if _wants_numba(work, min(ahead, self.patience), self.patience):
             names.append("numba")
         for name in names:
             try:
@@ -131,14 +133,14 @@ class Choice:
 
     def faster(self, store: Store) -> Backend | None:
         """Numba, if a solve that `auto` began on SciPy has by now cost enough to repay it."""
-        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0):
+        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0, self.patience):
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")
         return None
 
 
-def _wants_numba(work: int, ahead: float) -> bool:
-    if work < ledger.LEAST_WORK or not ledger.numba_repays(ahead):
+def _wants_numba(work: int, ahead: float, patience: float) -> bool:
+    if work < ledger.LEAST_WORK or not ledger.numba_repays(ahead, patience):
         return False
     return _installed("numba") or _numba_has_wheels()
 

@@ -66,9 +66,6 @@ def _narrow_order(links: Any) -> Array | None:
 
 def heard_by(store: Store, resistance: Array, audience: Array) -> Array | None:
     """A mask of the nodes where a walk from the audience can end."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import breadth_first_order
-
     if store.home():
         return None
     arcs, resistance = store.scaled(), to_host(resistance)
@@ -78,10 +75,35 @@ def heard_by(store: Store, resistance: Array, audience: Array) -> Array | None:
     heads = arcs.heads
     if (resistance == 1).any():  # nobody is heard through these, so their arcs become loops
         heads = np.where(np.repeat(resistance == 1, arcs.degrees()), arcs.tails(), heads)
-    # One more node, which listens to the whole audience.
+    return _reached(arcs.offsets, heads, starts)
+
+
+def _reached(offsets: Array, heads: Array, starts: Array) -> Array:
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n = offsets.size - 1  # and one more node, with an arc to each start
     heads = np.concatenate([heads, starts.astype(np.int32)])
-    offsets = np.concatenate([arcs.offsets, np.array([heads.size], arcs.offsets.dtype)])
+    offsets = np.concatenate([offsets, np.array([heads.size], offsets.dtype)])
     links = sparse.csr_array((np.ones(heads.size), heads, offsets), shape=(n + 1, n + 1))
     heard = np.zeros(n + 1, np.bool_)
     heard[breadth_first_order(links, n, return_predecessors=False)] = True
     return heard[:n]
+
+
+def weights_out(store: Store, scaled: bool = False) -> tuple[Array, Array]:
+    """Each node's weight to others and to itself. `scaled` ones are in range, and in proportion."""
+    if home := store.home():
+        found: tuple[Array, Array] = store.keep("out", lambda: home.weights_out(store))
+        return found
+    arcs = store.scaled() if scaled else store.on_host()
+    with np.errstate(over="ignore"):
+        return store.keep(("out", arcs is store.on_host()), lambda: out_weights(arcs))
+
+
+def adrift(store: Store, resistance: Array) -> Array:
+    """A mask of those who hear nobody of positive resistance, however far off. Sinks have 1."""
+    store.need_whole("resistance 0")
+    anchored = (to_host(resistance) > 0) | (store.scaled().degrees() == 0)
+    turned = store.turned()
+    return ~_reached(turned.offsets, turned.heads, np.flatnonzero(anchored))

@@ -36,9 +36,9 @@ def foreseen(store: Store, resistance: float) -> float:
     return seconds(store, LAYOUT) + passes * seconds(store, PASS)
 
 
-def numba_repays(ahead: float) -> bool:
+def numba_repays(ahead: float, patience: float = math.inf) -> bool:
     """Whether what is `ahead` on SciPy, with all that it has cost, covers starting Numba."""
     if compiled.loaded.issuperset(compiled.ESSENTIAL):
         return True
-    total = _spent + ahead
+    total = min(_spent + ahead, patience / 2)
     return total >= COMPILE_SECONDS or (total >= LOAD_SECONDS and compiled.filled())

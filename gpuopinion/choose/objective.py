@@ -23,6 +23,7 @@ class Objective:
     target: Array | None
     allowed: Array | None  # a mask of those who can be reached
     reachable: int
+    followers: Array | None = None  # a mask of those whom it is no use to persuade
 
     @property
     def sign(self) -> int:
@@ -57,6 +58,11 @@ class Objective:
         xp = namespace(now)
         end = float(self.goal == "max") if self.target is None else part(self.target)
         worth: Array = xp.maximum(end - now if self.goal == "max" else now - end, 0.0) + 0.0
+        worth = (
+            worth
+            if self.followers is None
+            else xp.where(beside(part(self.followers), now), 0.0, worth)
+        )
         return worth if self.allowed is None else xp.where(part(self.allowed), worth, OUT_OF_REACH)
 
 

@@ -1,4 +1,4 @@
-"""The command line: `gpuopinion select` and `gpuopinion doctor`."""
+"""The command line."""
 
 import os
 import re
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if args.command == "doctor":
                 from .doctor import run
             else:
-                from .select import run
+                from .commands import run
             status = run(args)
             sys.stdout.flush()
         except (InputError, BackendUnavailable, ImportError) as error:
@@ -69,6 +69,7 @@ _FLAGS = {
     "header=": "--header, --no-header, --opinions-header",
     "format=": "--format",
     "sheet=": "--sheet, --opinions-sheet",
+    "time_limit=": "--time-limit",
     "label=": "--label",
     "encoding=": "--encoding",
     "column=": "--opinions-column, --resistance-column",

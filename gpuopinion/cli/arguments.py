@@ -10,8 +10,14 @@ from ..api.reading import FormatName
 from ..backends.choice import NAMES
 from ..choose.objective import Goal
 from ..errors import InputError
-from ..solve.options import METHODS
+from ..solve.options import METHODS, SAMPLERS, SOLVERS
 
+COMMANDS = {
+    "select": "choose whom to persuade",
+    "equilibrium": "the opinion that each comes to express",
+    "centrality": "how far each one's own opinion moves the overall one",
+    "measures": "polarization, disagreement and their kin",
+}
 VALUES = (
     "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
 )
@@ -50,26 +56,44 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gpuopinion {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    select = commands.add_parser("select", help="choose whom to persuade", allow_abbrev=False)
+    for name, about in COMMANDS.items():
+        _add_command(name, commands.add_parser(name, help=about, allow_abbrev=False))
     doctor = commands.add_parser("doctor", help="check each backend, and compile the CPU kernels")
     doctor.add_argument("--benchmark", action="store_true", help="also time each beside its peers")
+    return parser
 
-    add = select.add_argument
+
+def _add_command(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add(
         "graph", help="a graph file, in which `u v` means that u listens to v; - for standard input"
     )
-    add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
-    add("--opinions", required=True, help=VALUES)
+    if name != "centrality":
+        add("--opinions", required=True, help=VALUES)
     add(
         "--resistance",
-        required=True,
-        help="how far each keeps to their own opinion, from just over 0 (follows others) "
-        "to 1 (never moves); given like --opinions",
+        help="how far each keeps to their own opinion, from 0 (only follows others) to 1 (never "
+        f"moves): classic, which is 1 / (1 + out-weight); or {VALUES}",
     )
-    add("--goal", choices=get_args(Goal), default="max", help="raise or lower the overall opinion")
     add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
+    if name == "select":
+        add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
+        add(
+            "--goal",
+            choices=get_args(Goal),
+            default="max",
+            help="raise or lower the overall opinion",
+        )
+        _add_campaign(command)
+    elif name == "equilibrium":
+        add("--atol", type=float, default=1e-8, help="the error that is proved (1e-8)")
+    else:
+        rtol = 1e-6 if name == "measures" else 1e-8
+        add(
+            "--rtol", type=float, default=rtol, help=f"the relative error that is proved ({rtol:g})"
+        )
 
-    add = select.add_argument_group("output").add_argument
+    add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON instead of a table")
     add(
         "-o",
@@ -77,23 +101,39 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="also write CSV, or JSON if the name ends in .json; - prints the CSV",
     )
-    add("--plot", metavar="FILE", help="draw the gains and the opinions, as .png, .svg or .pdf")
+    add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
 
-    add = select.add_argument_group("method").add_argument
-    add("--method", choices=list(METHODS), default="mis")
+    add = command.add_argument_group("method").add_argument
     add("--backend", choices=("auto", *NAMES), default="auto")
     add("--scheduler", metavar="ADDRESS", help="the Dask scheduler, for --backend dask")
-    add("--epsilon", type=float, help="mis: the first tolerance; rwb: sets the number of walks")
-    add(
-        "--no-accelerate", dest="accelerate", action="store_const", const=False, help="as published"
-    )
-    add("--walks", type=int, help="for rwb")
-    add("--samples", type=int, help="forests, or sources of paths")
-    add("--confidence", type=float, help="of a sampler's intervals (0.99)")
-    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
+    add("--time-limit", type=float, metavar="SECONDS", help="then give the best so far")
+    if name in ("select", "centrality"):
+        add(
+            "--method",
+            choices=list(METHODS if name == "select" else SOLVERS | SAMPLERS),
+            default="mis",
+        )
+        add("--epsilon", type=float, help="mis: the first tolerance; rwb: sets the number of walks")
+        add(
+            "--no-accelerate",
+            dest="accelerate",
+            action="store_const",
+            const=False,
+            help="as published",
+        )
+        add("--walks", type=int, help="for rwb")
+        add("--samples", type=int, help="forests, or sources of paths")
+        add("--confidence", type=float, help="of a sampler's intervals (0.99)")
+    roles = {
+        "select": ("opinions", "resistance", "costs", "audience"),
+        "centrality": ("resistance",),
+    }
+    _add_reading(command, roles.get(name, ("opinions", "resistance")))
 
-    add = select.add_argument_group("campaign").add_argument
+
+def _add_campaign(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("campaign").add_argument
     add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
     add("--exclude", metavar="NODES", help="who cannot")
     add("--audience", metavar="NODES", help="whose opinions count: labels, or a file of weights")
@@ -102,8 +142,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--budget", type=float, help="the most that the set may cost, in place of -k")
     add("--reach", type=float, help="the mean opinion to arrive at, in place of -k")
     add("--ranked", action="store_true", help="prove the order too")
+    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
 
-    add = select.add_argument_group(
+
+def _add_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> None:
+    add = command.add_argument_group(
         "reading the graph (columns: a name, or a position from 0)"
     ).add_argument
     add("--directed", action="store_const", const=True)
@@ -119,13 +162,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("--label", metavar="ATTRIBUTE", help="the node attribute that holds the labels, or id")
     add("--encoding", help="of text files that are not Unicode")
 
-    add = select.add_argument_group("reading values").add_argument
+    add = command.add_argument_group("reading values").add_argument
     add("--node-column", type=_column, metavar="COLUMN", help="the labels")
     add("--aggregate", choices=("mean", "last"), help="for nodes that are listed more than once")
-    for role in "opinions", "resistance", "costs", "audience":
+    for role in roles:
         for option, kind, shown in _VALUE_OPTIONS:
             flags = [f"--{role}-{option}"]
             flags += [f"--{option}"] if role == "opinions" and option != "sheet" else []
             add(*flags, type=kind, metavar=shown)
         add(f"--{role}-header", action=argparse.BooleanOptionalAction)
-    return parser

@@ -2,12 +2,14 @@
 
 import io
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .. import plot
 from ..errors import InputError, require
 from ..io.output import write_atomically
-from ..results import Selection
+from ..results import NodeValues, Selection
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -24,12 +26,32 @@ def save_summary(
     path: str, graph: Any, given: Any, resistance: Any, best: Selection, **rest: Any
 ) -> None:
     """Needs no display."""
+    with _saved(path, 10) as figure:
+        left, right = figure.subplots(1, 2)
+        plot.gains(best, left)
+        plot.opinions(graph, given, resistance, best, right, **rest)
+
+
+def save_spread(path: str, values: NodeValues, name: str, ends: tuple[int, int] | None) -> None:
+    """Values with no ends have a long tail, so their counts are on a log scale."""
+    with _saved(path, 5.5) as figure:
+        ax = figure.subplots()
+        ax.hist(
+            values.values,
+            40,
+            ends or (0, values.values.max(initial=1)),
+            log=ends is None,
+            color=plot.AFTER,
+        )
+        ax.set(xlabel=name, ylabel="People")
+
+
+@contextmanager
+def _saved(path: str, width: float) -> Iterator[Any]:
     figure = require("matplotlib.figure", "plot", "plotting").Figure(
-        (10, 3.8), layout="constrained"
+        (width, 3.8), layout="constrained"
     )
-    left, right = figure.subplots(1, 2)
-    plot.gains(best, left)
-    plot.opinions(graph, given, resistance, best, right, **rest)
+    yield figure
     content = io.BytesIO()
     figure.savefig(content, format=plot_format(path), dpi=110)
     write_atomically(path, content.getvalue())

@@ -16,6 +16,7 @@ from ..io.files import STANDARD_INPUT
 from ..io.formats.request import Request
 from ..io.value_columns import ValueOptions
 from ..io.value_file import load_labels, load_values
+from ..solve.resistance import is_classic
 
 PER_NODE = "opinions", "resistance", "target", "costs"
 NODE_SETS = "candidates", "exclude", "audience"
@@ -25,7 +26,7 @@ class Inputs:
     def __init__(self, args: Namespace) -> None:
         self.args, self._unsaid = args, list[str]()
         self._columns: dict[tuple[str, object, str], str] = {}  # who took each file's column
-        self.given = [getattr(args, name) for name in ("graph", *PER_NODE, *NODE_SETS)]
+        self.given = [getattr(args, name, None) for name in ("graph", *PER_NODE, *NODE_SETS)]
         if self.given.count("-") > 1:
             raise InputError("only one input can be -, which is standard input")
 
@@ -80,7 +81,7 @@ class Inputs:
 
     def values(self, name: str, graph: Graph) -> Any:
         """A distribution to draw from, a number, a file's values, or an attribute's."""
-        text, options = getattr(self.args, name), self._options(name)
+        text, options = getattr(self.args, name, None), self._options(name)
         if text is None or text in distributions.BY_NAME:
             low = 0.0 if name in ("opinions", "target") else 0.01
             return text and (lambda n, rng: distributions.BY_NAME[text](n, rng, low=low))
@@ -90,10 +91,12 @@ class Inputs:
             pass
         if _is_file(text):
             return self._file(name, _path(text), options)
+        if name == "resistance" and is_classic(graph, text):
+            return text
         if text not in graph.attributes:
             raise InputError(
                 f"--{name} {show(text)} is not a file, a number, a node attribute, or one of "
-                + ", ".join(distributions.BY_NAME)
+                + ", ".join([*distributions.BY_NAME, *["classic"] * (name == "resistance")])
             )
         given = attribute_values(graph, text, name)
         low, high = options.scale or (0, 1)

@@ -14,9 +14,9 @@ import numpy as np
 from ..api.questions import select
 from ..arrays import Array
 from ..backends.choice import BackendName
+from ..display import table
 from ..distributions import uniform
 from ..graph.graph import Graph
-from ..results import table
 
 NODES, DEGREE, K, REPEATS = 300_000, 10, 64, 3
 TOLERANCE = 1e-3

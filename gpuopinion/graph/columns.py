@@ -69,9 +69,10 @@ def column_of(frame: Any, place: int) -> Any:
 def as_column(value: Any, name: str) -> Any:
     """A pandas Series, a mapping or an array, from any library's kind of column.
 
-    A frame of one column is that column. Other things pass through.
+    A frame of one column is that column. Our own results say what they are. Other things pass
+    through.
     """
-    value = gathered(value)
+    value = value.__per_node__() if hasattr(value, "__per_node__") else gathered(value)
     if is_frame(value):
         if value.shape[1] != 1:
             raise InputError(

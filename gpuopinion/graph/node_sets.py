@@ -30,6 +30,21 @@ def node_mask(graph: Graph, nodes: Any, name: str, side: Side = np) -> Array:
     return mask
 
 
+def node_numbers(graph: Graph, nodes: Any, name: str) -> Array:
+    """The same set as numbers. Labels keep their order, and their repeats."""
+    nodes = as_column(nodes, name)
+    items = (
+        items_of(nodes)
+        if is_series(nodes)
+        else list(nodes)
+        if isinstance(nodes, Set | Iterator)
+        else nodes
+    )
+    if isinstance(items, Mapping) or (_is_listed(items) and _are_flags(graph, items, name, False)):
+        return np.flatnonzero(to_host(node_mask(graph, nodes if is_series(nodes) else items, name)))
+    return graph.labels.locate(items, name)
+
+
 def _is_listed(items: Any) -> bool:
     return (
         isinstance(items, range | list | tuple) or hasattr(items, "__array__") or on_device(items)

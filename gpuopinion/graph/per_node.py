@@ -19,7 +19,7 @@ class Range(NamedTuple):
 
 
 OPINION = Range(0.0, 1.0, "[0, 1]")
-RESISTANCE = Range(5e-324, 1.0, "(0, 1]")
+RESISTANCE = Range(0.0, 1.0, "[0, 1]")
 WEIGHT = Range(0.0, 1e100, "[0, 1e100]")
 
 Side: TypeAlias = Any  # CuPy moves values to the device; NumPy leaves them where they are

@@ -193,7 +193,7 @@ class SolvedCentrality(Centrality):
     def refine(self, nodes: Array, gap: float) -> Iterator[Bounds]:
         estimate, proof = self.estimate, self.proof()
         size = estimate.m + estimate.n
-        if nodes.size > estimate.system.lanes or proof.mass <= 0 or proof.high >= 1:
+        if nodes.size > estimate.lanes or proof.mass <= 0 or proof.high >= 1:
             return iter(())
         rho = self._estimate(nodes)
         if self.solver.kind == "published":

@@ -11,7 +11,7 @@ LEAST_BUDGET = 50_000  # arc updates; less than any solve spends in Python
 
 def reverse_push(estimate: Estimate, node: int, atol: float) -> Bounds | None:
     """Bounds within `atol`, if the node is heard so little that they cost less than a sweep."""
-    if not estimate.system.lanes:
+    if not estimate.lanes:
         return None
     refinement = estimate.system.refinement(np.array([node]), record=True)
     budget = min(max((estimate.m + estimate.n) // 4, LEAST_BUDGET), PUSH_SLICE)

@@ -10,25 +10,39 @@ ROOM = 16  # the tolerance that can be met is this many times the rounding of a 
 LENGTHS = 0.25  # they only scale the error, so they need be no tighter
 
 
-def solve_equilibrium(solver: Solver, opinions: Opinions, atol: float) -> Bounds:
-    """Bounds no further than `atol` from the estimate, if float64 allows. `solver` is adjoint.
+class Equilibrium:
+    """The matrix N takes absorb to 1, and 1 to the expected length of a walk from each node.
 
-    The matrix N takes absorb to 1, and 1 to the expected length of a walk from each node. So a
-    residual within e (absorb + c) leaves an error within e (1 + c length).
-    The cushion c is 1 over the greatest length.
+    So a residual within e (absorb + c) leaves an error within e (1 + c length). The cushion c is 1
+    over the greatest length.
     """
-    estimate = solver.estimate
-    absorb, gamma = estimate.system.whole("absorb"), relative_rounding(estimate.system.rounding)
-    lengths: Array | float = longest_walk(float(absorb.min()), gamma)
-    if ROOM * gamma * lengths > atol:  # rounding is in the way, unless walks are shorter than that
-        solver.tighten(LENGTHS)
-        if (proof := estimate.certificate()).high < 2 * LENGTHS:
-            lengths = namespace(absorb).minimum(
-                estimate.system.whole("x") * proof.factors()[1], lengths
-            )
-    cushion = 1 / float(lengths if isinstance(lengths, float) else lengths.max())
-    solver.restart(absorb * beside(opinions.values, absorb), cushion)
-    solver.tighten(atol / 2.1)
-    proof, values = estimate.certificate(), estimate.system.whole("x")
-    values = namespace(values).maximum(values, 0.0)
-    return proof.within(values, 1 + cushion * lengths).clipped(opinions.least, opinions.most)
+
+    def __init__(self, solver: Solver, opinions: Opinions) -> None:
+        """`solver` is adjoint."""
+        self.solver, self.opinions = solver, opinions
+        self._envelope: Array | float | None = None
+
+    def within(self, atol: float) -> Bounds:
+        """Bounds no further than `atol` from the estimate, if float64 allows. It can go on."""
+        estimate, (_, least, most) = self.solver.estimate, self.opinions
+        if self._envelope is None:
+            self._envelope = self._start(atol)
+        self.solver.tighten(atol / 2.1)
+        proof, values = estimate.certificate(), estimate.system.whole("x")
+        values = namespace(values).maximum(values, 0.0)
+        return proof.within(values, self._envelope).clipped(least, most)
+
+    def _start(self, atol: float) -> Array | float:
+        solver, estimate = self.solver, self.solver.estimate
+        absorb, gamma = estimate.system.whole("absorb"), relative_rounding(estimate.system.rounding)
+        lengths: Array | float = longest_walk(float(absorb.min()), gamma)
+        if ROOM * gamma * lengths > min(
+            atol, 1
+        ):  # rounding is in the way, unless walks are shorter
+            solver.tighten(LENGTHS)
+            if (proof := estimate.certificate()).high < 2 * LENGTHS:
+                found = estimate.system.whole("x") * proof.factors()[1]
+                lengths = namespace(absorb).minimum(found, lengths)
+        cushion = 1 / float(lengths if isinstance(lengths, float) else lengths.max())
+        solver.restart(absorb * beside(self.opinions.values, absorb), cushion)
+        return 1 + cushion * lengths

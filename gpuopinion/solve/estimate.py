@@ -15,6 +15,7 @@ from .certificate import Certificate, age_limit, push_drift, relative_rounding
 from .meter import Meter
 
 PUSH_SLICE = 20_000_000  # arc updates between returns to Python, where Ctrl-C is noticed
+PUSH_RATE = 5_000_000  # arc updates in a second, on the slowest backend
 AIM = 0.9  # of the tolerance, for the residual; the rest is for drift
 DRIFT_SHARE = 1 / 16  # of that, past which the residual is taken afresh
 SAME_THRESHOLD = 0.05  # a frontier that was surveyed this near a threshold will do for it
@@ -47,6 +48,11 @@ class Estimate:
     def untouched(self) -> bool:
         return self._untouched
 
+    @property
+    def lanes(self) -> int:
+        """For reverse pushes, which would never settle a node of no resistance."""
+        return self.system.lanes if self.least_resistance > 0 and not self.meter.late() else 0
+
     @contextmanager
     def correcting(self) -> Iterator[LinearSystem]:
         """The system, in which x may be changed in any way: its residual is then taken afresh."""
@@ -57,11 +63,12 @@ class Estimate:
     def push(self, threshold: float, budget: int) -> Pushed:
         """Pushes, which keep the residual up to date, but for drift."""
         before = self.certificate()
+        allowed = min(max(self.meter.left(), 0.01) * PUSH_RATE, PUSH_SLICE)
         self._stale, self._untouched = (
             True,
             False,
         )  # until it returns, so an interrupt loses nothing
-        pushed = self.system.push(threshold, min(budget, PUSH_SLICE))
+        pushed = self.system.push(threshold, min(budget, int(allowed)))
         self._drift += push_drift(pushed, before.survey, before.gamma)
         self.meter.effort.arc_updates += pushed.arcs
         # That bound on drift is for forward pushes.

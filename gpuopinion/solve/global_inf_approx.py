@@ -29,7 +29,7 @@ class GlobalInfApprox:
             return False
         done = estimate.push(epsilon, PUSH_SLICE).done
         mass = estimate.certificate(epsilon).mass
-        if done or mass <= self._mass / 2:
+        if done or estimate.meter.limit < math.inf or mass <= self._mass / 2:
             self._mass, self._waited = mass, 0
         else:
             self._waited += 1

@@ -1,5 +1,6 @@
 """The work behind one call: counted for its `stats`, and shown on its progress bar."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,9 +26,19 @@ class Meter:
         self.backend = "scipy"  # the one that ran last
         self.effort, self.started = Effort(), time.perf_counter()
         self.report: Report = silent
+        self.limit, self.expired = math.inf, False  # seconds; and whether work was cut short
+
+    def left(self) -> float:
+        return self.limit - (time.perf_counter() - self.started)
+
+    def late(self, needed: float = 0.0) -> bool:
+        """Whether to stop, with so many seconds `needed` to finish. The answer then stays yes."""
+        self.expired = self.expired or self.left() < needed
+        return self.expired
 
     @contextmanager
-    def running(self, title: str, progress: bool | None) -> Iterator[None]:
+    def running(self, title: str, progress: bool | None, limit: float = math.inf) -> Iterator[None]:
+        self.limit, self.expired = limit, False
         self.effort, self.started = Effort(), time.perf_counter()
         try:
             with progress_bar(progress, title) as self.report:

@@ -7,6 +7,7 @@ may stop as soon as all but a few rows are done.
 
 import math
 import operator
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ NOISE = {False: 2.0**-19, True: 2.0**-48}  # by whether sweeps are precise
 # the graph is unsettled, or each sweep leaves more than this share of the change.
 FAR = 0.5
 POCKETS = 0.01  # with no pushes to follow, outliers count in full once only this share is unsettled
+FINISHING = 5  # sweeps' time, for one more, the residual and the choice
 WILDEST = 1e12  # multiple of the guess; float32 holds its square
 RESISTANCE_SAMPLE = 256  # nodes
 # Judging each node's arcs costs about as much as a solve, once. That is repaid where some arcs
@@ -76,7 +78,12 @@ class Aim(NamedTuple):
 
 
 def correct(
-    system: LinearSystem, style: Style, shape: Shape, aim: Aim, show: Callable[[float], None]
+    system: LinearSystem,
+    style: Style,
+    shape: Shape,
+    aim: Aim,
+    show: Callable[[float], None],
+    late: Callable[[float], bool],
 ) -> tuple[int, bool]:
     """Sweep until the residual should be as aimed for, or stops shrinking.
 
@@ -99,6 +106,7 @@ def correct(
     far, unheard = aim.threshold < FIRST_RATE**2 * aim.scale, 0
     # Over-relaxation raises the changes before it lowers them, and the longer the bolder it is.
     patience = math.inf if style.precise else IDLE / (2 - min(relax, STABLE))
+    started = time.perf_counter()
     for count in range(1, style.sweeps + 1):
         slot, held = ((count - 1) % DEPTH, min(count, DEPTH)) if style.mixed else (0, 1)
         discount = begun.size / (OUTLIER * rate * total) if style.bold and not pockets else 0.0
@@ -123,6 +131,8 @@ def correct(
         pockets = not aim.leftover and swept.above < POCKETS * begun.size
         met = swept.above <= aim.leftover * begun.size
         if met or total <= reached * NOISE[style.precise] or idle >= patience:
+            break
+        if late(FINISHING * (time.perf_counter() - started) / count):
             break
     system.finish(aim.scale, mix)
     return count, met

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, beside, namespace, to_host
 from ..backends import host
 from ..backends.choice import Choice
+from ..errors import InputError
 from ..graph.graph import Graph
 from ..graph.per_node import RESISTANCE, Opinions, Side, checked_values, join_isolated
 from . import sampling
@@ -17,9 +18,11 @@ from .audience import AudienceCentrality
 from .bounds import Bounds
 from .centrality import Centrality, SolvedCentrality
 from .column import reverse_push
-from .equilibrium import solve_equilibrium
+from .equilibrium import Equilibrium
+from .listening import Listening
 from .meter import Meter
 from .options import SAMPLERS, Method
+from .resistance import check_anchored, resolved
 from .solver import Kind, Solver
 
 
@@ -47,12 +50,15 @@ class Model:
     def checked(cls, graph: Graph, resistance: Any, choice: Choice, kept: bool = True) -> "Model":
         """A model that is `kept` past this call copies the resistance, wherever it was given."""
         graph = join_isolated(graph, resistance=resistance)
+        resistance = resolved(graph, resistance)
         check = partial(checked_values, graph, resistance, "resistance", RESISTANCE)
         stays = kept and namespace(resistance) is np
         try:
             values, least, _ = check(side=np if stays else choice.side(graph.store))
         except MemoryError:  # the solve will find that too, and say so
             values, least, _ = check()
+        if least == 0:
+            check_anchored(graph, values)
         model = cls(graph, values.copy() if kept else values, least, choice, Meter())
         model.check_again = None if kept else check
         return model
@@ -72,11 +78,19 @@ class Model:
         """Where per-node values should be checked and kept."""
         return self.choice.side(self.graph.store)
 
+    def followers(self) -> Array | None:
+        """A mask of those whose own opinion counts for exactly nothing, if there can be any."""
+        if self.least > 0:
+            return None
+        mask: Array = (to_host(self.resistance) == 0) & (self.graph.store.scaled().degrees() > 0)
+        return mask
+
     def forget(self) -> None:
         self._solved: dict[Kind, SolvedCentrality] = {}
         self._audience: tuple[Kind, AudienceCentrality] | None = None
         self._sampled: tuple[Method, str, sampling.SampledCentrality] | None = None
         self._widened: Model | None = None
+        self.listening = Listening(self.graph.store, self.choice, self.meter)
         self.rankings: dict[Method, Array] = {}  # the baselines' scores
 
     def forget_lost(self) -> None:
@@ -118,6 +132,10 @@ class Model:
         if not self.graph.n_nodes:
             return Centrality.of_nobody()
         if method.name in SAMPLERS:
+            if self.least == 0:
+                raise InputError(
+                    f"method={method.name!r} takes no resistance of 0; use method='mis'"
+                )
             return self._sample(method)
         everybody = self.everybody(method.solver)
         return everybody if audience is None else self._heard(method.solver, everybody, audience)
@@ -161,7 +179,7 @@ class Model:
     def equilibrium(self, opinions: Opinions, atol: float) -> Bounds:
         if not self.graph.n_nodes:
             return Bounds(*np.empty((3, 0)))
-        return solve_equilibrium(self.new_solver(adjoint=True), opinions, atol)
+        return Equilibrium(self.new_solver(adjoint=True), opinions).within(atol)
 
     def column(self, node: int, atol: float) -> Bounds:
         """How far each expressed opinion moves for each unit of that node's own."""

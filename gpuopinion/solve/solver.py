@@ -81,6 +81,8 @@ class Solver:
         """Work until the certificate meets `tolerance`. False: it is as tight as it will get."""
         estimate, task = self.estimate, None
         while threshold := estimate.threshold_for(tolerance):
+            if not estimate.untouched and estimate.meter.late():  # some estimate beats none
+                break
             reached = estimate.certificate().tolerance
             task = task or Task(estimate, partial(_show, estimate.meter, reached, tolerance))
             task.threshold = threshold

@@ -17,6 +17,7 @@ FEW = 1 / 80  # a residual on less of the graph than this looks nothing like the
 FLOOD = 200  # pushes get this much less if the source, spread evenly, would unsettle every node
 LEAST_PUSHES = 50_000  # arc updates that cost less than a sweep does in Python
 CAUTION, MISJUDGED = 4, 3  # sweeps that stop too soon aim this much lower, up to so many times
+FACTORISING = 5.0  # seconds that a rescue may take, and cannot be stopped in
 CRAWL = 1000  # sweeps that run to their limit and shrink the residual less than this are slow
 
 
@@ -52,7 +53,9 @@ class LocalPushes:
         floods = estimate.untouched and estimate.certificate().mass > task.threshold * estimate.n
         allowed = max((estimate.m + estimate.n) // (FLOOD if floods else 1), LEAST_PUSHES)
         slices = range(allowed, 0, -PUSH_SLICE)
-        self._ran_out = not any(estimate.push(task.threshold, left).done for left in slices)
+        self._ran_out = not any(
+            estimate.push(task.threshold, left).done or estimate.meter.late() for left in slices
+        )
         return True
 
 
@@ -74,9 +77,13 @@ class Sweeps:
         guess = estimate.untouched or (style.bold and frontier >= FEW)
         aim = mixing.Aim(before.excess or 1.0, task.threshold / self._caution, leftover, guess)
         with estimate.correcting() as system:
-            sweeps, seemed_met = mixing.correct(system, style, self.shape, aim, task.show)
+            sweeps, seemed_met = mixing.correct(
+                system, style, self.shape, aim, task.show, estimate.meter.late
+            )
         estimate.meter.effort.sweeps += sweeps
         estimate.meter.effort.arc_updates += sweeps * estimate.m
+        if estimate.meter.expired:  # which says nothing of this style
+            return True
         if not progressed(before, task):
             # It stopped too soon, or left pockets to pushes; or else this style does not work.
             self._caution *= CAUTION
@@ -95,7 +102,9 @@ class DirectSolve:
         self._solve: Solve | None = None
 
     def advance(self, task: Task) -> bool:
-        if self._factorise and (self._at_once or task.slow):
+        if self._factorise and (
+            self._at_once or (task.slow and task.estimate.meter.left() > FACTORISING)
+        ):
             self._solve, self._factorise = self._factorise(), None
         if self._solve is None:
             return False

@@ -1,10 +1,11 @@
 """A model that changes: when to repair its solve in place, and when to build it again."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, among, distinct, to_host
+from ..backends.common import out_weights
 from ..backends.protocol import LinearSystem
 from ..errors import InputError, is_device_error
 from ..graph.columns import ByLabel, by_label
@@ -15,6 +16,9 @@ from ..graph.per_node import RESISTANCE, checked_values
 from .centrality import SolvedCentrality
 from .model import Model
 from .overlay import Overlay
+from .resistance import CLASSIC, check_anchored, is_classic, resolved
+
+Common: TypeAlias = float | str | None  # the resistance, if all share one number or one rule
 
 OVERLAY_SHARE = 1 / 32  # of the arcs; past this, the changed rows are merged into the graph
 OVERLAY_LEAST = 2_000  # arcs, which cost nothing to keep aside however small the graph
@@ -23,8 +27,8 @@ OVERLAY_LEAST = 2_000  # arcs, which cost nothing to keep aside however small th
 class ChangingModel:
     """Holds the model as it was last built, and the edits since."""
 
-    def __init__(self, model: Model, common: float | None) -> None:
-        self.built, self.common = model, common  # `common` is the resistance, if all share one
+    def __init__(self, model: Model, common: Common) -> None:
+        self.built, self.common = model, common
         self.patch = Patch.of(model.graph)
         self.resistance = model.resistance
         self._merged: Graph | None = model.graph
@@ -60,8 +64,18 @@ class ChangingModel:
     def update(self, add: Any, remove: Any, resistance: Any) -> None:
         self.built.graph.store.need_whole("an update")
         patch = self.patch.changed(add, remove)
-        nodes, values, common = self._new_resistance(patch.base, resistance)
+        if is_classic(patch.base, self.common if resistance is None else resistance):
+            nodes, values, common = self._classic(patch, resistance is None)
+        else:
+            nodes, values, common = self._new_resistance(patch.base, resistance)
         grown = patch.base.n_nodes - self.resistance.size
+        if self.built.least == 0 or not values.all():  # any arc may be somebody's only anchor
+            updated = np.concatenate([to_host(self.resistance), np.ones(grown)])
+            updated[nodes] = values
+            check_anchored(patch.graph(), updated)
+            self.common = common
+            self._rebuild(patch, updated)
+            return
         # Nothing is refused from here on.
         updated = to_host(self.resistance)
         if grown or (nodes.size and not self.patched):
@@ -77,34 +91,42 @@ class ChangingModel:
                 return
         self._rebuild(patch, updated)
 
-    def _new_resistance(self, graph: Graph, given: Any) -> tuple[Array, Array, float | None]:
+    def _classic(self, patch: Patch, already: bool) -> tuple[Array, Array, Common]:
+        """As `_new_resistance`, for the rule that follows each node's arcs."""
+        if already and patch.base.n_nodes == self.resistance.size:
+            away, loop = out_weights(patch.rows(), patch.nodes)
+            return patch.nodes, 1 / (1 + away + loop), CLASSIC
+        return np.arange(patch.base.n_nodes), resolved(patch.graph(), CLASSIC), CLASSIC
+
+    def _new_resistance(self, graph: Graph, given: Any) -> tuple[Array, Array, Common]:
         """The nodes whose resistance changes or is new, their values, and the common value."""
         known, given = self.resistance.size, by_label(given, "resistance")
         newcomers = np.arange(known, graph.n_nodes)
         if given is not None and not isinstance(given, ByLabel):
             values = to_host(checked_values(graph, given, "resistance", RESISTANCE)[0])
             nodes = np.append(np.flatnonzero(values[:known] != to_host(self.resistance)), newcomers)
-            return nodes, values[nodes], common_value(given)
+            return nodes, values[nodes], common_value(graph, given)
         nodes, values = newcomers[:0], np.empty(0)
         if given is not None:
             nodes, values = graph.labels.locate(given.labels, "resistance"), given.numbers
             if distinct(nodes).size < nodes.size:
                 repeated = np.bincount(nodes, minlength=graph.n_nodes) > 1
                 raise InputError(f"resistance has several values for {some(graph.nodes[repeated])}")
-            wrong = ~((values > 0) & (values <= 1))
+            wrong = ~((values >= 0) & (values <= 1))
             if wrong.any():
                 raise InputError(
                     f"resistance must lie in {RESISTANCE.text}, but node "
                     f"{graph.labels.name(nodes[wrong][0])} has {values[wrong][0]}"
                 )
         missing = np.setdiff1d(newcomers, nodes)
-        if missing.size and self.common is None:
+        common = None if self.common == CLASSIC else self.common
+        if missing.size and common is None:
             raise InputError(
                 f"the new nodes {some(graph.nodes[missing])} need a resistance: "
                 "pass resistance={label: value}"
             )
-        filled = np.full(missing.size, self.common or 1.0)
-        return np.append(nodes, missing), np.append(values, filled), self.common
+        filled = np.full(missing.size, 1.0 if common is None else common)
+        return np.append(nodes, missing), np.append(values, filled), common
 
     def _repair(
         self, centrality: SolvedCentrality, patch: Patch, resistance: Array, least: float
@@ -136,5 +158,7 @@ class ChangingModel:
         self._merged = graph
 
 
-def common_value(resistance: Any) -> float | None:
+def common_value(graph: Graph, resistance: Any) -> Common:
+    if is_classic(graph, resistance):
+        return CLASSIC
     return float(resistance) if isinstance(resistance, int | float | np.number) else None

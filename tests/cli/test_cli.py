@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import gpuopinion as gop
 from gpuopinion.cli import main
-from gpuopinion.results import supported
+from gpuopinion.display import supported
 
 from .. import reference
 from ..platforms import on_posix, with_numba
@@ -249,3 +249,25 @@ def test_standard_input(run, monkeypatch):
 def test_a_suffix_that_would_mislead(run, tmp_path):
     assert run("-o out.xlsx")[0] == 2 and not (tmp_path / "out.xlsx").exists()
     assert run("-o out.txt")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "key", "wanted"),
+    [
+        ("equilibrium --opinions people.csv", "values", [0.325, 0.425, 0.45, 0.9]),
+        ("centrality", "values", [0.5, 0.5, 1, 2]),
+        (
+            "measures --opinions people.csv",
+            "mean",
+            dict.fromkeys(["value", "lower", "upper"], 0.525),
+        ),
+    ],
+)
+def test_the_other_commands(run, capsys, tmp_path, command, key, wanted):
+    words = [*command.split(), "g.csv", "--directed", "--resistance", "classic"]
+    assert main([*words, "--json", "-o", "out.csv", "--plot", "out.svg"]) == 0
+    assert json.loads(capsys.readouterr().out)[key] == pytest.approx(wanted)
+    assert ",value,lower,upper\n" in (tmp_path / "out.csv").read_text()
+    assert "<svg" in (tmp_path / "out.svg").read_text()
+    assert main(words) == 0 and len(capsys.readouterr().out.splitlines()) in (5, 6)
+    assert main(words[:-2]) == 2 and "classic" in capsys.readouterr().err

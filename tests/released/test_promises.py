@@ -28,13 +28,13 @@ def test_names_and_parameters(name):
     then, now = PROMISED["names"][name], dict(surface.members("gop", gop))[name]
     assert (then is None) == (now is None)
     placed = [p for p in then or [] if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert (now or [])[: len(placed)] == placed
+    assert [p[:2] for p in (now or [])[: len(placed)]] == [p[:2] for p in placed]
     by_name = {p[0]: p for p in now or []}
     for parameter, kind, default in then or []:
         if kind == "VAR_KEYWORD":
             assert METHOD | (set() if "centrality" in name else CAMPAIGN) <= set(by_name)
         else:
-            assert by_name.pop(parameter)[2] == default
+            assert default in (by_name.pop(parameter)[2], None)  # None: it was required
     assert all(p[2] is not None or p[1].startswith("VAR") for p in by_name.values())
 
 

@@ -88,7 +88,7 @@ def test_new_labels_become_nodes(backend):
     [
         ({"remove_edges": [(0, 2)]}, "no arc 0 -> 2"),
         ({"remove_edges": [(0, 9)]}, "not in the graph"),
-        ({"resistance": {1: 0}}, "node 1 has 0"),
+        ({"resistance": {1: -1}}, "node 1 has -1"),
         ({"resistance": {8: 0.5}}, "not in the graph"),
         ({"resistance": [0.5]}, "1 values"),
         ({"add_edges": [(0, 7)]}, "need a resistance"),

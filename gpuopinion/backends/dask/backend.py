@@ -12,6 +12,7 @@ from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
 from ...graph.store import Store
 from ..protocol import LinearSystem, Sampler, WalkTable
+from . import tasks
 from .census import SplitEdges
 from .cluster import Cluster
 from .rows import BLOCK_ARCS, Rows
@@ -40,15 +41,23 @@ class DaskBackend:
         return f"distributed {distributed.__version__}, {len(self.cluster.workers())} workers"
 
     def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        return DaskSystem(self.cluster, self._rows(store, not adjoint), resistance, adjoint)
+
+    def _rows(self, store: Store, turned: bool) -> Rows:
         cluster = self.cluster
         edges = store.edges if isinstance(store, SplitStore) else None
-        turn = not adjoint or (edges.undirected if edges else store.symmetric)
-        rows = store.keep(
+        turn = turned or (edges.undirected if edges else store.symmetric)
+        return store.keep(
             ("rows" if edges else cluster.client.id, turn),
             lambda: Rows(cluster, edges or self._split(store.scaled()), turn),
             lambda rows: not rows.lost(),
         )
-        return DaskSystem(cluster, rows, resistance, adjoint)
+
+    def weights_out(self, store: Store) -> tuple[Array, Array]:
+        rows = self._rows(store, True)
+        parts = self.cluster.gather(self.cluster.each(rows.workers, tasks.weights_out, rows.parts))
+        away, loop = np.concatenate([np.empty((2, 0)), *parts], axis=1)
+        return away, loop
 
     def _split(self, arcs: Arcs) -> SplitEdges:
         """A graph that this process holds, as partitions."""

@@ -34,7 +34,7 @@ class SplitStore(Store):
     def need_whole(self, purpose: str) -> NoReturn:
         raise InputError(
             f"{purpose} needs the whole graph in one process, and it is split over a Dask cluster. "
-            "A split graph runs method='mis', structural_centrality and equilibrium"
+            "A split graph runs method='mis', structural_centrality, equilibrium and measures"
         )
 
     def with_isolated(self, labels: Array) -> NoReturn:

@@ -215,3 +215,8 @@ def shortlist(
 def centralities(state: State, part: Part) -> Array:
     """absorb * x, in the graph's order."""
     return to_host((state.absorb * state.x)[here(part).rank])
+
+
+def weights_out(part: Part) -> Array:
+    """Away and loop, in the graph's order."""
+    return np.stack([to_host(part.away), to_host(part.loop)])[:, to_host(part.rank)]

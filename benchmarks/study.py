@@ -1,0 +1,63 @@
+"""Measures, steps and stability on real graphs, each beside what it should be judged by."""
+
+import argparse
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import gpuopinion as gop
+
+from . import graphs
+from .harness import heading, problem, race, row, setting, timed
+
+K, DRAWS, STEPS = 64, 100, 100
+
+
+def ndlib_step(graph: gop.Graph, opinions: np.ndarray, resistance: np.ndarray) -> float:
+    import networkx
+    from ndlib.models import ModelConfig
+    from ndlib.models.opinions import FJModel
+
+    network = networkx.from_scipy_sparse_array(graph.to_scipy(), edge_attribute=None)
+    model, config = FJModel(network), ModelConfig.Configuration()
+    for node in network:
+        config.add_node_configuration("stubbornness", node, resistance[node])
+    model.set_initial_status(config)
+    model.status, model.initial_status = dict(enumerate(opinions)), dict(enumerate(opinions))
+    model.iteration()  # which only reports the start
+    return min(timed(model.iteration)[0] for _ in range(2))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="a folder with the real graphs")
+    parser.add_argument("--graphs", nargs="+", default=["Slashdot", "GitHub", "dblp-2010"])
+    args = parser.parse_args()
+    print(setting())
+    heading(
+        "Uniform resistance",
+        "graph",
+        "measures / equilibrium",
+        "100 draws / select",
+        "NDlib / step",
+    )
+    for name in args.graphs:
+        graph = gop.read_graph(args.data / graphs.REAL[name][0], graphs.REAL[name][1])
+        given, on = (graph, *problem(graph.n_nodes, "uniform")), {"backend": "numba"}
+        jobs = {
+            "equilibrium": partial(gop.equilibrium, *given, **on),
+            "measures": partial(gop.measures, *given, **on),
+            "select": partial(gop.select, *given, K, **on),
+        }
+        race(jobs, 1)
+        seconds = race(jobs, 7)[0]
+        drawing = timed(partial(gop.stability, *given, K, 0, 0.1, DRAWS, **on))[0]
+        step = timed(partial(deque, gop.trajectory(*given, STEPS, **on), 1))[0] / STEPS
+        peer = ndlib_step(*given) / step if name == "GitHub" else ""
+        row(name, seconds["measures"] / seconds["equilibrium"], drawing / seconds["select"], peer)
+
+
+if __name__ == "__main__":
+    main()

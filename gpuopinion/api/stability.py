@@ -1,0 +1,90 @@
+"""How often each node is chosen, when opinions and resistance are only known roughly."""
+
+from typing import Any
+
+from ..arrays import Array, to_host
+from ..backends.choice import BackendName
+from ..choose.constraint import make_constraint
+from ..choose.objective import Goal, make_objective
+from ..choose.redrawing import Redrawn, count_choices, share_limits
+from ..errors import check_integer, check_real, warn
+from ..graph.forms import DaskClient, NodeSet, PerNode
+from ..graph.node_sets import audience_weights
+from ..graph.per_node import OPINION, Opinions, node_values
+from ..results import NodeValues
+from .campaign import Campaign
+from .inputs import GraphLike, as_model, loaded
+from .outputs import stats_of
+from .running import run
+
+
+def stability(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode | None = None,
+    k: int | None = None,
+    opinion_error: PerNode = 0,
+    resistance_error: PerNode = 0,
+    draws: int = 100,
+    seed: int = 0,
+    *,
+    goal: Goal = "max",
+    confidence: float = 0.99,
+    backend: BackendName = "auto",
+    client: DaskClient | None = None,
+    candidates: NodeSet | None = None,
+    exclude: NodeSet | None = None,
+    audience: NodeSet | PerNode | None = None,
+    target: PerNode | None = None,
+    costs: PerNode | None = None,
+    budget: float | None = None,
+    reach: float | None = None,
+    progress: bool | None = None,
+    time_limit: float | None = None,
+) -> NodeValues:
+    """Each node's share of the draws in which it is chosen. This samples; each draw is proved.
+
+    A draw takes each opinion and resistance uniformly from within its error, and within [0, 1].
+    `lower` and `upper` are each node's own limits, at that `confidence`. The other arguments are
+    those of `select`.
+
+    >>> stability([[0, 0, 1], [0, 0, 1], [0, 0, 0]], 0.2, 0.5, 1, 0.1, 0.1).values.tolist()
+    [0.0, 0.0, 1.0]
+    """
+    campaign = Campaign.proved(
+        {key: x for key, x in locals().items() if key not in ("seed", "confidence")}
+    )
+    draws, seed = check_integer("draws", draws, 1, 2**31), check_integer("seed", seed, 0, 2**64 - 1)
+    confidence, opinions = check_real("confidence", confidence, 0, 1), loaded(opinions, "opinions")
+    model = as_model(graph, resistance, backend, client).covering(opinions)
+    whole, given = model.graph, Opinions.checked(model.graph, opinions)
+
+    def redrawn(values: Array, error: Any, name: str) -> Redrawn:
+        errors = node_values(whole, loaded(error, name), name, OPINION, 0.0)
+        return Redrawn.within(to_host(values), to_host(errors))
+
+    ranges = (
+        redrawn(given.values, opinion_error, "opinion_error"),
+        redrawn(model.resistance, resistance_error, "resistance_error"),
+    )
+    objective = make_objective(
+        whole, given, goal, campaign.target, campaign.candidates, campaign.exclude
+    )
+    limit = make_constraint(
+        whole, objective.reachable, k, campaign.costs, budget, reach, False, 1e-9
+    )
+    weights = None if audience is None else audience_weights(whole, campaign.audience)
+
+    def job() -> NodeValues:
+        counts, done, doubted = count_choices(model, objective, limit, weights, ranges, draws, seed)
+        if done < draws:
+            warn(f"time_limit={time_limit:g} ran out after {done:,} of {draws:,} draws")
+        if doubted:
+            warn(f"in {doubted:,} of {done:,} draws the set could not be certified")
+        model.meter.effort.samples = done
+        lower, upper = share_limits(counts, done, confidence)
+        return NodeValues(
+            whole.nodes, counts / max(done, 1), lower, upper, stats_of(model.meter, "mis")
+        )
+
+    return run(lambda: model, "Redrawing", progress, job, time_limit)

@@ -1,0 +1,125 @@
+"""Questions about the model itself: its measures, its inverse, and its steps."""
+
+from collections.abc import Iterator
+
+from ..arrays import Array, to_host
+from ..backends.choice import BackendName
+from ..errors import check_integer, check_real, warn
+from ..graph.forms import DaskClient, PerNode
+from ..graph.labels import some
+from ..graph.per_node import OPINION, Opinions, node_values
+from ..results import Measures, NodeValues
+from ..solve import dynamics
+from ..solve.measures import measure
+from ..solve.model import Model
+from .inputs import GraphLike, as_model, as_problem, loaded
+from .outputs import as_interval, shortfall, stats_of
+from .running import run
+
+
+def measures(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode | None = None,
+    rtol: float = 1e-6,
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+    progress: bool | None = None,
+    time_limit: float | None = None,
+) -> Measures:
+    """Mean, polarization, disagreement, internal conflict and controversy, proved to `rtol`.
+
+    >>> f"{measures([[0, 1], [1, 0]], [0, 1], 'classic').disagreement:.4f}"
+    '0.1111'
+    """
+    rtol, opinions = check_real("rtol", rtol, 0, 1), loaded(opinions, "opinions")
+    model = as_model(graph, resistance, backend, client).covering(opinions)
+
+    def job() -> Measures:
+        found, met = measure(model, Opinions.checked(model.graph, opinions), rtol)
+        if not met:
+            warn(f"{shortfall(model.meter, f'rtol={rtol:g}')}; the bounds hold")
+        mean, polarization, disagreement, conflict, controversy = map(as_interval, found)
+        return Measures(
+            mean, polarization, disagreement, conflict, controversy, stats_of(model.meter, "mis")
+        )
+
+    return run(lambda: model, "Measuring", progress, job, time_limit)
+
+
+def internal_opinions(
+    graph: GraphLike,
+    expressed: PerNode,
+    resistance: PerNode | None = None,
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+) -> NodeValues:
+    """The opinions that people must hold, if these are what they express at rest.
+
+    One outside [0, 1] shows that the resistance is wrong. It is clipped, with a warning.
+
+    >>> internal_opinions([[0, 1], [0, 0]], [0.75, 1], 0.25).values.tolist()
+    [0.0, 1.0]
+    """
+    expressed = loaded(expressed, "expressed")
+    model = as_model(graph, resistance, backend, client).covering(expressed)
+    nodes, given = (
+        model.graph.nodes,
+        to_host(node_values(model.graph, expressed, "expressed", OPINION)),
+    )
+
+    def job() -> NodeValues:
+        bounds, wrong, unknown = dynamics.inverted(model, given)
+        if wrong.any():
+            warn(
+                f"{wrong.sum():,} of {nodes.size:,} internal opinions fall outside [0, 1], and "
+                f"were clipped: the resistance is too low to explain what "
+                f"{some(nodes[wrong])} express"
+            )
+        if unknown.any():
+            warn(
+                f"{unknown.sum():,} nodes have resistance 0, and could hold any opinion; they are "
+                "given the one that they express"
+            )
+        return NodeValues(
+            nodes, bounds.values, bounds.lower, bounds.upper, stats_of(model.meter, "mis")
+        )
+
+    return run(lambda: model, "Inverting", False, job)
+
+
+def trajectory(
+    graph: GraphLike,
+    opinions: PerNode,
+    resistance: PerNode | None = None,
+    steps: int = 20,
+    backend: BackendName = "auto",
+    *,
+    client: DaskClient | None = None,
+) -> Iterator[NodeValues]:
+    """Yields the internal opinions, and then those expressed after each step.
+
+    In a step, everybody at once mixes their own opinion with the mean of those whom they hear.
+
+    >>> [z.values.tolist() for z in trajectory([[0, 1], [0, 0]], [0, 1], 0.5, 1)]
+    [[0.0, 1.0], [0.5, 1.0]]
+    """
+    steps = check_integer("steps", steps, 0, 2**62)
+    model, given = as_problem(graph, opinions, resistance, backend, client)
+    return _steps(model, dynamics.stated_resistance(model), to_host(given.values).copy(), steps)
+
+
+def _steps(model: Model, resistance: Array, opinions: Array, steps: int) -> Iterator[NodeValues]:
+    now, error = opinions, 0.0
+
+    def job() -> tuple[Array, float]:
+        return dynamics.step(model, resistance, opinions, now)
+
+    for count in range(steps + 1):
+        if count:
+            now, rounding = run(lambda: model, "Stepping", False, job)
+            error += rounding
+        lower, upper = (now - error).clip(min=0), (now + error).clip(max=1)
+        yield NodeValues(model.graph.nodes, now, lower, upper, stats_of(model.meter, "mis"))

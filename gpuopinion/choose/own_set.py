@@ -1,0 +1,44 @@
+"""A set that the user chose, judged against the best one."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..solve.centrality import Centrality
+from .answer import Answer
+from .constraint import Constraint
+from .objective import Objective
+from .ranking import descending, order
+
+
+def judge_own(
+    nodes: Array, best: Answer, centrality: Centrality, objective: Objective, limit: Constraint
+) -> Answer:
+    """Only the nodes that the two sets do not share can make a difference."""
+    tie_rtol, sides = (
+        limit.tie_rtol,
+        (np.setdiff1d(best.nodes, nodes), np.setdiff1d(nodes, best.nodes)),
+    )
+    while True:
+        missing, extra, gains = (
+            centrality.bounds(x).times(objective.worth(x)) for x in (*sides, nodes)
+        )
+        wanted, given = missing.total(), extra.total()
+        equal = wanted.upper - given.lower <= 2 * tie_rtol * wanted.upper
+        in_order = (
+            not limit.ranked or np.array_equal(nodes, best.nodes) or descending(gains, tie_rtol)
+        )
+        disordered = (
+            limit.ranked and (gains.upper[:-1] < gains.lower[1:] * (1 - 2 * tie_rtol)).any()
+        )
+        beaten = given.upper < wanted.lower * (1 - 2 * tie_rtol) or disordered
+        if (equal and in_order) or beaten or not centrality.tighten(0.0):
+            break
+    queue = np.arange(nodes.size) if limit.ranked else order(gains, tie_rtol)[0]
+    cost = None if limit.costs is None else math.fsum(limit.costs[nodes].tolist())
+    regret = max(float(np.nextafter(best.regret + wanted.plus(given, -1).upper, np.inf)), 0.0)
+    regret = regret if sides[0].size else best.regret
+    fewest = limit.reach is None or nodes.size == best.nodes.size
+    certified = bool(best.certified and equal and in_order and fewest)
+    return Answer(nodes[queue], gains.take(queue), best.tied, certified, regret, cost)

@@ -1,0 +1,75 @@
+"""The same choice, made again for opinions and resistance that are drawn within their errors."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, distinct
+from ..graph.per_node import Opinions
+from ..progress import silent
+from ..solve.model import Model
+from ..solve.options import make_method
+from .constraint import Constraint
+from .objective import Objective
+
+# Only the set is wanted, and not its gains, so bounds need be no tighter than tells it apart.
+EPSILON = 0.01
+
+
+class Redrawn(NamedTuple):
+    high: Array
+    width: Array
+    varies: bool
+
+    @classmethod
+    def within(cls, values: Array, errors: Array) -> "Redrawn":
+        high = np.minimum(values + errors, 1)
+        return cls(high, high - np.maximum(values - errors, 0), bool(errors.any()))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Never the low end itself, so that a resistance that may be positive is."""
+        drawn: Array = rng.random(self.high.size)
+        drawn *= self.width
+        return np.subtract(self.high, drawn, out=drawn)
+
+
+def count_choices(
+    model: Model,
+    objective: Objective,
+    limit: Constraint,
+    audience: Array | None,
+    ranges: tuple[Redrawn, Redrawn],
+    draws: int,
+    seed: int,
+) -> tuple[Array, int, int]:
+    """How often each node was chosen; in how many draws; and how many of those were unproved."""
+    method, meter, (opinions, resistance) = make_method("mis", {}), model.meter, ranges
+    counts, doubted, drawn = np.zeros(model.graph.n_nodes), 0, model
+    report, meter.report, rng = meter.report, silent, np.random.Generator(np.random.SFC64(seed))
+    for done in range(draws):
+        if opinions.varies:
+            objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))
+        if resistance.varies:
+            drawn = model.successor(model.graph, resistance.draw(rng))
+        objective = replace(objective, followers=drawn.followers())
+        best = limit.solve(drawn.centrality(method, audience), objective, EPSILON, meter.effort)
+        if meter.late() and not best.certified:
+            return counts, done, doubted
+        counts[best.nodes] += 1
+        doubted += not best.certified
+        report((done + 1) / draws)
+        if meter.expired:
+            break
+    return counts, done + 1, doubted
+
+
+def share_limits(counts: Array, draws: int, confidence: float) -> tuple[Array, Array]:
+    """Clopper and Pearson's, which hold at any count."""
+    from scipy.special import betaincinv
+
+    seen, tail = distinct(counts), (1 - confidence) / 2
+    lower = np.where(seen > 0, betaincinv(seen, draws - seen + 1, tail), 0.0)
+    upper = np.where(seen < draws, betaincinv(seen + 1, draws - seen, 1 - tail), 1.0)
+    places = np.searchsorted(seen, counts)
+    return lower[places], upper[places]

@@ -1,0 +1,158 @@
+"""The commands that read a graph, ask one question, and write its answer."""
+
+import os
+import re
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ..api.questions import equilibrium, select, structural_centrality
+from ..api.study import measures
+from ..errors import BackendUnavailable, InputError, check_integer, require
+from ..graph import Graph
+from ..graph.per_node import join_isolated
+from ..results import NodeValues
+from ..solve.options import METHODS, OPTIONS
+from .figures import plot_format, save_spread, save_summary
+from .inputs import NODE_SETS, PER_NODE, Inputs
+
+# Names that promise something other than the CSV or JSON that would be written.
+_OTHER_SUFFIXES = re.compile(
+    r"\.(xlsx?|ods|parquet|feather|arrow|tsv|tab|gz|bz2|xz|zip|zst|tar|png|jpe?g|svg|pdf|html?|xml|"
+    r"ya?ml|toml|jsonl|ndjson|pkl|pickle|np[yz]|mat|h5|rds|db|sqlite|gml|graphml|gexf|md|tex|docx?)$",
+    re.IGNORECASE,
+)
+
+
+def run(args: Namespace) -> int:
+    check_integer("--seed", args.seed, 0, 2**64 - 1)
+    if args.resistance is None:
+        raise InputError(
+            "--resistance is needed: a number, a file, or classic for 1 / (1 + out-weight)"
+        )
+    inputs = Inputs(args)
+    _check_outputs(args, inputs.given)
+    with ExitStack() as stack:
+        client = _connect(args, stack)
+        # Samplers and heuristics need the whole graph in one place.
+        graph = inputs.graph(client if getattr(args, "method", "mis") == "mis" else None)
+        values = {name: inputs.values(name, graph) for name in PER_NODE}
+        graph = join_isolated(graph, opinions=values["opinions"], resistance=values["resistance"])
+        for stream, (name, value) in enumerate(values.items()):
+            if callable(value):
+                values[name] = value(graph.n_nodes, np.random.default_rng([args.seed, stream]))
+        result = _ANSWERS[args.command](args, inputs, graph, values, client)
+    if args.output and args.output != "-":
+        write = result.to_json if args.output.lower().endswith(".json") else result.to_csv
+        write(args.output)
+    inputs.flush()
+    if args.json:
+        sys.stdout.write(result.to_json())
+    elif args.output == "-":
+        sys.stdout.write(result.to_csv())
+    else:
+        print(format(result, "all" if isinstance(result, NodeValues) else ""))
+    return 0
+
+
+def _shared(args: Namespace, client: Any) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("backend", "progress", "time_limit")} | {
+        "client": client
+    }
+
+
+def _method(args: Namespace) -> dict[str, Any]:
+    options = {name: getattr(args, name) for name in OPTIONS}
+    return options | {
+        "method": args.method,
+        "seed": args.seed if "seed" in METHODS[args.method] else None,
+    }
+
+
+def _select(
+    args: Namespace, inputs: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    limited = args.k is not None or args.budget is not None or args.reach is not None
+    best = select(
+        graph,
+        k=args.k if limited else min(10, graph.n_nodes),
+        **values,
+        **{name: inputs.nodes(name) for name in NODE_SETS},
+        **{name: getattr(args, name) for name in ("goal", "budget", "reach", "ranked", "tie_rtol")},
+        **_method(args),
+        **_shared(args, client),
+    )
+    if args.plot:
+        given = values["opinions"], values["resistance"]
+        save_summary(args.plot, graph, *given, best, backend=args.backend)
+    return best
+
+
+def _equilibrium(
+    args: Namespace, _: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    z = equilibrium(
+        graph, values["opinions"], values["resistance"], args.atol, **_shared(args, client)
+    )
+    if args.plot:
+        save_spread(args.plot, z, "Expressed opinion", (0, 1))
+    return z
+
+
+def _centrality(
+    args: Namespace, _: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    rho = structural_centrality(
+        graph, values["resistance"], args.rtol, **_method(args), **_shared(args, client)
+    )
+    if args.plot:
+        save_spread(args.plot, rho, "Structural centrality", None)
+    return rho
+
+
+def _measures(
+    args: Namespace, inputs: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    if args.plot:
+        _equilibrium(Namespace(**vars(args), atol=1e-4), inputs, graph, values, client)
+    return measures(
+        graph, values["opinions"], values["resistance"], args.rtol, **_shared(args, client)
+    )
+
+
+_ANSWERS = {
+    "select": _select,
+    "equilibrium": _equilibrium,
+    "centrality": _centrality,
+    "measures": _measures,
+}
+
+
+def _check_outputs(args: Namespace, inputs: list[str | None]) -> None:
+    """Before the work, and so that no input is written over."""
+    if suffix := _OTHER_SUFFIXES.search(args.output or ""):
+        raise InputError(f"-o writes CSV or JSON, not {suffix[0]}; end the name in .csv or .json")
+    for path in filter(None, (args.output, args.plot)):
+        if not os.path.isdir(os.path.dirname(os.path.abspath(os.path.expanduser(path)))):
+            raise InputError(f"cannot write {path}: no such folder")
+        if os.path.isfile(path) and any(
+            given and os.path.isfile(given) and os.path.samefile(given, path) for given in inputs
+        ):
+            raise InputError(f"{path} is an input, and would be written over")
+    if args.plot:
+        plot_format(args.plot)
+
+
+def _connect(args: Namespace, stack: ExitStack) -> Any:
+    if args.scheduler is None:
+        if args.backend == "dask":
+            raise InputError("--backend dask needs --scheduler ADDRESS")
+        return None
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        return stack.enter_context(distributed.Client(args.scheduler, timeout=10))
+    except (OSError, ValueError) as error:
+        raise BackendUnavailable(f"no Dask scheduler at {args.scheduler}: {error}") from None

@@ -1,0 +1,37 @@
+"""Resistance by name, and the rule for resistance 0."""
+
+from typing import Any
+
+from ..arrays import Array
+from ..backends import host
+from ..errors import InputError
+from ..graph.graph import Graph
+from ..graph.labels import some
+
+CLASSIC = "classic"
+
+
+def is_classic(graph: Graph, resistance: Any) -> bool:
+    """A node attribute of that name wins."""
+    return isinstance(resistance, str) and resistance == CLASSIC and CLASSIC not in graph.attributes
+
+
+def resolved(graph: Graph, resistance: Any) -> Any:
+    if resistance is None:
+        raise InputError(
+            "resistance must be given: a number from 0 (follows others) to 1 (never moves), one "
+            "for each node, or 'classic', which is 1 / (1 + out-weight) as in most papers"
+        )
+    if not is_classic(graph, resistance):
+        return resistance
+    away, loop = host.weights_out(graph.store)
+    return 1 / (1 + away + loop)
+
+
+def check_anchored(graph: Graph, resistance: Array) -> None:
+    """A group that only follows its own members has no one opinion to come to."""
+    if (adrift := host.adrift(graph.store, resistance)).any():
+        raise InputError(
+            f"resistance is 0 for {some(graph.nodes[adrift])}, who hear nobody of positive "
+            "resistance, near or far; give one member of each closed group some"
+        )
