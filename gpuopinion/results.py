@@ -77,6 +77,7 @@ class Terms(NamedTuple):
 
 
 NO_TERMS = Terms()
+REDRAWN = "stability"  # the `Stats.method` of shares of draws
 
 
 @dataclass(frozen=True)
@@ -228,9 +229,16 @@ class NodeValues(_Labelled, _Tabular):
         return ("node", "value", "lower", "upper"), zip(*columns, strict=True)
 
     def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        if self.stats.method == REDRAWN:  # nearly all are 0, so the greatest come first
+            first = np.argsort(-self.values, kind="stable")[:limit]
+            shown = (
+                f"{self.values[i]:.2f} ({self.lower[i]:.2f}..{self.upper[i]:.2f})" for i in first
+            )
+        else:
+            first = np.arange(len(self))[:limit]
+            shown = (supported(self.values[i], self.lower[i], self.upper[i]) for i in first)
         rows = [
-            [printable(node), supported(self.values[i], self.lower[i], self.upper[i])]
-            for i, node in enumerate(self.nodes[:limit])
+            [printable(node), text] for node, text in zip(self.nodes[first], shown, strict=True)
         ]
         return ["node", "value"], rows, [f"... {len(self):,} nodes"] * (len(rows) < len(self))
 

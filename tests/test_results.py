@@ -57,6 +57,7 @@ def test_labels_stay_text_in_a_notebook_and_a_plot():
     for result in gop.select(GRAPH, 0.0, 0.5, 3), shares:
         page = result._repr_html_()
         assert "<table>" in page and "&lt;b&gt;" in page and "<b>" not in page and "$x$" not in page
+    assert repr(shares).splitlines()[1].split() == ["$x$", "1.00", "(0.77..1.00)"]
     from matplotlib.figure import Figure
 
     left, right = Figure().subplots(1, 2)

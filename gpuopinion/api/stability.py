@@ -11,7 +11,7 @@ from ..errors import check_integer, check_real, warn
 from ..graph.forms import DaskClient, NodeSet, PerNode
 from ..graph.node_sets import audience_weights
 from ..graph.per_node import OPINION, Opinions, node_values
-from ..results import NodeValues
+from ..results import REDRAWN, NodeValues
 from .campaign import Campaign
 from .inputs import GraphLike, as_model, loaded
 from .outputs import stats_of
@@ -84,7 +84,7 @@ def stability(
         model.meter.effort.samples = done
         lower, upper = share_limits(counts, done, confidence)
         return NodeValues(
-            whole.nodes, counts / max(done, 1), lower, upper, stats_of(model.meter, "mis")
+            whole.nodes, counts / max(done, 1), lower, upper, stats_of(model.meter, REDRAWN)
         )
 
     return run(lambda: model, "Redrawing", progress, job, time_limit)

@@ -47,6 +47,7 @@ def count_choices(
     method, meter, (opinions, resistance) = make_method("mis", {}), model.meter, ranges
     counts, doubted, drawn = np.zeros(model.graph.n_nodes), 0, model
     report, meter.report, rng = meter.report, silent, np.random.Generator(np.random.SFC64(seed))
+    model.centrality(method).approximate(EPSILON)  # from which each draw's solve starts
     for done in range(draws):
         if opinions.varies:
             objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))

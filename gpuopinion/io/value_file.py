@@ -74,7 +74,10 @@ def _finished(listed: Listed, options: ValueOptions) -> Loaded:
         scaled = (values - low) / (high - low)
         if (outside := (scaled < 0) | (scaled > 1)).any():
             row = int(outside.argmax())
-            raise InputError(f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g})")
+            raise InputError(
+                f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}), as {outside.sum():,} "
+                f"in all are; they run from {np.nanmin(values)} to {np.nanmax(values)}"
+            )
         values = scaled + 0.0
     blank = np.isnan(values)
     result: Any
