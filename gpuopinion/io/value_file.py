@@ -75,8 +75,9 @@ def _finished(listed: Listed, options: ValueOptions) -> Loaded:
         if (outside := (scaled < 0) | (scaled > 1)).any():
             row = int(outside.argmax())
             raise InputError(
-                f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}), as {outside.sum():,} "
-                f"in all are; they run from {np.nanmin(values)} to {np.nanmax(values)}"
+                f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}), "
+                f"as {outside.sum():,} in all are; they run from "
+                f"{np.nanmin(values)} to {np.nanmax(values)}"
             )
         values = scaled + 0.0
     blank = np.isnan(values)

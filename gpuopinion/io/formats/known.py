@@ -113,7 +113,9 @@ FORMATS = (
         _text(_AFTER_COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,8}graph\s*\['),
         documents.read_gml,
     ),
-    Format("json", "node-link JSON", _text(r'\{\s*"|\[\s*[\[{]'), node_link.read_node_link),
+    Format(
+        "json", "node-link JSON", _text(r'(//.*\n)*\{\s*"|\[\s*[\[{]'), node_link.read_node_link
+    ),
     Format("dl", "UCINET DL", _text(r"dl[\s,]+(n[rcm]?[\s=]+\d|format\b)"), ucinet.read_dl),
     _refused(
         "Graphviz DOT",

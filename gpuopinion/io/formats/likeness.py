@@ -28,6 +28,12 @@ def check_rows(name: str, dialect: Dialect, columns: EdgeColumns, named: bool) -
                 f"{name}: the cell {show(cell)} looks like a list of neighbours; pass "
                 f"format='adjlist' to read it so. {_OVERRULE}"
             )
+    header = set(dialect.names or ())
+    if len(header) > 3 and any(2 * len(header & set(column)) >= len(header) for column in cells):
+        raise InputError(
+            f"{name} has the same labels on its rows and columns, but is no square of numbers. "
+            f"Mend the matrix. {_OVERRULE}"
+        )
     if not named and _fractions(sources) != _fractions(targets) and known.isdisjoint(targets):
         raise InputError(
             f"{name} looks like a table of values, not of edges: one of its two columns holds "
