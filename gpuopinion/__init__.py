@@ -3,6 +3,7 @@
 import sys as _sys
 
 from . import distributions, metrics, plot
+from .api.levers import select_leaders, tune_resistance
 from .api.questions import equilibrium, evaluate, select, structural_centrality
 from .api.reading import read_graph, read_values
 from .api.selector import Selector
@@ -12,7 +13,7 @@ from .api.verification import verify
 from .errors import BackendUnavailable, InputError
 from .graph import Graph
 from .metrics import compare
-from .results import NodeValues, Selection
+from .results import NodeValues, Selection, Tuning
 
 # Modules that stored pickles name, and where they are now.
 for _then, _now in {"arcs": "arcs", "labels": "labels", "values": "per_node"}.items():
@@ -27,6 +28,7 @@ __all__ = [
     "NodeValues",
     "Selection",
     "Selector",
+    "Tuning",
     "compare",
     "distributions",
     "equilibrium",
@@ -38,8 +40,10 @@ __all__ = [
     "read_graph",
     "read_values",
     "select",
+    "select_leaders",
     "stability",
     "structural_centrality",
     "trajectory",
+    "tune_resistance",
     "verify",
 ]

@@ -1,6 +1,6 @@
 """Pictures, by matplotlib. Each is drawn on `ax`, or on a new figure, and returns the axes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -13,9 +13,9 @@ from .choose.objective import make_objective
 from .errors import InputError, check_choice, check_integer, printable, require, show
 from .graph.forms import NodeSet, PerNode
 from .graph.node_sets import audience_weights
-from .results import NodeValues, Selection
+from .results import GREEDY, NodeValues, Selection, Tuning
 
-__all__ = ["comparison", "gains", "opinions", "stability", "trajectory"]
+__all__ = ["comparison", "gains", "levers", "opinions", "stability", "trajectory"]
 
 METRICS = {"overall_opinion": "Overall opinion", "precision": "Precision", "ndcg": "NDCG"}
 BEFORE, AFTER = "#8a8f98", "#1f6fb2"
@@ -81,6 +81,8 @@ def opinions(
 
     `target` and `audience` are by default those that the selection was made with.
     """
+    if best.stats.method == GREEDY:
+        raise InputError("plot.opinions draws persuasion, as `select` chooses it; see plot.levers")
     model, given = as_problem(graph, opinions, resistance, backend)
     graph, resistance = model.graph, model.resistance
     target, audience = read_if_path(target), read_if_path(audience)
@@ -152,4 +154,22 @@ def stability(shares: NodeValues, ax: Any = None, *, top: int = 20) -> Any:
     ax.set_yticks(range(order.size), names, parse_math=False)
     ax.set(xlim=(0, 1), ylim=(max(order.size, 1) - 0.4, -0.6))
     ax.grid(False, axis="y")
+    return ax
+
+
+def levers(results: Mapping[str, Selection | Tuning], ax: Any = None) -> Any:
+    """The total gain against k, with a line for each named result. Tuning everybody is a level."""
+    ax, lines = _axes(ax, "People changed, k", "Total gain"), []
+    for result in results.values():
+        if result.gains is None:
+            level = abs(float(result.opinion_after - result.opinion_before))
+            lines.append(ax.axhline(level, color=BEFORE, linestyle="--"))
+        else:
+            lines += ax.plot(np.append(0, np.cumsum(result.gains)), marker=".")
+    for text in ax.legend(
+        lines, [f" {printable(name)}" for name in results], frameon=False
+    ).get_texts():
+        text.set_parse_math(False)
+    ax.locator_params(axis="x", integer=True)
+    ax.set_ylim(bottom=0)
     return ax

@@ -77,6 +77,7 @@ class Terms(NamedTuple):
 
 
 NO_TERMS = Terms()
+GREEDY = "greedy"
 REDRAWN = "stability"  # the `Stats.method` of shares of draws
 
 
@@ -325,6 +326,12 @@ class Selection(_Labelled, _Tabular):
         return _outward(value, lower, upper) if upper else Interval(0.0, 0.0, 0.0)
 
     @property
+    def proved_share(self) -> float:
+        """This set gains at least this share of what the best one does."""
+        secured = max(self.total_gain.lower, 0.0)
+        return 1.0 if self.certified or not self.regret else secured / (secured + self.regret)
+
+    @property
     def mean_before(self) -> Interval:
         """The mean expressed opinion, of the audience if there is one."""
         return self._mean(self.opinion_before)
@@ -374,12 +381,61 @@ class Selection(_Labelled, _Tabular):
             lines.append(f"The set is proved optimal{ties}.")
         else:
             odds = "" if self.confidence is None else f", with confidence {self.confidence:g}"
-            # Three digits, rounded up so that the bound still holds.
-            regret = (
-                f"{self.regret * 1.005:.3g}" if self.regret < 995 else f"{self.regret + 0.5:,.0f}"
+            lines.append(
+                f"Not certified: the best set gains at most {_above(self.regret)} more{odds}."
             )
-            lines.append(f"Not certified: the best set gains at most {regret} more{odds}.")
+            if self.stats.method == GREEDY:
+                lines.append(
+                    f"It is proved to gain {math.floor(100 * self.proved_share)}% of the optimum."
+                )
         return ["rank", "node", "gain"], rows, lines
+
+
+def _above(bound: float) -> str:
+    """About three digits, rounded up so that it still holds."""
+    return f"{bound * 1.005:.3g}" if bound < 995 else f"{bound + 0.5:,.0f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(_Labelled, _Tabular):
+    """New resistance. The other attributes are as in a `Selection`.
+
+    Attributes:
+        nodes: Those whose resistance changed; with k, in the order chosen.
+        resistance: Everybody's, in the order of `graph.nodes`.
+        before, after: That of each of `nodes`.
+        gains: With k, an estimate of what each change adds to those before it; else None.
+    """
+
+    nodes: Array
+    resistance: Array
+    before: Array
+    after: Array
+    gains: Array | None
+    certified: bool
+    regret: float
+    opinion_before: Interval
+    opinion_after: Interval
+    goal: str
+    stats: Stats
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        columns = (part.tolist() for part in (self.nodes, self.before, self.after))
+        return ("node", "before", "after"), zip(*columns, strict=True)
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        rows = [
+            [printable(node), f"{self.before[i]:.4g} to {self.after[i]:.4g}"]
+            for i, node in enumerate(self.nodes[:limit])
+        ]
+        lines = [f"... {len(self):,} nodes"] * (len(rows) < len(self))
+        lines.append(f"Overall opinion: {self.opinion_before} before, {self.opinion_after} after.")
+        doubt = f"Not certified: the best gains at most {_above(self.regret)} more."
+        return (
+            ["node", "resistance"],
+            rows,
+            [*lines, "Proved optimal." if self.certified else doubt],
+        )
 
 
 @dataclass(frozen=True)

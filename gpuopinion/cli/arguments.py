@@ -14,9 +14,16 @@ from ..solve.options import METHODS, SAMPLERS, SOLVERS
 
 COMMANDS = {
     "select": "choose whom to persuade",
+    "leaders": "choose whose expressed opinion to fix",
+    "resistance": "choose how far people resist",
     "equilibrium": "the opinion that each comes to express",
     "centrality": "how far each one's own opinion moves the overall one",
     "measures": "polarization, disagreement and their kin",
+}
+_COUNTS = {
+    "select": "how many to persuade (10, unless --budget or --reach is given)",
+    "leaders": "how many leaders (10)",
+    "resistance": "the most people to change (everybody)",
 }
 VALUES = (
     "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
@@ -76,15 +83,15 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         f"moves): classic, which is 1 / (1 + out-weight); or {VALUES}",
     )
     add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
-    if name == "select":
-        add("-k", type=int, help="how many to persuade (10, unless --budget or --reach is given)")
+    if name in _COUNTS:
+        add("-k", type=int, help=_COUNTS[name])
         add(
             "--goal",
             choices=get_args(Goal),
             default="max",
             help="raise or lower the overall opinion",
         )
-        _add_campaign(command)
+        _add_campaign(name, command)
     elif name == "equilibrium":
         add("--atol", type=float, default=1e-8, help="the error that is proved (1e-8)")
     else:
@@ -132,17 +139,24 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
     _add_reading(command, roles.get(name, ("opinions", "resistance")))
 
 
-def _add_campaign(command: argparse.ArgumentParser) -> None:
+def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("campaign").add_argument
     add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
     add("--exclude", metavar="NODES", help="who cannot")
     add("--audience", metavar="NODES", help="whose opinions count: labels, or a file of weights")
+    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
+    if name == "leaders":
+        add("--voice", type=float, metavar="WEIGHT", help="they hear an outside voice instead")
+    if name == "resistance":
+        add("--low", required=True, metavar="VALUES", help="the least resistance that may be given")
+        add("--high", required=True, metavar="VALUES", help="and the greatest")
+    if name != "select":
+        return
     add("--target", metavar="VALUES", help="the opinion that persuasion takes a person to")
     add("--costs", metavar="VALUES", help="what each person costs")
     add("--budget", type=float, help="the most that the set may cost, in place of -k")
     add("--reach", type=float, help="the mean opinion to arrive at, in place of -k")
     add("--ranked", action="store_true", help="prove the order too")
-    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
 
 
 def _add_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> None:

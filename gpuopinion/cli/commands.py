@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..api.levers import select_leaders, tune_resistance
 from ..api.questions import equilibrium, select, structural_centrality
 from ..api.study import measures
 from ..errors import BackendUnavailable, InputError, check_integer, require
 from ..graph import Graph
 from ..graph.per_node import join_isolated
-from ..results import NodeValues
+from ..results import NodeValues, Selection, Tuning
 from ..solve.options import METHODS, OPTIONS
-from .figures import plot_format, save_spread, save_summary
+from .figures import plot_format, save_lever, save_spread, save_summary
 from .inputs import NODE_SETS, PER_NODE, Inputs
 
 # Names that promise something other than the CSV or JSON that would be written.
@@ -37,8 +38,10 @@ def run(args: Namespace) -> int:
     _check_outputs(args, inputs.given)
     with ExitStack() as stack:
         client = _connect(args, stack)
-        # Samplers and heuristics need the whole graph in one place.
-        graph = inputs.graph(client if getattr(args, "method", "mis") == "mis" else None)
+        # Samplers, heuristics and greedy choices need the whole graph in one place.
+        greedy = args.command == "leaders" or (args.command == "resistance" and args.k is not None)
+        whole = greedy or getattr(args, "method", "mis") != "mis"
+        graph = inputs.graph(None if whole else client)
         values = {name: inputs.values(name, graph) for name in PER_NODE}
         graph = join_isolated(graph, opinions=values["opinions"], resistance=values["resistance"])
         for stream, (name, value) in enumerate(values.items()):
@@ -79,7 +82,7 @@ def _select(
     best = select(
         graph,
         k=args.k if limited else min(10, graph.n_nodes),
-        **values,
+        **{name: values[name] for name in ("opinions", "resistance", "target", "costs")},
         **{name: inputs.nodes(name) for name in NODE_SETS},
         **{name: getattr(args, name) for name in ("goal", "budget", "reach", "ranked", "tie_rtol")},
         **_method(args),
@@ -123,7 +126,26 @@ def _measures(
     )
 
 
+def _lever(
+    args: Namespace, inputs: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    given = graph, values["opinions"], values["resistance"]
+    options = {name: inputs.nodes(name) for name in NODE_SETS} | _shared(args, client)
+    options |= {"goal": args.goal, "tie_rtol": args.tie_rtol}
+    result: Selection | Tuning
+    if args.command == "leaders":
+        k = min(10, graph.n_nodes) if args.k is None else args.k
+        result = select_leaders(*given, k, weight=args.voice, **options)
+    else:
+        result = tune_resistance(*given, args.k, low=values["low"], high=values["high"], **options)
+    if args.plot:
+        save_lever(args.plot, args.command, result)
+    return result
+
+
 _ANSWERS = {
+    "leaders": _lever,
+    "resistance": _lever,
     "select": _select,
     "equilibrium": _equilibrium,
     "centrality": _centrality,

@@ -9,7 +9,7 @@ from typing import Any
 from .. import plot
 from ..errors import InputError, require
 from ..io.output import write_atomically
-from ..results import NodeValues, Selection
+from ..results import NodeValues, Selection, Tuning
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -30,6 +30,11 @@ def save_summary(
         left, right = figure.subplots(1, 2)
         plot.gains(best, left)
         plot.opinions(graph, given, resistance, best, right, **rest)
+
+
+def save_lever(path: str, name: str, result: Selection | Tuning) -> None:
+    with _saved(path, 5.5) as figure:
+        plot.levers({name: result}, figure.subplots())
 
 
 def save_spread(path: str, values: NodeValues, name: str, ends: tuple[int, int] | None) -> None:

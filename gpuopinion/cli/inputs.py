@@ -18,7 +18,7 @@ from ..io.value_columns import ValueOptions
 from ..io.value_file import load_labels, load_values
 from ..solve.resistance import is_classic
 
-PER_NODE = "opinions", "resistance", "target", "costs"
+PER_NODE = "opinions", "resistance", "target", "costs", "low", "high"
 NODE_SETS = "candidates", "exclude", "audience"
 
 
@@ -110,7 +110,7 @@ class Inputs:
         values, column, node = load_values(path, options)
         key = os.path.realpath(os.path.expanduser(path)), options.sheet, column
         earlier = self._columns.setdefault(key, name)
-        if name not in (earlier, "target") and options.column is None:
+        if name not in (earlier, "target", "low", "high") and options.column is None:
             raise InputError(
                 f"{path}: column {column} would be both --{earlier} and --{name}; pass "
                 f"--{name}-column to say which holds the {name}"

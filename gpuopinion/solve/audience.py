@@ -67,6 +67,10 @@ class AudienceCentrality(SolvedCentrality):
             0.0, beside(np.where(heard if nodes is None else heard[nodes], np.inf, 0), bounds.upper)
         )
 
+    def visits(self) -> Bounds:
+        found = self.proof().within(super().visits().values, self.everybody.visits().upper)
+        return found.scaled(self.unit).clipped(0.0, np.inf)
+
     def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         """No estimate is out by more than the most central node's may be."""
         proof, most = self.proof(), self.everybody.greatest()

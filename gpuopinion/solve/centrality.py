@@ -140,6 +140,11 @@ class SolvedCentrality(Centrality):
     def bounds(self, nodes: Array | None = None) -> Bounds:
         return self.proof().centrality(self._estimate(nodes))
 
+    def visits(self) -> Bounds:
+        """Everybody's, on the host: the centrality over absorb, which may be 0."""
+        x, (down, up) = np.maximum(self.estimate.system.read("x"), 0.0), self.proof().factors()
+        return Bounds(x, x * down, np.maximum(x, TINY) * up)
+
     def ceilings(self) -> Array:
         return to_host(self.proof().ceilings(self._estimate()))
 

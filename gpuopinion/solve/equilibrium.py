@@ -17,9 +17,9 @@ class Equilibrium:
     over the greatest length.
     """
 
-    def __init__(self, solver: Solver, opinions: Opinions) -> None:
+    def __init__(self, solver: Solver, opinions: Opinions, guess: Array | None = None) -> None:
         """`solver` is adjoint."""
-        self.solver, self.opinions = solver, opinions
+        self.solver, self.opinions, self._guess = solver, opinions, guess
         self._envelope: Array | float | None = None
 
     def within(self, atol: float) -> Bounds:
@@ -45,4 +45,7 @@ class Equilibrium:
                 lengths = namespace(absorb).minimum(found, lengths)
         cushion = 1 / float(lengths if isinstance(lengths, float) else lengths.max())
         solver.restart(absorb * beside(self.opinions.values, absorb), cushion)
+        if self._guess is not None:
+            with estimate.correcting() as system:
+                system.load(self._guess)
         return 1 + cushion * lengths

@@ -271,3 +271,18 @@ def test_the_other_commands(run, capsys, tmp_path, command, key, wanted):
     assert "<svg" in (tmp_path / "out.svg").read_text()
     assert main(words) == 0 and len(capsys.readouterr().out.splitlines()) in (5, 6)
     assert main(words[:-2]) == 2 and "classic" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "nodes"),
+    [
+        ("leaders -k 1", ["cy"]),
+        ("leaders -k 1 --voice 2 --exclude cy --goal min", ["di"]),
+        ("resistance --low 0.1 --high 0.9", ["ann", "bo", "cy"]),
+        ("resistance --low 0.1 --high 0.9 -k 1", ["cy"]),
+    ],
+)
+def test_the_other_levers(run, capsys, command, nodes):
+    given = "g.csv --directed --opinions people.csv --resistance 0.5 --json -o o.csv --plot o.png"
+    assert main([*command.split(), *given.split()]) == 0
+    assert json.loads(capsys.readouterr().out)["nodes"] == nodes

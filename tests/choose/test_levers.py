@@ -1,0 +1,124 @@
+"""Leaders and tuned resistance, against brute force."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpuopinion as gop
+from gpuopinion.choose import greedy
+
+from .. import reference
+
+CLOSE = 1e-9  # for the dense solves, at a resistance of 1e-6
+pytestmark = pytest.mark.filterwarnings("ignore:not certified")
+
+
+def led(adjacency, opinions, resistance, leaders, end, weight):
+    """The expressed opinions, with the voice as one more node."""
+    leaders, s, alpha = list(leaders), np.append(opinions, end), np.append(resistance, 1)
+    links = np.pad(adjacency, (0, 1))
+    if weight is None:
+        s[leaders], alpha[leaders] = end, 1
+    else:
+        links[leaders, -1] = weight
+    return (reference.influence_matrix(links, alpha) @ s)[:-1]
+
+
+def inside(interval, true):
+    return interval.lower - CLOSE <= true <= interval.upper + CLOSE
+
+
+@settings(max_examples=60)
+@given(
+    reference.tiny_models(5),
+    st.integers(0, 4),
+    st.sampled_from([None, 0.5, 8.0]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_leaders(model, k, weight, lowering, heard):
+    adjacency, graph, opinions, resistance = model
+    n, sign, k = len(opinions), 1 - 2 * lowering, min(k, len(opinions))
+    weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)
+
+    def value(leaders):
+        return sign * weights @ led(adjacency, opinions, resistance, leaders, 1 - lowering, weight)
+
+    best = gop.select_leaders(
+        *model[1:], k, ("max", "min")[lowering], weight, audience=weights if heard else None
+    )
+    for step in range(k):
+        before = list(best)[:step]
+        gains = [value({*before, v}) - value(before) for v in range(graph.n_nodes)]
+        gain = gains[best.nodes[step]]
+        assert best.lower[step] - CLOSE <= gain <= best.upper[step] + CLOSE
+        assert gain >= max(gains) - 1e-6
+    loss = max(map(value, combinations(range(n), k))) - value(best)
+    assert (
+        len(set(best)) == k and loss <= best.regret + CLOSE and (loss < 1e-7 or not best.certified)
+    )
+    assert inside(best.opinion_before, sign * value([])) and inside(
+        best.opinion_after, sign * value(best)
+    )
+
+
+@settings(max_examples=60)
+@given(reference.tiny_models(4), st.none() | st.integers(0, 3), st.booleans(), st.booleans())
+def test_resistance(model, k, lowering, heard):
+    adjacency, _, opinions, resistance = model
+    n, sign, k = len(opinions), 1 - 2 * lowering, k and min(k, len(opinions))
+    weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)
+
+    def value(alpha):
+        return sign * weights @ reference.influence_matrix(adjacency, np.array(alpha)) @ opinions
+
+    goal = ("max", "min")[lowering]
+    tuned = gop.tune_resistance(
+        *model[1:], k, low=0.1, high=0.9, goal=goal, audience=weights if heard else None
+    )
+    choices = product(*[(0.1, 0.9) if k is None else (0.1, 0.9, own) for own in resistance])
+    most = max(value(each) for each in choices if k is None or (each != resistance).sum() <= k)
+    loss = most - value(tuned.resistance)
+    assert loss <= tuned.regret + CLOSE and (loss < 1e-7 or not tuned.certified)
+    assert tuned.certified if k is None else len(tuned) <= k
+    assert set(tuned) == set(np.flatnonzero(tuned.resistance != resistance))
+    assert inside(tuned.opinion_after, sign * value(tuned.resistance))
+
+
+def test_whoever_makes_no_difference_keeps_their_resistance():
+    # A sink, a loop, two who agree, one excluded, one whom nobody hears, and one who matters.
+    graph = gop.Graph.from_edges([(1, 1), (2, 3), (3, 2), (4, 0), (5, 0), (6, 0)])
+    options = {"low": 0.1, "high": 0.9, "exclude": [4], "audience": {0, 1, 2, 3, 4, 6}}
+    tuned = gop.tune_resistance(graph, [1, 0.2, 0.3, 0.3, 0, 0, 0], 0.5, **options)
+    assert tuned.certified and tuned.resistance.tolist() == [0.5] * 6 + [0.1]
+    with pytest.raises(gop.InputError, match="at most high"):
+        gop.tune_resistance(graph, 0.5, 0.5, low=0.6, high=0.4)
+
+
+def test_on_every_backend_at_coarse_bounds(backend, monkeypatch):
+    graph, given = reference.random_graph(40, 120, weighted=True), reference.random_values(40)
+    limits, adjacency = {"low": 0.05, "high": 0.95}, reference.dense(graph)
+    wanted = gop.select_leaders(graph, *given, 2), gop.tune_resistance(graph, *given, **limits)
+    monkeypatch.setattr(greedy, "SMALL", 0)
+    best = gop.select_leaders(graph, *given, 2, backend=backend)
+    assert list(best) == list(wanted[0]) and "% of the optimum" in str(best)
+    assert reference.holds(best.lower, wanted[0].gains, best.upper)
+    tuned = gop.tune_resistance(graph, *given, **limits, backend=backend)
+    assert tuned.certified and list(tuned) == list(wanted[1])
+    with pytest.warns(UserWarning, match="time_limit"):
+        hurried = gop.select_leaders(graph, *given, 3, backend=backend, time_limit=0)
+    assert inside(hurried.opinion_after, led(adjacency, *given, hurried, 1, None).sum())
+
+
+def test_a_follower_can_lead():
+    best = gop.select_leaders(reference.regular("path", 4), 0.0, [0.5, 0, 0, 0.5], 1)
+    gains = [
+        led(
+            reference.dense(reference.regular("path", 4)), [0] * 4, [0.5, 0, 0, 0.5], [v], 1, None
+        ).sum()
+        for v in range(4)
+    ]
+    assert best.certified and best.gains[0] == pytest.approx(max(gains))
