@@ -63,6 +63,12 @@ WRITERS = {
     "semicolons": (lambda g, p: nx.write_edgelist(g, p, delimiter=";"), True, False, {}),
     "adjacency": (lambda g, p: nx.to_pandas_adjacency(g).to_csv(p), True, True, {}),
     "adjacency xlsx": (lambda g, p: nx.to_pandas_adjacency(g).to_excel(p), True, True, {}),
+    "adjacency parquet": (
+        lambda g, p: nx.to_pandas_adjacency(g).rename(columns=str).to_parquet(p, index=True),
+        True,
+        True,
+        {},
+    ),
     "pandas": (lambda g, p: unnamed(g).to_csv(p), False, False, {}),
     "pandas xlsx": (lambda g, p: unnamed(g).to_excel(p), False, False, {}),
     "pandas parquet": (

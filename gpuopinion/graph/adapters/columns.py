@@ -159,7 +159,9 @@ def _likeliest_ends(
     apart = named and not shared(usual) and (mixed or len(sample) > FEW_ROWS)
     if (best == usual and not apart) or not (rival or apart or (counted and unnamed)):
         return usual
-    moves = (counted and unnamed) or (rival and (mixed or not numeric[best[0]]))
+    moves = (counted and unnamed) or (
+        rival and not shared(usual) and (mixed or not numeric[best[0]])
+    )
     ends = best if moves else usual
     source, target = (show(place if names is None else names[place]) for place in ends)
     warn(

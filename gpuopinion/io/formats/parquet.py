@@ -4,12 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+from ...arrays import as_numbers
 from ...errors import InputError
 from ...graph.adapters import frames
+from ...graph.columns import items_of
 from ...graph.edge_list import EdgeList
+from ...graph.labels import Labels
+from ...graph.names import is_default_header
 from ..files import Listing, list_files
 from ..source import Source
+from ..text.cells import text_labels
 from .request import Request
+
+_INDEX = "__index_level_0__"  # where pandas keeps one that has no name
 
 
 @contextmanager
@@ -48,6 +57,22 @@ def read_parquet(source: Source | str) -> Any:
 
 def read_edges(source: Source | str, request: Request) -> EdgeList:
     table, name = read_parquet(source), source if isinstance(source, str) else source.name
+    if not request.names_columns and (matrix := _as_matrix(name, table)) is not None:
+        return matrix
     columns = frames.frame_columns(table, request.edges, name)
     request.said.append(columns.describe(table.column_names))
     return frames.frame_edges(table, columns, None, name)
+
+
+def _as_matrix(name: str, table: Any) -> EdgeList | None:
+    """A square frame whose columns are named as its index is, or only numbered."""
+    labels = [each for each in table.column_names if each != _INDEX]
+    if not 3 < len(labels) == table.num_rows:
+        return None
+    side = table[_INDEX].to_pylist() if _INDEX in table.column_names else None
+    if not (is_default_header(labels) if side is None else list(map(str, side)) == labels):
+        return None
+    columns = [as_numbers(items_of(table[each]), f"{name}: the matrix") for each in labels]
+    heads, tails = np.nonzero(entries := np.stack(columns))
+    known = Labels.checked(len(labels), text_labels(labels))
+    return EdgeList(known, tails, heads, entries[heads, tails], origin=name, matrix=True)
