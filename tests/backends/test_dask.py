@@ -74,6 +74,20 @@ def test_partitioned_files(client, tmp_path, monkeypatch):
         check_same(gop.read_graph(tmp_path / path, True, backend="dask"), whole)
 
 
+def test_a_study_and_a_tuning_of_a_split_graph(client, tmp_path):
+    edge_table().to_csv(tmp_path / "g.csv", index=False)
+    split, whole = (gop.read_graph(tmp_path / "g.csv", True, backend=b) for b in ("dask", "scipy"))
+    opinions = reference.random_values(whole.n_nodes)[0]
+    found, wanted = (gop.measures(graph, opinions, "classic") for graph in (split, whole))
+    assert float(found.disagreement) == pytest.approx(float(wanted.disagreement), 1e-5)
+    found, wanted = (
+        gop.tune_resistance(g, opinions, 0.5, low=0.2, high=0.8) for g in (split, whole)
+    )
+    assert found.certified and found.resistance.tolist() == wanted.resistance.tolist()
+    with pytest.raises(gop.InputError, match="greedy choice needs the whole graph"):
+        gop.select_leaders(split, opinions, 0.5, 1)
+
+
 def write_folder(url):
     """As Spark leaves one: parts by key, and the remains of a task that failed."""
     frame = edge_table()
@@ -184,7 +198,7 @@ def test_direction_and_damage_are_noticed(client, tmp_path):
         ("1 2\n3\n4 5\n", "line 2"),
         ("# Nodes: 3 Edges: 9\n1 2\n", "declares 9"),
         ("source,target,weight\n1,2,-1\n", "line 2.*negative"),
-        ("*Vertices 1\n", "not pajek"),
+        ("*Vertices 1\n", "this is Pajek"),
     ]:
         path.write_text(text)
         with pytest.raises(gop.InputError, match=message):
