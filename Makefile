@@ -30,7 +30,7 @@ bench: $(VENV)/.base
 test-oldest:
 	$(PYTHON) -m venv $(VENV)-oldest
 	$(VENV)-oldest/bin/python -m pip install --quiet --editable ".[test]" \
-		"numba==0.60.0" "numpy==2.0.*" "scipy==1.13.*" "pyarrow==16.*"
+		"numba==0.61.0" "numpy==2.0.*" "scipy==1.13.*" "pyarrow==16.*"
 	NUMBA_CACHE_DIR=$(VENV)-oldest/cache $(VENV)-oldest/bin/python -m pytest -n auto \
 		--maxprocesses 8 --dist worksteal --ignore tests/backends/cuda -k "not cuda and not dask"
 

@@ -5,7 +5,7 @@ dependencies:
   - python>=3.11,<3.15
   - numpy>=2.0
   - scipy>=1.13
-  - numba>=0.60
+  - numba>=0.61
   - pyarrow>=16
   - tqdm>=4.66
   - pandas>=2.2.2

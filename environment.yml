@@ -9,7 +9,7 @@ dependencies:
   - dask-cuda=26.10
   - numpy>=2.0
   - scipy>=1.13
-  - numba>=0.60
+  - numba>=0.61
   - pyarrow>=16
   - tqdm>=4.66
   - networkx>=3.2

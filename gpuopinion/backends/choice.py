@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import math
 import platform
+import re
 import sys
 from collections.abc import Callable
 from functools import cached_property
@@ -21,6 +22,7 @@ T = TypeVar("T")
 
 BackendName: TypeAlias = Literal["auto", "cuda", "numba", "scipy", "dask"]
 NAMES = get_args(BackendName)[1:]
+OLDEST_NUMBA = 0, 61
 CUDA_FROM = 2_000_000  # arcs and nodes, or four times the samples, that repay starting a GPU
 
 
@@ -36,8 +38,16 @@ def load(name: str, client: Any = None) -> Backend:
         return CudaBackend()
     try:
         if name == "numba":
+            import numba
+
             from .numba import NumbaBackend
 
+            # 0.60 tells named tuples apart by freed memory, and so may call the wrong kernel.
+            if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) < OLDEST_NUMBA:
+                raise BackendUnavailable(
+                    f"the numba backend needs Numba 0.61 or later, and this is "
+                    f"{numba.__version__}; pip install --upgrade numba"
+                )
             return NumbaBackend()
         from .dask.backend import DaskBackend
     except (ImportError, OSError) as error:

@@ -141,3 +141,10 @@ def test_the_import_is_light():
     script = "import sys, gpuopinion; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numba", "scipy", "pyarrow", "pandas", "tqdm", "cupy"} & set(loaded)
+
+
+@with_numba
+def test_a_numba_that_confuses_kernels_is_refused(monkeypatch):
+    monkeypatch.setattr("numba.__version__", "0.60.0")
+    with pytest.raises(gop.BackendUnavailable, match=r"Numba 0\.61 or later"):
+        gop.select([[0]], 0.5, 0.5, 1, backend="numba")
