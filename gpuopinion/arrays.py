@@ -1,5 +1,6 @@
 """The few helpers that let one piece of code serve NumPy and CuPy arrays."""
 
+import re
 import sys
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -15,6 +16,11 @@ Array: TypeAlias = NDArray[Any]
 def library(value: object) -> str:
     """The top-level package that defines the type of `value`, found without importing it."""
     return type(value).__module__.partition(".")[0]
+
+
+def version_of(module: Any) -> tuple[int, ...]:
+    """Major and minor."""
+    return tuple(map(int, re.findall(r"\d+", module.__version__)[:2]))
 
 
 def on_device(array: object) -> bool:

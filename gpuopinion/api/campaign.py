@@ -22,7 +22,15 @@ from ..graph.per_node import WEIGHT, Opinions, node_values
 from ..results import Audience, Selection, Terms
 from ..solve.centrality import Centrality
 from ..solve.meter import Meter
-from ..solve.options import BASELINES, OPTIONS, SAMPLERS, SOLVERS, Method, make_method
+from ..solve.options import (
+    BASELINES,
+    OPTIONS,
+    SAMPLERS,
+    SOLVERS,
+    Method,
+    check_can_stop,
+    make_method,
+)
 from ..solve.updates import ChangingModel
 from .inputs import loaded, read_if_path
 from .outputs import as_interval, shortfall, stats_of
@@ -44,7 +52,6 @@ class Campaign:
     reach: Any
     ranked: Any
     tie_rtol: Any
-    time_limit: Any
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Campaign":
@@ -53,8 +60,7 @@ class Campaign:
         method = make_method(name, {key: given[key] for key in OPTIONS} | given["unknown"])
         if given["audience"] is not None and name in SAMPLERS:
             raise InputError(f"method={name!r} takes no audience=; use method='mis'")
-        if given["time_limit"] is not None and name not in SOLVERS:
-            raise InputError(f"method={name!r} cannot stop early, so it takes no time_limit=")
+        check_can_stop(name, given["time_limit"])
         if given["k"] is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
         read = {key: read_if_path(given[key], key) for key in ("audience", "target", "costs")}

@@ -6,11 +6,11 @@ from typing import Literal, Never
 
 from ..backends.choice import BackendName
 from ..choose.objective import Goal
-from ..errors import InputError, check_real
+from ..errors import check_real
 from ..graph.forms import DaskClient, NodeSet, PerNode
 from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
-from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, make_method
+from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, check_can_stop, make_method
 from ..solve.updates import ChangingModel
 from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_model, loaded
@@ -153,8 +153,7 @@ def structural_centrality(
     """
     given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
     chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
-    if time_limit is not None and method in SAMPLERS:
-        raise InputError(f"method={method!r} cannot stop early, so it takes no time_limit=")
+    check_can_stop(method, time_limit)
     model = as_model(graph, resistance, backend, client)
 
     def job() -> NodeValues:

@@ -4,7 +4,6 @@ import contextlib
 import importlib.util
 import math
 import platform
-import re
 import sys
 from collections.abc import Callable
 from functools import cached_property
@@ -12,6 +11,7 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
+from ..arrays import version_of
 from ..errors import BackendUnavailable, InputError, check_choice, warn
 from ..graph.per_node import Side
 from ..graph.store import Store
@@ -43,7 +43,7 @@ def load(name: str, client: Any = None) -> Backend:
             from .numba import NumbaBackend
 
             # 0.60 tells named tuples apart by freed memory, and so may call the wrong kernel.
-            if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) < OLDEST_NUMBA:
+            if version_of(numba) < OLDEST_NUMBA:
                 raise BackendUnavailable(
                     f"the numba backend needs Numba 0.61 or later, and this is "
                     f"{numba.__version__}; pip install --upgrade numba"
@@ -102,7 +102,7 @@ class Choice:
         names = []
         if self._wants_gpu(store, work):
             names.append("cuda")
-        if _wants_numba(work, min(ahead, self.patience), self.patience):
+        if _wants_numba(work, ahead, self.patience):
             names.append("numba")
         for name in names:
             try:

@@ -1,4 +1,4 @@
-"""Primitives that every backend leaves to SciPy, on the host. For a split graph each gives None."""
+"""Primitives that every backend leaves to SciPy and NumPy, on the host."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias

@@ -5,8 +5,11 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from .. import distributions
 from ..api.reading import read_requested
+from ..backends import host
 from ..errors import InputError, printable, show
 from ..graph import Graph
 from ..graph.columns import ByLabel
@@ -52,10 +55,8 @@ class Inputs:
         graph = read_requested(path, request, "auto", client, args.progress)
         size = f"{graph.n_arcs:,} edges, directed"
         if not graph.directed:
-            size = f"{graph.n_arcs:,} arcs, undirected"
-            if not graph.store.home():
-                loops = graph.n_arcs - graph.store.arcs.without_loops().n_arcs
-                size = f"{(graph.n_arcs + loops) // 2:,} edges, undirected"
+            loops = np.count_nonzero(host.weights_out(graph.store)[1])
+            size = f"{(graph.n_arcs + loops) // 2:,} edges, undirected"
         facts = f"{graph.n_nodes:,} nodes, {size}, {'' if graph.weighted else 'un'}weighted"
         self._say(f"read {path}: {'; '.join([request.said[0], facts, *request.said[1:]])}")
         return graph

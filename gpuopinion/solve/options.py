@@ -75,3 +75,8 @@ def make_method(name: str, options: dict[str, Any], among: Any = METHODS) -> Met
         check_integer("seed", given.get("seed", 0), 0, 2**64 - 1),
         check_real("confidence", given.get("confidence", 0.99), 0, 1),
     )
+
+
+def check_can_stop(name: str, time_limit: float | None) -> None:
+    if time_limit is not None and name not in SOLVERS:
+        raise InputError(f"method={name!r} cannot stop early, so it takes no time_limit=")

@@ -3,13 +3,13 @@
 import functools
 import importlib
 import os
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...arrays import version_of
 from ...errors import BackendUnavailable, InputError
 from . import sources
 from .sources import BLOCK, Variant
@@ -30,7 +30,7 @@ def current() -> "Device":
         cupy = importlib.import_module("cupy")
     except Exception as error:  # a broken install raises more than ImportError
         raise _unavailable("CuPy cannot be imported", error) from error
-    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < OLDEST_CUPY:
+    if version_of(cupy) < OLDEST_CUPY:
         raise BackendUnavailable(
             f"the cuda backend needs CuPy 14.2 or later, and this is {cupy.__version__}, which can "
             f"give wrong results; {INSTALL}"

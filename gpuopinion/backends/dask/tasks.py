@@ -121,7 +121,8 @@ def _joined(pieces: list[Array]) -> Array:
 
 
 def certified(site: Site, state: State, pieces: list[Array], clip: bool) -> State:
-    state, sent = here(state), _joined(pieces)
+    on_host = np.concatenate(pieces)
+    state, sent = here(state), placed(engine(), on_host)
     xp = namespace(sent)
     x = xp.maximum(state.x, 0.0) if clip else state.x
     state = state._replace(x=x, r=xp.empty(x.size, np.float64))
@@ -130,7 +131,7 @@ def certified(site: Site, state: State, pieces: list[Array], clip: bool) -> Stat
         if xp is not np:
             from ..cuda.audit import check_block
 
-            check_block(kept.rows, _rows(state, own), np.concatenate(pieces), site.adjoint)
+            check_block(kept.rows, _rows(state, own), on_host, site.adjoint)
     return state
 
 

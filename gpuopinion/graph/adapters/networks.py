@@ -10,7 +10,8 @@ from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels, as_labels
 
 
-def from_networkx(graph: Any, options: EdgeOptions, what: str = "the NetworkX graph") -> EdgeList:
+def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
+    what = "the NetworkX graph"
     if not hasattr(graph, "is_directed"):
         raise InputError(f"cannot make a graph from a {type(graph).__name__}")
     number = {node: place for place, node in enumerate(graph)}
