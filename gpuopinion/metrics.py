@@ -160,7 +160,8 @@ class _Truth:
 
 
 def _locate(nodes: Any, gains: Any) -> tuple[Array, Bounds]:
-    gains = loaded(gains, "gains")
+    if not isinstance(gains, NodeValues):  # loading would drop its bounds
+        gains = loaded(gains, "gains")
     labels: Array | None
     if isinstance(gains, NodeValues):
         labels, truth = gains.nodes, Bounds(gains.values, gains.lower, gains.upper)

@@ -67,6 +67,13 @@ def test_precision_is_fair_to_ties():
         gop.metrics.ndcg(["a", "a"], gains)
 
 
+def test_precision_counts_overlapping_bounds_as_a_tie():
+    stats = gop.metrics.gains(reference.regular("ring", 50), 0.5, 0.1).stats
+    values = np.array([3.0, 2.9, 1.0])
+    gains = gop.NodeValues(np.arange(3), values, values - 0.1, values + 0.1, stats)
+    assert [gop.metrics.precision([node], gains) for node in range(3)] == [1, 1, 0]
+
+
 def test_compare_ranks_once_and_measures_truly(monkeypatch):
     graph, scores, calls = reference.random_graph(150, 600), baselines.scores, []
     monkeypatch.setattr(baselines, "scores", lambda *args: calls.append(1) or scores(*args))
