@@ -12,15 +12,15 @@ from scipy.sparse.linalg import bicgstab
 import gpuopinion as gop
 
 from . import graphs
-from .harness import heading, problem, race, row, setting, timed
+from .harness import BLAS_REST, heading, problem, race, row, setting, timed
 
 
 def lazy_greedy(
     matrix: sparse.csr_array, opinions: np.ndarray, resistance: np.ndarray, k: int
-) -> list[int]:
-    """On SciPy's solvers. A look at a node is one column of the inverse, which also moves z."""
+) -> float:
+    """The total gain, on SciPy's solvers. A look is a column of the inverse, which also moves z."""
     n, out = opinions.size, matrix.sum(axis=1)
-    alpha, chosen = np.where(out > 0, resistance, 1), []
+    alpha, gains = np.where(out > 0, resistance, 1), []
 
     def system() -> sparse.csr_array:
         return (
@@ -33,11 +33,11 @@ def lazy_greedy(
     visits = bicgstab(equations.T, np.ones(n), rtol=1e-4)[0]
     queue, columns = list(zip(visits * (z - 1), range(n), strict=True)), {}
     heapq.heapify(queue)
-    while len(chosen) < k:
+    while len(gains) < k:
         node = heapq.heappop(queue)[1]
         if node in columns:
             z, alpha[node] = z + columns[node], 1
-            chosen.append(node)
+            gains.append(columns[node].sum())
             equations, columns = system(), {}
         else:
             alone = np.zeros(n)
@@ -45,7 +45,35 @@ def lazy_greedy(
             column = bicgstab(equations, alone, alone + 1e-9, rtol=1e-4)[0]
             columns[node] = column * ((1 - z[node]) / column[node])
             heapq.heappush(queue, (-columns[node].sum(), node))
-    return chosen
+    return float(sum(gains))
+
+
+def measure(graph: gop.Graph, distribution: str, args: argparse.Namespace) -> list[object]:
+    given, on = (graph, *problem(graph.n_nodes, distribution)), {"backend": "numba"}
+    jobs = {
+        "select": partial(gop.select, *given, 64, **on),
+        "leaders": partial(gop.select_leaders, *given, args.k, weight=args.voice, **on),
+        "equilibrium": partial(gop.equilibrium, *given, **on),
+        "tuning": partial(gop.tune_resistance, *given, low=0.1, high=0.9, **on),
+    }
+    race(jobs, 1)
+    seconds, results = race(jobs, args.repeats, BLAS_REST)
+    best, peer = results["leaders"], ""
+    if not results["tuning"].certified:
+        raise SystemExit("the tuning is not certified")
+    if args.peer:
+        taken, gain = timed(partial(lazy_greedy, graph.to_scipy(), *given[1:], args.k))
+        if abs(gain / best.total_gain.value - 1) > 0.005:
+            raise SystemExit(f"the peer gains {gain}, and we gain {best.total_gain}")
+        peer = f"{taken / seconds['leaders']:.0f}x"
+    return [
+        seconds["leaders"],
+        seconds["leaders"] / seconds["select"],
+        peer,
+        best.proved_share,
+        float((1 - best.lower / best.upper).max()),
+        seconds["tuning"] / seconds["equilibrium"],
+    ]
 
 
 def main() -> None:
@@ -54,48 +82,23 @@ def main() -> None:
     parser.add_argument("--graphs", nargs="+", default=["dblp-2010", "Pokec"])
     parser.add_argument("--resistance", nargs="+", default=["uniform"])
     parser.add_argument("-k", type=int, default=64)
-    parser.add_argument("--peer", action="store_true", help="also time lazy greedy on SciPy")
+    parser.add_argument("--repeats", type=int, default=3)
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--voice", type=float, help="the weight of an outside voice")
+    either.add_argument("--peer", action="store_true", help="also time lazy greedy on SciPy")
     args = parser.parse_args()
+    if args.data is None and (real := set(args.graphs) & set(graphs.REAL)):
+        parser.error(f"{', '.join(sorted(real))} must be in a folder given by --data")
     print(setting())
-    heading(
-        f"{args.k} leaders",
-        "graph",
-        "resistance",
-        "in selects",
-        "proved share",
-        "peer / ours",
-        "tuning, in equilibria",
-    )
+    columns = "seconds", "in selects", "faster than the peer", "share proved", "widest bounds"
+    heading(f"{args.k} leaders", "graph", "resistance", *columns, "tuning, in equilibria")
     for name in args.graphs:
         if name in graphs.REAL:
             graph = gop.read_graph(args.data / graphs.REAL[name][0], graphs.REAL[name][1])
         else:
             graph = graphs.load(graphs.PAPER[name])
         for distribution in args.resistance:
-            given, on = (graph, *problem(graph.n_nodes, distribution)), {"backend": "numba"}
-            jobs = {
-                "select": partial(gop.select, *given, 64, **on),
-                "equilibrium": partial(gop.equilibrium, *given, **on),
-            }
-            race(jobs, 1)
-            plain = race(jobs, 3)[0]
-            leading, best = timed(partial(gop.select_leaders, *given, args.k, **on))
-            tuning, tuned = timed(partial(gop.tune_resistance, *given, low=0.1, high=0.9, **on))
-            if not tuned.certified:
-                raise SystemExit("the tuning is not certified")
-            peer = (
-                timed(partial(lazy_greedy, graph.to_scipy(), *given[1:], args.k))[0] / leading
-                if args.peer
-                else ""
-            )
-            row(
-                name,
-                distribution,
-                leading / plain["select"],
-                best.proved_share,
-                peer,
-                tuning / plain["equilibrium"],
-            )
+            row(name, distribution, *measure(graph, distribution, args))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from ..arrays import Array, to_host
 from ..backends import host
 from ..backends.choice import BackendName
 from ..choose import policy
-from ..choose.greedy import Steps, greedy, leader_rows, tolerance_for
+from ..choose.greedy import Steps, greedy, tolerance_for
 from ..choose.objective import Goal, make_objective
 from ..errors import InputError, check_integer, check_real, warn
 from ..graph.forms import DaskClient, NodeSet, PerNode
@@ -18,7 +18,7 @@ from ..graph.node_sets import audience_weights
 from ..graph.per_node import RESISTANCE, node_values
 from ..results import GREEDY, Interval, Selection, Terms, Tuning
 from ..solve.bounds import Bounds
-from ..solve.levers import Rows, Standing
+from ..solve.levers import Rows, Standing, leader_rows
 from .inputs import GraphLike, as_problem, loaded, read_if_path
 from .outputs import as_interval, shortfall, stats_of
 from .running import run
@@ -41,6 +41,7 @@ class _Problem:
         self.goal, self.allowed = objective.goal, to_host(objective.worth()) >= 0
         self.opinions = to_host(opinions.values if self.goal == "max" else 1 - opinions.values)
         self.audience = None if audience is None else audience_weights(graph, audience)
+        self.total = float(graph.n_nodes if self.audience is None else self.audience.sum())
         self.tie_rtol = check_real("tie_rtol", given["tie_rtol"], 0, 0.1, closed=True)
 
     def count(self, k: Any) -> int:
@@ -58,9 +59,9 @@ class _Problem:
         return as_interval(overall.of_total(total))
 
     def verdict(self, steps: Steps, ceiling: float) -> tuple[bool, float]:
-        secured = steps.gains.total().lower
+        secured = steps.total.lower
         regret = max(math.nextafter(ceiling - secured, math.inf), 0.0)
-        certified = regret <= 2 * self.tie_rtol * secured + NOTHING * steps.last.total
+        certified = regret <= 2 * self.tie_rtol * secured + NOTHING * self.total
         if self.model.meter.expired:
             warn(
                 f"time_limit={self.model.meter.limit:g} ran out; "
@@ -103,10 +104,10 @@ def select_leaders(
 
     def job() -> Selection:
         start = problem.standing()
-        rows = leader_rows(start, np.add(*host.weights_out(model.graph.store)), weight)
+        rows = leader_rows(start.rows, np.add(*host.weights_out(model.graph.store)), weight)
         steps = greedy(start, problem.allowed, count, lambda _: rows, diminishing=True)
         everybody = count == problem.allowed.sum()
-        ceiling = steps.gains.total().lower if everybody else steps.ceiling
+        ceiling = steps.total.lower if everybody else steps.ceiling
         certified, regret = problem.verdict(steps, ceiling)
         return Selection(
             model.graph.labels.take(steps.nodes),
@@ -115,9 +116,7 @@ def select_leaders(
             regret=regret,
             tied=model.graph.labels.take(steps.nodes[:0]),
             opinion_before=problem.as_given(start.overall(), start.total),
-            opinion_after=problem.as_given(
-                start.overall().plus(steps.gains.total(), 1), start.total
-            ),
+            opinion_after=problem.as_given(start.overall().plus(steps.total, 1), start.total),
             goal=problem.goal,
             confidence=None,
             cost=None,
@@ -168,8 +167,8 @@ def tune_resistance(
             steps = greedy(start, problem.allowed, count, limits.best_for, diminishing=False)
             ceiling = policy.ceiling_for(start, limits, count, problem.tie_rtol)
             certified, regret = problem.verdict(steps, min(ceiling, steps.ceiling))
-            tuned, nodes, gains = steps.last.rows.resistance.copy(), steps.nodes, steps.gains.values
-            after = start.overall().plus(steps.gains.total(), 1)
+            tuned, nodes, gains = steps.rows.resistance.copy(), steps.nodes, steps.gains.values
+            after = start.overall().plus(steps.total, 1)
         return Tuning(
             nodes=model.graph.labels.take(nodes),
             resistance=tuned,

@@ -62,6 +62,13 @@ def out_weights(arcs: Arcs, rows: Array | None = None) -> tuple[Array, Array]:
     return row_sums(arcs.offsets, others), loop
 
 
+def gathered(totals: Array, residuals: list[tuple[Array, Array]]) -> Array:
+    """`totals`, with each lane's (nodes, values) added in place."""
+    for nodes, values in residuals:
+        np.add.at(totals, nodes, values)
+    return totals
+
+
 def joined(surveys: Any) -> Survey:
     """The survey of a whole, from those of its parts."""
     least, greatest, negative, positive, largest, frontier = zip(*surveys, strict=True)

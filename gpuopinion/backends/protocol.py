@@ -121,7 +121,10 @@ class Refinement(Protocol):
         """
 
     def reached(self) -> Array:
-        """If it was started with `record`: the total pushed from each node of the graph."""
+        """If it was started with `record`: all that has come to each node, pushed on or not.
+
+        It is on the device if the state is. This ends the refinement.
+        """
 
 
 class LinearSystem(Protocol):

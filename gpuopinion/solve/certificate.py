@@ -144,7 +144,7 @@ class Certificate:
     def ceilings(self, rho: Array) -> Array:
         return rho * self.factors()[1] + TINY if self.high < 1 else rho * 0 + self.n
 
-    def within(self, estimate: Array, envelope: Any) -> Bounds:
+    def within(self, estimate: Any, envelope: Any) -> Bounds:
         """Bounds for any source, given the same multiple of x' and of an upper bound on X."""
         pad = 2 * self.gamma * (estimate + self.tolerance * envelope) + TINY
         lower, upper = estimate + self.low * envelope - pad, estimate + self.high * envelope + pad

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import to_host
 from .bounds import Bounds
 from .certificate import pushed_column
 from .estimate import PUSH_SLICE, Estimate
@@ -21,7 +22,7 @@ def reverse_push(estimate: Estimate, node: int, atol: float) -> Bounds | None:
         return None
     steps = pushed.arcs + pushed.pushes
     bounds = pushed_column(
-        refinement.reached(),
+        to_host(refinement.reached()),
         atol / 2,
         steps,
         estimate.certificate().gamma,

@@ -1,9 +1,12 @@
 """The expressed opinions at rest, with bounds."""
 
-from ..arrays import Array, beside, namespace
+import numpy as np
+
+from ..arrays import Array, beside, namespace, to_host
+from ..backends.protocol import UNIT
 from ..graph.per_node import Opinions
 from .bounds import Bounds
-from .certificate import longest_walk, relative_rounding
+from .certificate import Certificate, longest_walk, relative_rounding
 from .solver import Solver
 
 ROOM = 16  # the tolerance that can be met is this many times the rounding of a residual, or less
@@ -24,13 +27,24 @@ class Equilibrium:
 
     def within(self, atol: float) -> Bounds:
         """Bounds no further than `atol` from the estimate, if float64 allows. It can go on."""
-        estimate, (_, least, most) = self.solver.estimate, self.opinions
+        proof, values, envelope = self._solved(atol)
+        return proof.within(values, envelope).clipped(self.opinions.least, self.opinions.most)
+
+    def roughly(self, atol: float) -> tuple[Array, float]:
+        """The same estimate, on the host, and how far out any of it may be."""
+        (proof, values, envelope), (_, least, most) = self._solved(atol), self.opinions
+        peak = float(values.max())
+        _, lower, upper = proof.within(peak, float(np.max(to_host(envelope))))
+        error = max(upper - peak, peak - lower) + 4 * UNIT * peak
+        return to_host(values).clip(least, most), min(error, (most - least) * (1 + 2 * UNIT))
+
+    def _solved(self, atol: float) -> tuple[Certificate, Array, Array | float]:
+        estimate = self.solver.estimate
         if self._envelope is None:
             self._envelope = self._start(atol)
         self.solver.tighten(atol / 2.1)
         proof, values = estimate.certificate(), estimate.system.whole("x")
-        values = namespace(values).maximum(values, 0.0)
-        return proof.within(values, self._envelope).clipped(least, most)
+        return proof, namespace(values).maximum(values, 0.0), self._envelope
 
     def _start(self, atol: float) -> Array | float:
         solver, estimate = self.solver, self.solver.estimate

@@ -1,16 +1,17 @@
-"""What it gains to give one node another resistance and opinion, towards a goal of 1.
+"""What it gains to give some nodes another resistance and opinion, towards a goal of 1.
 
 With loops folded, z[v] = a s + (1 - a) h, where h is the mean of the others whom v hears. Going to
-(b, t) would lift z[v] by b (t - h) - a (s - h), were h to stay. A walk from those others comes back
-to v with some chance R, which makes the gain visits * lift * (1 - (1 - a) R) / (1 - (1 - b) R).
+(b, t) would lift z[v] by b (t - h) - a (s - h), were h to stay. However many nodes change, they
+gain the sum of their visits before, times their lifts at what they hear after.
 """
 
+import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, to_host
+from ..arrays import Array, extremes, to_host
 from ..backends import host
 from ..backends.common import fold_loops
 from ..backends.protocol import UNIT
@@ -22,6 +23,9 @@ from .model import Model
 from .options import make_method
 
 PAD = 512 * UNIT  # over the rounding of an out-weight, of what is folded from it, and of a formula
+FINEST = 1e-12  # opinions are solved no closer than this, unless the tolerance itself is less
+USUAL_ROOM, LEAST_SCALE = 3, 1e-3  # the tolerance suits a node that can rise by a third
+EVERYBODY = slice(None)
 
 
 class Rows(NamedTuple):
@@ -31,8 +35,17 @@ class Rows(NamedTuple):
     opinions: Array
 
 
+class Changes(NamedTuple):
+    """For each of some nodes, were it alone to change."""
+
+    absorb: Array  # as it is
+    more: Array  # what would be added to that
+    lift: Array
+    slack: Array  # how far out the lift may be
+
+
 class Standing:
-    """A model with its opinions, solved to a `tolerance`; and the model one change further on."""
+    """A model with its opinions, solved to a `tolerance`."""
 
     def __init__(
         self,
@@ -41,21 +54,50 @@ class Standing:
         audience: Array | None,
         tolerance: float,
         guess: Array | None = None,
+        scale: float = 1.0,
     ) -> None:
+        """The tolerance for opinions is a share of their range, or of `scale` if that is less."""
         self.model, self.audience, self.tolerance = model, audience, tolerance
         self.rows = Rows(to_host(model.resistance), opinions)
-        self.absorb = self.folded(self.rows.resistance)
-        self.z, self.error = _equilibrium(model, opinions, tolerance, guess)
+        least, most = extremes(opinions)
+        atol = max(tolerance * min((most - least) or 1, scale), min(tolerance, FINEST))
+        solve = Equilibrium(model.new_solver(adjoint=True), Opinions(opinions, least, most), guess)
+        self.z, error = solve.roughly(atol)
+        self.error = error + PAD
 
-    def folded(self, resistance: Array) -> Array:
-        return fold_loops(resistance, *host.weights_out(self.model.graph.store, scaled=True))[0]
+    def folded(self, resistance: Array, nodes: Any = EVERYBODY) -> Array:
+        store = self.model.graph.store
+        away, loop = host.weights_out(store, scaled=True)
+        if nodes is not EVERYBODY:
+            return fold_loops(resistance[nodes], away[nodes], loop[nodes])[0]
+        absorb, odd = (
+            resistance.copy(),
+            store.keep("odd", lambda: np.flatnonzero((loop > 0) | (away == 0))),
+        )
+        absorb[odd] = self.folded(resistance, odd)
+        return absorb
 
-    def successor(self, rows: Rows, tolerance: float, guess: Array | None = None) -> "Standing":
+    def successor(
+        self, rows: Rows, tolerance: float, guess: Array | None = None, scale: float = 1.0
+    ) -> "Standing":
         model = self.model.successor(self.model.graph, rows.resistance)
         model.listening = self.model.listening  # which knows only the arcs
-        return Standing(
-            model, rows.opinions, self.audience, tolerance, self.z if guess is None else guess
-        )
+        guess = self.z if guess is None else guess
+        return Standing(model, rows.opinions, self.audience, tolerance, guess, scale)
+
+    def changed(self, nodes: Array, rows: Rows, gains: Array) -> "Standing":
+        """With those `rows` at `nodes`, solved closely enough to bound such `gains`."""
+        mixed = Rows(self.rows.resistance.copy(), self.rows.opinions.copy())
+        for column, new in zip(mixed, rows, strict=True):
+            column[nodes] = new[nodes]
+        # An error in what a node hears is so many times greater in its gain.
+        leverage = self.visits.values[nodes] * np.abs(self.changes(rows, nodes).more)
+        scale = float(((USUAL_ROOM * gains + TINY) / (leverage + TINY)).min())
+        return self.successor(mixed, self.tolerance, scale=max(scale, LEAST_SCALE))
+
+    @cached_property
+    def absorb(self) -> Array:
+        return self.folded(self.rows.resistance)
 
     @cached_property
     def total(self) -> float:
@@ -77,46 +119,54 @@ class Standing:
         centrality = self.model.centrality(make_method("mis", {}), self.audience)
         assert isinstance(centrality, SolvedCentrality)
         centrality.approximate(self.tolerance)
-        return centrality.visits()
+        found = centrality.visits()
+        return found._replace(upper=np.fmin(found.upper, 1 / TINY))
 
-    def lifts(self, absorb: Array, opinions: Array) -> tuple[Array, Array]:
-        """Each node's, were it alone to take these; and how far out each may be."""
-        (h, error), s = self.heard, self.rows.opinions
-        same = (absorb == self.absorb) & (opinions == s)
-        slack = np.abs(absorb - self.absorb) * error + PAD * (absorb + self.absorb)
-        return absorb * (opinions - h) - self.absorb * (s - h), np.where(same, 0.0, slack)
+    def changes(self, rows: Rows, nodes: Any = EVERYBODY) -> Changes:
+        """From these rows to those, at what is heard here."""
+        (h, error), s, t = self.heard, self.rows.opinions[nodes], rows.opinions[nodes]
+        a, b = self.absorb[nodes], self.folded(rows.resistance, nodes)
+        h, more = h[nodes], b - a
+        return Changes(a, more, b * (t - h) - a * (s - h), np.abs(more) * error + PAD * (a + b))
 
-    def gain(self, node: int, absorb: float, lift: float, slack: float) -> tuple[Bounds, Array]:
-        """That of one change, and a guess at the opinions after it. It costs one solve."""
-        graph, before = self.model.graph, float(self.absorb[node])
-        resistance, alone = self.rows.resistance.copy(), np.zeros(graph.n_nodes)
-        resistance[node] = alone[node] = 1
-        stopped = Model(graph, resistance, self.model.least, self.model.choice, self.model.meter)
-        arrivals, error = _equilibrium(stopped, alone, self.tolerance, None)
-        row = graph.store.scaled().take_rows(np.array([node]))
-        weights = (row.heads != node) * (1.0 if row.weights is None else row.weights)
-        returns = float((weights * arrivals[row.heads]).sum() / (weights.sum() or 1))
-        error += (2 * row.n_arcs + 8) * UNIT
-        chances = np.clip([returns, returns - error, returns + error], 0, 1)
-        stays, leaves = (1 - chances + a * chances for a in (before, absorb))
-        ratios = stays / np.maximum(leaves, TINY)
-        x, lower, upper = self.visits.take(node)
-        found = Bounds(
-            x * max(lift, 0.0) * ratios[0],
-            lower * max(lift - slack, 0.0) * ratios.min() * (1 - 4 * PAD),
-            min(
-                upper * max(lift + slack, 0.0) * ratios.max() * (1 + 4 * PAD),
-                self.total * (1 + PAD),
-            )
-            if lift + slack > 0
-            else 0.0,
-        )
-        return found, (self.z + arrivals * (lift / max(leaves[0], TINY))).clip(0, 1)
+    def doubts(self, rows: Rows, nodes: Array) -> Array:
+        """About how far apart the bounds on each one's gain must be, as solved."""
+        (_, _, lift, slack), (_, lower, upper) = self.changes(rows, nodes), self.visits.take(nodes)
+        doubts: Array = 2 * slack * upper + np.abs(lift) * (upper - lower)
+        return doubts
+
+    def ceilings(self, rows: Rows) -> Array:
+        """No node gains more by changing alone.
+
+        A walk that leaves v comes back with some chance R, and so the gain is
+        visits * lift * (1 - (1 - a) R) / (1 - (1 - b) R). That grows with R only if b is under a.
+        """
+        a, more, lift, slack = self.changes(rows)
+        most: Array = np.maximum(lift + slack, 0.0) * self.visits.upper * (1 + 8 * PAD)
+        if more.min() < 0:  # a walk does not come back if it ends at its first step
+            listening = self.model.listening
+            ends = np.maximum(a + listening.pull(a) - listening.slip - 2 * PAD, 0.0)
+            stays, leaves = (ends + (1 - ends) * each for each in (a, self.folded(rows.resistance)))
+            with np.errstate(over="ignore"):
+                most *= np.maximum(stays / np.maximum(leaves, TINY), 1.0)
+        return np.minimum(most, self.total * (1 + PAD))
+
+    def gain_to(self, after: "Standing", nodes: Array) -> Bounds:
+        """What it gains in all, if it differs from this at `nodes` alone."""
+        x, (_, _, drop, slack) = self.visits.take(nodes), after.changes(self.rows, nodes)
+        least = np.minimum(x.lower * (-drop - slack), x.upper * (-drop - slack))
+        most = np.maximum(x.lower * (slack - drop), x.upper * (slack - drop))
+        value, lower, upper = (math.fsum(t.tolist()) for t in (-x.values * drop, least, most))
+        limit = self.total * (1 + PAD)
+        lower, upper = lower - PAD * np.abs(least).sum(), upper + PAD * np.abs(most).sum()
+        return Bounds(value, lower, upper).clipped(-limit, limit)
 
 
-def _equilibrium(
-    model: Model, opinions: Array, atol: float, guess: Array | None
-) -> tuple[Array, float]:
-    solver = model.new_solver(adjoint=True)
-    z, lower, upper = Equilibrium(solver, Opinions(opinions, 0.0, 1.0), guess).within(atol)
-    return to_host(z), max(float((upper - z).max()), float((z - lower).max())) + PAD
+def leader_rows(start: Rows, out_weights: Array, weight: float | None) -> Rows:
+    """A voice at 1 takes a share of what is heard: so more resistance, and a higher opinion."""
+    resistance, opinions = start
+    if weight is None:
+        return Rows(np.ones(opinions.size), np.ones(opinions.size))
+    voiced = (1 - resistance) * (weight / (out_weights + weight))
+    held = np.minimum(resistance + voiced, 1)
+    return Rows(held, np.minimum((resistance * opinions + voiced) / np.maximum(held, TINY), 1))

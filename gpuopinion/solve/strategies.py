@@ -14,7 +14,9 @@ from .strategy import Task, progressed, shrinkage
 LEFTOVER, LEAST_RESISTANCE = 0.1, 0.04
 SPARSE = 3  # pushes take on this many times as much, rather than start sweeps again
 FEW = 1 / 80  # a residual on less of the graph than this looks nothing like the guess
-FLOOD = 200  # pushes get this much less if the source, spread evenly, would unsettle every node
+FLOOD = (
+    200  # pushes get this much less if the first residual, spread evenly, would unsettle every node
+)
 LEAST_PUSHES = 50_000  # arc updates that cost less than a sweep does in Python
 CAUTION, MISJUDGED = 4, 3  # sweeps that stop too soon aim this much lower, up to so many times
 FACTORISING = 5.0  # seconds that a rescue may take, and cannot be stopped in
@@ -42,15 +44,16 @@ class LocalPushes:
     """While few nodes are unsettled, pushes from those alone, for up to a pass over the graph."""
 
     def __init__(self, shape: mixing.Shape) -> None:
-        self._sparse, self._ran_out = SPARSE * _leftover(shape), False
+        self._sparse, self._ran_out, self._first = SPARSE * _leftover(shape), False, True
 
     def advance(self, task: Task) -> bool:
         estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
+        first, self._first = self._first, False
         if ran_out or not estimate.system.pushes_locally:
             return False
         if estimate.frontier(task.threshold) > self._sparse:
             return False
-        floods = estimate.untouched and estimate.certificate().mass > task.threshold * estimate.n
+        floods = first and estimate.certificate().mass > task.threshold * estimate.n
         allowed = max((estimate.m + estimate.n) // (FLOOD if floods else 1), LEAST_PUSHES)
         slices = range(allowed, 0, -PUSH_SLICE)
         self._ran_out = not any(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpuopinion as gop
+from gpuopinion.arrays import to_host
 from gpuopinion.backends.choice import load
 from gpuopinion.backends.protocol import DEPTH, GRAIN, Start, Step
 from gpuopinion.graph import arcs
@@ -182,7 +183,7 @@ def test_reverse_push_bounds_each_node(backend, graph):
     refinement = system.refinement(nodes[:1], record=True)
     refinement.push(1e-6, 10**9)
     column = reference.influence_matrix(graph, RESISTANCE)[:, nodes[0]]
-    np.testing.assert_allclose(refinement.reached() + 5e-7, column, atol=5.1e-7, rtol=0)
+    np.testing.assert_allclose(to_host(refinement.reached()) + 5e-7, column, atol=5.1e-7, rtol=0)
 
 
 @pytest.mark.parametrize("k", [1, 20, N])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
-from gpuopinion.choose import greedy
+from gpuopinion.choose import greedy, planning
 
 from .. import reference
 
@@ -31,6 +31,17 @@ def inside(interval, true):
     return interval.lower - CLOSE <= true <= interval.upper + CLOSE
 
 
+@pytest.fixture(params=["whole", "pooled", "coarse"])
+def precision(request, monkeypatch):
+    """Tiny graphs are also treated as large ones. Gives how far from the best a step may be."""
+    if request.param != "whole":
+        for name, value in {"WHOLE": 0, "SPARE": 1, "EACH": 1}.items():
+            monkeypatch.setattr(planning, name, value)
+    if request.param == "coarse":
+        monkeypatch.setattr(greedy, "SMALL", 0)
+    return 0.05 if request.param == "coarse" else 1e-6
+
+
 @settings(max_examples=60)
 @given(
     reference.tiny_models(5),
@@ -39,7 +50,7 @@ def inside(interval, true):
     st.booleans(),
     st.booleans(),
 )
-def test_leaders(model, k, weight, lowering, heard):
+def test_leaders(precision, model, k, weight, lowering, heard):
     adjacency, graph, opinions, resistance = model
     n, sign, k = len(opinions), 1 - 2 * lowering, min(k, len(opinions))
     weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)
@@ -55,7 +66,7 @@ def test_leaders(model, k, weight, lowering, heard):
         gains = [value({*before, v}) - value(before) for v in range(graph.n_nodes)]
         gain = gains[best.nodes[step]]
         assert best.lower[step] - CLOSE <= gain <= best.upper[step] + CLOSE
-        assert gain >= max(gains) - 1e-6
+        assert gain >= max(gains) - precision
     loss = max(map(value, combinations(range(n), k))) - value(best)
     assert (
         len(set(best)) == k and loss <= best.regret + CLOSE and (loss < 1e-7 or not best.certified)
@@ -67,7 +78,7 @@ def test_leaders(model, k, weight, lowering, heard):
 
 @settings(max_examples=60)
 @given(reference.tiny_models(4), st.none() | st.integers(0, 3), st.booleans(), st.booleans())
-def test_resistance(model, k, lowering, heard):
+def test_resistance(precision, model, k, lowering, heard):
     adjacency, _, opinions, resistance = model
     n, sign, k = len(opinions), 1 - 2 * lowering, k and min(k, len(opinions))
     weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)

@@ -19,6 +19,7 @@ from .sources import BINS, LANES, MOVED_UNIT
 
 VECTORS = 5 + 2 * DEPTH  # that sweeps use: wanted, share, units, before, after, slots and changes
 OVERFLOWING = 1e250  # visits that prove nothing, and whose products may overflow
+REVERSE_UNIT = 2.0**-62  # of the residuals in kernels/reverse.cu
 SEARCH = 5  # numbers in the state of kernels/filter.cu
 USUAL_FIND = 32  # nodes that are fetched with their count, beyond the k that are asked for
 
@@ -183,5 +184,6 @@ class CudaRefinement:
         return sums[: self.count], pushed._replace(moved=0.0)
 
     def reached(self) -> Array:
-        totals: Any = self.totals.reshape(-1, LANES).sum(axis=1)[self.system.rank]
-        return np.asarray(totals.get())
+        lanes = self.totals + self.residuals.astype(np.float64) * REVERSE_UNIT
+        reached: Array = lanes.reshape(-1, LANES).sum(axis=1)[self.system.rank]
+        return reached

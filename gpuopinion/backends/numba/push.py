@@ -139,6 +139,10 @@ def reverse(
             ring[back], marks[node], back = node, QUEUED, back + 1
     total, pushes, arcs = 0.0, 0, 0
     while front != back and pushes + arcs < budget:
+        if front + LATER < back:
+            later = np.uint64(ring[front + LATER])
+            prefetch(offsets, later), prefetch(state.r, place_of(batches, later))
+            prefetch(heads, offsets[ring[front + SOON]])
         node, front = np.uint64(ring[front]), front + 1 if front < n else 0
         amount, span = residual[node], range(offsets[node], offsets[node + ONE])
         residual[node], marks[node] = 0.0, TOUCHED
@@ -147,7 +151,8 @@ def reverse(
             totals[node] += amount
         for arc in span:
             u = place_of(batches, np.uint64(heads[arc]))
-            prefetch(residual, heads[arc]), prefetch(share, u), prefetch(absorb, u)
+            prefetch(residual, heads[arc]), prefetch(marks, heads[arc])
+            prefetch(share, u), prefetch(absorb, u)
         for arc in span:
             head = np.uint64(heads[arc])
             if head == node:

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array, kth_largest, to_host
 from ...graph.store import Store
 from ..batches import BATCHES
-from ..common import ArrayState
+from ..common import ArrayState, gathered
 from ..protocol import DEPTH, UNIT, Begun, Correction, Pushed, Start, Step, Survey, Swept
 from . import nodes as per_node
 from . import push, team
@@ -106,27 +106,40 @@ class NumbaSystem(ArrayState):
 
 
 class NumbaRefinement:
+    """One lane at a time has its residual spread out in the system's scratch."""
+
     def __init__(self, system: NumbaSystem, nodes: Array, record: bool) -> None:
-        self.system, self.totals = system, np.zeros(system.x.size if record else 0)
-        self.rows = Rows.of(system.store.turned())
+        self.system, self.rows = system, Rows.of(system.store.turned())
         self.residuals = [(node, system.read("absorb", node)) for node in nodes.reshape(-1, 1)]
         system.queue(0, 0).marks.fill(push.UNTOUCHED)
-        self.sums = np.zeros(nodes.size)
+        self.sums, self.lane = np.zeros(nodes.size), -1
+        residual, touched = system.scratch[2], system.scratch[3].view(np.int64)
+        self.own = push.Reverse(residual, touched, 0, np.zeros(system.x.size if record else 0))
+
+    def _turn_to(self, lane: int) -> None:
+        """-1 is none of them."""
+        residual, touched, count, _ = self.own
+        if self.lane not in (lane, -1):
+            self.residuals[self.lane] = touched[:count].copy(), residual.take(touched[:count])
+        if lane not in (self.lane, -1):
+            held, values = self.residuals[lane]
+            residual[held], touched[: held.size] = values, held
+            self.own = self.own._replace(held=held.size)
+        self.lane = lane
 
     def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
         system, pushes, arcs, done = self.system, 0, 0, True
-        residual, touched = system.scratch[2], system.scratch[3].view(np.int64)
-        for lane, (held, values) in enumerate(self.residuals):
-            residual[held], touched[: held.size] = values, held
-            own = push.Reverse(residual, touched, held.size, self.totals)
+        for lane in range(self.sums.size):
+            self._turn_to(lane)
             queue = system.queue(threshold, budget - pushes - arcs)
             count, total, more_pushes, more_arcs, ended = push.reverse(
-                self.rows, system.state, queue, own
+                self.rows, system.state, queue, self.own
             )
-            self.residuals[lane] = touched[:count].copy(), residual[touched[:count]]
+            self.own = self.own._replace(held=count)
             self.sums[lane] += total
             pushes, arcs, done = pushes + more_pushes, arcs + more_arcs, done and ended
         return self.sums.copy(), Pushed(pushes, arcs, 0.0, done)
 
     def reached(self) -> Array:
-        return self.totals.copy()
+        self._turn_to(-1)
+        return gathered(self.own.totals, self.residuals)

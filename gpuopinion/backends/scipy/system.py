@@ -7,7 +7,7 @@ from ...graph.arcs import Arcs
 from ...graph.store import Store
 from .. import ledger
 from ..batches import batch_count, cautious_caps, relaxation_caps
-from ..common import ArrayState, fold_loops, out_weights, row_sum_rounding, row_sums
+from ..common import ArrayState, fold_loops, gathered, out_weights, row_sum_rounding, row_sums
 from ..protocol import DEPTH, FLUTTER, GRAIN, UNIT, Begun, Pushed, Start, Step, Survey, Swept
 
 BATCH_ARCS = 4096  # fewer cost less than the calls that a batch makes
@@ -178,12 +178,12 @@ class ScipyRefinement:
     def __init__(self, system: ScipySystem, nodes: Array, record: bool) -> None:
         self.system, self.totals = system, np.zeros(system.x.size if record else 0)
         self.residuals = [(np.array([node]), system.absorb[[node]]) for node in nodes]
-        self.sums = np.zeros(nodes.size)
+        self.sums, self.scratch = np.zeros(nodes.size), np.zeros(system.x.size)
 
     def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
         system, pushes, arcs, done = self.system, 0, 0, True
         for lane, (held, values) in enumerate(self.residuals):
-            residual = np.zeros(system.x.size)
+            residual, touched = self.scratch, [held]
             residual[held] = values
             nodes = held[values > threshold * system.absorb[held]]
             while nodes.size and budget > 0:
@@ -197,11 +197,13 @@ class ScipyRefinement:
                 pushes, arcs = pushes + nodes.size, arcs + heads.size
                 budget -= heads.size + ROUND_COST
                 nodes = _distinct(heads, residual.size)
+                touched.append(nodes)
                 nodes = nodes[residual[nodes] > threshold * system.absorb[nodes]]
             done = done and not nodes.size
-            held = np.flatnonzero(residual)
-            self.residuals[lane] = held, residual[held]
+            held = _distinct(np.concatenate(touched), residual.size)
+            self.residuals[lane], residual[held] = (held, residual[held]), 0
+        ledger.charge(arcs * ledger.PUSH_SECONDS)
         return self.sums.copy(), Pushed(pushes, arcs, 0.0, done)
 
     def reached(self) -> Array:
-        return self.totals.copy()
+        return gathered(self.totals, self.residuals)

@@ -12,6 +12,7 @@ from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda import sources
 from gpuopinion.backends.cuda.audit import check_block
 from gpuopinion.backends.protocol import State
+from gpuopinion.choose import planning
 from gpuopinion.cli import main
 from gpuopinion.cli.checks import self_check
 
@@ -151,6 +152,13 @@ def test_wrong_reverse_pushes_are_never_proved(emulated, monkeypatch, old, new, 
     system.certify()
     with pytest.raises(gop.BackendUnavailable, match=message):
         system.refinement(np.arange(4)).push(1e-4, 10**9)
+
+
+def test_wrong_reverse_pushes_bound_no_leader(emulated, monkeypatch):
+    monkeypatch.setattr(planning, "WHOLE", 0)
+    break_kernel("reverse", "weight * ONE", "weight * ONE * 1.001")(monkeypatch)
+    with pytest.raises(gop.BackendUnavailable, match="lost or gained"):
+        gop.select_leaders(reference.random_graph(60, 300), 0.2, 0.3, 2, backend="cuda")
 
 
 def test_wrong_forward_pushes_cost_only_time(emulated, monkeypatch):
