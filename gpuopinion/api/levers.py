@@ -41,7 +41,6 @@ class _Problem:
         self.goal, self.allowed = objective.goal, to_host(objective.worth()) >= 0
         self.opinions = to_host(opinions.values if self.goal == "max" else 1 - opinions.values)
         self.audience = None if audience is None else audience_weights(graph, audience)
-        self.total = float(graph.n_nodes if self.audience is None else self.audience.sum())
         self.tie_rtol = check_real("tie_rtol", given["tie_rtol"], 0, 0.1, closed=True)
 
     def count(self, k: Any) -> int:
@@ -58,10 +57,10 @@ class _Problem:
             overall = Bounds(total, total * (1 - 1e-14), total * (1 + 1e-14)).plus(overall, -1)
         return as_interval(overall.of_total(total))
 
-    def verdict(self, steps: Steps, ceiling: float) -> tuple[bool, float]:
+    def verdict(self, steps: Steps, ceiling: float, total: float) -> tuple[bool, float]:
         secured = steps.total.lower
         regret = max(math.nextafter(ceiling - secured, math.inf), 0.0)
-        certified = regret <= 2 * self.tie_rtol * secured + NOTHING * self.total
+        certified = regret <= 2 * self.tie_rtol * secured + NOTHING * total
         if self.model.meter.expired:
             warn(
                 f"time_limit={self.model.meter.limit:g} ran out; "
@@ -108,7 +107,7 @@ def select_leaders(
         steps = greedy(start, problem.allowed, count, lambda _: rows, diminishing=True)
         everybody = count == problem.allowed.sum()
         ceiling = steps.total.lower if everybody else steps.ceiling
-        certified, regret = problem.verdict(steps, ceiling)
+        certified, regret = problem.verdict(steps, ceiling, start.total)
         return Selection(
             model.graph.labels.take(steps.nodes),
             *steps.gains,
@@ -166,7 +165,7 @@ def tune_resistance(
             start = problem.standing()
             steps = greedy(start, problem.allowed, count, limits.best_for, diminishing=False)
             ceiling = policy.ceiling_for(start, limits, count, problem.tie_rtol)
-            certified, regret = problem.verdict(steps, min(ceiling, steps.ceiling))
+            certified, regret = problem.verdict(steps, ceiling, start.total)
             tuned, nodes, gains = steps.rows.resistance.copy(), steps.nodes, steps.gains.values
             after = start.overall().plus(steps.total, 1)
         return Tuning(

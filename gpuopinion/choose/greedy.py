@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..progress import silent
 from ..solve.bounds import TINY, Bounds
-from ..solve.levers import Rows, Standing
+from ..solve.levers import PAD, Rows, Standing
 from ..solve.pool import Pool
 from .planning import Planner
 from .prospects import Prospects
@@ -113,7 +113,7 @@ class _Search:
         self.total = self.total.plus(run.total, 1)
         self.prospects.remove(run.nodes)
         self.planner.forget_unless_member(run.nodes)
-        if self.prospects.k == 1:  # any other set is another node
+        if self.diminishing and self.prospects.k == 1:  # any other set is another node
             self.prospects.ceiling = max(run.total.lower, float(self.prospects.upper.max()))
         self.meter.effort.rounds += run.nodes.size
         self._stand(run.after)
@@ -172,7 +172,9 @@ class _Search:
             if self.diminishing:
                 gain = gain.clipped(0.0, prospects.upper[node])
             prospects.see(nodes, np.array([gain.upper]))
-            if (found := (float(rounded(np.maximum(gain.lower, 0.0))), -node)) > score:
+            if (
+                found := (float(rounded(gain.values * (gain.values > PAD * now.total))), -node)
+            ) > score:
                 best, score = _Run(nodes, after, Bounds(*map(np.atleast_1d, gain)), gain), found
         assert best is not None
         if self.diminishing:

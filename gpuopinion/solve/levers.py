@@ -130,10 +130,10 @@ class Standing:
         return Changes(a, more, b * (t - h) - a * (s - h), np.abs(more) * error + PAD * (a + b))
 
     def doubts(self, rows: Rows, nodes: Array) -> Array:
-        """About how far apart the bounds on each one's gain must be, as solved."""
+        """About how far apart the bounds on each one's gain must be, however it is reckoned."""
         (_, _, lift, slack), (_, lower, upper) = self.changes(rows, nodes), self.visits.take(nodes)
-        doubts: Array = 2 * slack * upper + np.abs(lift) * (upper - lower)
-        return doubts
+        doubts = 2 * slack * upper + np.abs(lift) * (upper - lower)
+        return np.minimum(doubts, 4 * self.tolerance * self.total)
 
     def ceilings(self, rows: Rows) -> Array:
         """No node gains more by changing alone.
@@ -157,9 +157,11 @@ class Standing:
         least = np.minimum(x.lower * (-drop - slack), x.upper * (-drop - slack))
         most = np.maximum(x.lower * (slack - drop), x.upper * (slack - drop))
         value, lower, upper = (math.fsum(t.tolist()) for t in (-x.values * drop, least, most))
-        limit = self.total * (1 + PAD)
         lower, upper = lower - PAD * np.abs(least).sum(), upper + PAD * np.abs(most).sum()
-        return Bounds(value, lower, upper).clipped(-limit, limit)
+        # The plain difference is the better only where walks are very long.
+        plain = after.overall().plus(self.overall(), -1)
+        value = plain.values if plain.upper - plain.lower < upper - lower else value
+        return Bounds(value, lower, upper).clipped(plain.lower, plain.upper)
 
 
 def leader_rows(start: Rows, out_weights: Array, weight: float | None) -> Rows:

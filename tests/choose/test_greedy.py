@@ -7,7 +7,7 @@ import pytest
 
 import gpuopinion as gop
 from gpuopinion.choose import greedy, planning
-from gpuopinion.solve import first_hits, levers, meter
+from gpuopinion.solve import first_hits, levers, meter, pool
 
 from .. import reference
 
@@ -111,6 +111,24 @@ def test_bounds_hold_whatever_the_pushes_miss(coarse, monkeypatch, solves, name,
     assert len(solves) == 2 and (best.lower < 0.98 * best.upper).any()
 
 
+def test_a_pool_is_dropped_once_an_outsider_changes(monkeypatch):
+    for name, value in {"SPARE": 1, "EACH": 1}.items():
+        monkeypatch.setattr(planning, name, value)
+    monkeypatch.setattr(first_hits, "CALLS", 0)  # so tries overturn what the pool says
+    made, sound = {}, pool.Pool.outlook
+
+    def outlook(self, now, rows):
+        outside = np.delete(now.rows.resistance, self.nodes)
+        assert np.array_equal(made.setdefault(self, outside), outside)
+        return sound(self, now, rows)
+
+    monkeypatch.setattr(pool.Pool, "outlook", outlook)
+    graph = pockets_and_a_hub(100)
+    given = graph, np.zeros(graph.n_nodes), np.linspace(0.1, 0.9, graph.n_nodes)
+    best = gop.select_leaders(*given, 3)
+    assert replay(best, *given).min() > 1 - 1e-9 and best.nodes[0] not in next(iter(made)).nodes
+
+
 def test_one_solve_serves_many_steps(coarse, cpu, solves):
     given = GRAPHS["undirected"](), *reference.random_values(N)
     best = gop.select_leaders(*given, 30, backend=cpu)
@@ -158,6 +176,19 @@ def test_opinions_near_the_goal_get_bounds_as_tight(coarse):
     given = graph, 1 - opinions / 1000, resistance
     best = gop.select_leaders(*given, 5)
     assert replay(best, *given).min() > 0.99 and (best.lower > 0.99 * best.upper).all()
+
+
+@pytest.mark.parametrize("resistance", [1e-10, 1e-12])
+def test_where_hardly_anybody_resists_the_largest_group_is_led_first(resistance):
+    rings = [
+        (first + i, first + (i + 1) % size)
+        for first, size in ((0, 3), (3, 4), (7, 20))
+        for i in range(size)
+    ]
+    graph = gop.Graph.from_edges(rings, directed=False)
+    best = gop.select_leaders(graph, np.arange(27) % 2 * 0.01, resistance, 2)
+    assert best.nodes[0] >= 7 > best.nodes[1] >= 3
+    assert best.gains == pytest.approx([19.9, 3.98], rel=1e-3) and best.lower[0] > 19
 
 
 def test_followers_carry_walks(coarse):
