@@ -132,8 +132,8 @@ class Standing:
     def doubts(self, rows: Rows, nodes: Array) -> Array:
         """About how far apart the bounds on each one's gain must be, however it is reckoned."""
         (_, _, lift, slack), (_, lower, upper) = self.changes(rows, nodes), self.visits.take(nodes)
-        doubts = 2 * slack * upper + np.abs(lift) * (upper - lower)
-        return np.minimum(doubts, 4 * self.tolerance * self.total)
+        doubts: Array = 2 * slack * upper + np.abs(lift) * (upper - lower)
+        return doubts.clip(max=4 * self.tolerance * self.total)
 
     def ceilings(self, rows: Rows) -> Array:
         """No node gains more by changing alone.

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import pickle
 import signal
 import sys
 import time
@@ -15,11 +16,16 @@ import pandas as pd
 import pytest
 
 import gpuopinion as gop
+from gpuopinion.arrays import to_host
+from gpuopinion.backends.batches import BATCHES, row_keys
 from gpuopinion.backends.choice import load
+from gpuopinion.backends.cuda.sources import LONG_ROW
 from gpuopinion.backends.dask import reading, rows
-from gpuopinion.backends.dask.engine import Block
+from gpuopinion.backends.dask.engine import Block, engine, placed
 from gpuopinion.backends.dask.system import DaskSystem
-from gpuopinion.backends.protocol import Start, Step
+from gpuopinion.backends.dask.tasks import Site, here
+from gpuopinion.backends.protocol import Start, State, Step
+from gpuopinion.graph.arcs import Arcs
 
 from .. import reference
 from ..conftest import local_cluster
@@ -226,7 +232,11 @@ def test_no_cluster():
 
 
 def held_blocks(dask_worker):
-    return sum(x.rows.n_arcs for x in dask_worker.data.values() if isinstance(x, Block))
+    """The arcs, and the bytes that Dask counts."""
+    sites = [x for x in dask_worker.data.values() if isinstance(x, Site)]
+    return sum(
+        block.offsets[-1] for site in sites for block in site.blocks
+    ), dask_worker.state.nbytes
 
 
 def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
@@ -237,11 +247,13 @@ def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
         split = gop.read_graph(tmp_path / "g.parquet", True, client=client)
         assert gop.select(split, *reference.random_values(split.n_nodes), 5).certified
         held = list(client.run(held_blocks).values())
-        assert all(0.45 < arcs / graph.n_arcs < 0.55 for arcs in held)
+        assert all(
+            0.45 < arcs / graph.n_arcs < 0.55 and 4 * arcs < size < 7 * arcs for arcs, size in held
+        )
         logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
         moved = {key.partition("-")[0] for log in logs.values() for x in log for key in x["keys"]}
         assert "sending" in moved
-        assert not {"_collect", "_finish"} & moved
+        assert not {"_collect", "_finish", "Site"} & moved
         del split
         gc.collect()
         for _ in range(200):
@@ -273,6 +285,29 @@ def test_a_worker_killed_in_mid_solve(monkeypatch):
         assert victim not in client.run(os.getpid).values()
     assert best.certified
     assert gop.verify(whole, opinions, resistance, best.nodes).optimal
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("maker", ["", "0"])
+def test_a_block_is_held_once_and_serves_either_kind_of_worker(
+    emulated, monkeypatch, maker, weighted
+):
+    n, wide = 300, 70_000  # rows, and the nodes that they hear
+    links = reference.random_graph(n, 9000, weighted=weighted, skew=1).to_scipy()
+    links = links[
+        np.argsort(row_keys(np.arange(n) // 100, np.diff(links.indptr), BATCHES, LONG_ROW))
+    ]
+    rows = Arcs(links.indptr, links.indices * 233, links.data if weighted else None)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", maker)
+    block = Block(rows, 0, np.array([0, 100, 200, *[n] * (BATCHES - 2)]), wide)
+    sent, ones = np.random.default_rng(0).random(wide), np.ones(n)
+    for user in ("", "0"):
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", user)
+        state = here(State(ones, 0 * ones, ones, ones, ones, -1.0))
+        block = pickle.loads(pickle.dumps(block))
+        block.on(engine(), False).residual(state, placed(engine(), sent))
+        np.testing.assert_allclose(to_host(state.r), links @ sent[::233][:n], rtol=1e-13)
+        assert len(pickle.dumps(block)) < 1.3 * (4 + 8 * weighted) * rows.n_arcs
 
 
 def emulate_a_gpu():

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from typing import Any
+from typing import Any, cast
 
 from ...arrays import Array, to_host
 from ...errors import BackendUnavailable, warn
@@ -27,34 +27,58 @@ def engine() -> Backend:
 
 
 class Block:
-    """Rows for the nodes from `base` on. What an engine makes of them is kept, but never sent."""
+    """Rows for the nodes from `base` on, held once: as tiles, if a CPU worker laid them out.
 
-    def __init__(self, rows: Arcs, base: int, batches: Array | None = None) -> None:
-        """`batches` has the first row of each, and the end, once the rows are in order."""
-        self.rows, self.base, self.batches = rows, base, batches
-        self._prepared: Any = None
+    What else an engine makes of them is kept, but never sent.
+    """
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Block, (self.rows, self.base, self.batches)
+    def __init__(self, rows: Arcs, base: int, batches: Array, n: int) -> None:
+        """`batches` has the first row of each, and the end. The graph has n nodes."""
+        self.offsets, self.base, self.batches, self.n = rows.offsets, base, batches, n
+        self._held: Any = rows if engine().name == "cuda" else self._tiled(rows)
+        self._prepared: dict[str, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_prepared": {}}
 
     def __sizeof__(self) -> int:
-        return sum(array.nbytes for array in vars(self.rows).values() if array is not None)
+        arrays = vars(self._held).values() if isinstance(self._held, Arcs) else self._held.tiles
+        return sum(array.nbytes for array in arrays if array is not None)
 
-    def on(self, backend: Any, n: int, adjoint: bool) -> RowBlock:
-        """Its primitives on that engine, in a graph of n nodes."""
-        assert self.batches is not None
+    def _tiled(self, rows: Arcs) -> Any:
+        from ..numba.tiles import of_block
+
+        return of_block(rows, self.batches, self.n)
+
+    @property
+    def rows(self) -> Arcs:
+        """For a GPU worker, which may have been sent another's tiles."""
+        from ..numba.tiles import rows_of
+
+        if isinstance(self._held, Arcs):
+            return self._held
+        if "rows" not in self._prepared:
+            self._prepared["rows"] = rows_of(self._held.tiles, self.offsets)
+        return cast(Arcs, self._prepared["rows"])
+
+    def on(self, backend: Any, adjoint: bool) -> RowBlock:
+        """Its primitives on that engine."""
+        prepared = self._prepared
         if backend.name == "cuda":
             from ..cuda.block import CudaBlock
             from ..cuda.layout import Tasked
 
-            if self._prepared is None:
-                self._prepared = Tasked.of_block(backend.device, self.rows, self.batches, self.base)
-            return CudaBlock(backend.device, self._prepared, adjoint)
+            if "cuda" not in prepared:
+                prepared["cuda"] = Tasked.of_block(
+                    backend.device, self.rows, self.batches, self.base
+                )
+            return CudaBlock(backend.device, prepared["cuda"], adjoint)
         from ..numba.block import NumbaBlock, Tiling
 
-        if self._prepared is None:
-            self._prepared = Tiling.of_block(self.rows, self.batches, self.base, n)
-        return NumbaBlock(self._prepared, adjoint)
+        if "numba" not in prepared:
+            tiled = self._tiled(self._held) if isinstance(self._held, Arcs) else self._held
+            prepared["numba"] = Tiling(tiled.received(), self.base)
+        return NumbaBlock(prepared["numba"], adjoint)
 
 
 def placed(backend: Any, vector: Array) -> Array:

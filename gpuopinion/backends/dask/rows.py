@@ -5,6 +5,7 @@ start of its range plus its row there, and all vectors on the workers are in tha
 """
 
 import operator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from ..cuda.sources import LONG_ROW
 from .census import SplitEdges
 from .cluster import Cluster
 from .engine import Block
-from .tasks import Part, here
+from .tasks import Part, Site, here
 
 BLOCK_ARCS = 1 << 23  # sorting a block takes about 30 bytes for each, or 90 with weights
 
@@ -32,6 +33,18 @@ class Tally(NamedTuple):
     weighted: bool
     imbalance: int  # a checksum that is 0 if each arc has its reverse
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Raw:
+    """The rows of the nodes from `base` on, in the graph's numbering, with self-loops."""
+
+    rows: Arcs
+    base: int
+    notes: tuple[str, ...]
+
+    def __sizeof__(self) -> int:
+        return sum(array.nbytes for array in vars(self.rows).values() if array is not None)
 
 
 class Rows:
@@ -75,15 +88,15 @@ class Rows:
                 partial = submit(worker, _out_weights, partial, raw[block], n, turn)
             sums.append(partial)
         whole = cluster.fold(np.add, sums) if sums else None
-        self.blocks, self.parts = [], []
+        self.sites, self.parts = [], []
         for worker, group, span in zip(self.workers, groups, pairwise(self.starts), strict=True):
             own = [submit(worker, _finish, raw[b], orders[b], rank) for b in group]
             caps = [submit(worker, _caps, raw[b], orders[b], *span) for b in group]
-            self.blocks.append(own)
             self.parts.append(submit(worker, _part, own, [orders[b] for b in group], caps, whole))
-        del raw, orders, rank, sums, whole, caps
+            self.sites.append(submit(worker, Site, own, self.parts[-1]))
+        del raw, orders, rank, sums, whole, caps, own
         found: list[Tally] = cluster.gather(tallies)
-        cluster.gather(cluster.each(self.workers, len, self.parts))  # so that errors show now
+        cluster.gather(cluster.each(self.workers, len, self.sites))  # so that errors show now
         for note in [note for tally in found for note in tally.notes][:1]:
             warn(note)
         self.n_arcs = sum(tally.arcs for tally in found)
@@ -127,8 +140,7 @@ def _deal(
 
 def _collect(
     pieces: list[tuple[Array, Array, Array | None]], n: int, first: int, last: int, undirected: bool
-) -> tuple[Block, tuple[str, ...]]:
-    """The rows of these nodes in the graph's numbering, with self-loops."""
+) -> Raw:
     rows, columns = (np.concatenate([piece[side] for piece in pieces]) for side in (0, 1))
     weights = None
     if any(piece[2] is not None for piece in pieces):
@@ -138,28 +150,24 @@ def _collect(
     own = slice(arcs.offsets[first], arcs.offsets[last])
     kept = arcs.heads[own].copy(), None if arcs.weights is None else arcs.weights[own].copy()
     offsets = (arcs.offsets[first : last + 1] - own.start).astype(offset_type(own.stop - own.start))
-    return Block(Arcs(offsets, *kept), first), tuple(notes)
+    return Raw(Arcs(offsets, *kept), first, tuple(notes))
 
 
-Raw = tuple[Block, tuple[str, ...]]
-
-
-def _loops(block: Block) -> Array:
+def _loops(block: Raw) -> Array:
     """The arcs that are self-loops."""
     return np.flatnonzero(block.rows.tails() + np.int32(block.base) == block.rows.heads)
 
 
-def _tally(raw: Raw, check: bool) -> Tally:
-    rows, imbalance = raw[0].rows, 0
+def _tally(block: Raw, check: bool) -> Tally:
+    rows, imbalance = block.rows, 0
     if check:
-        ends = rows.tails() + raw[0].base, rows.heads
+        ends = rows.tails() + block.base, rows.heads
         imbalance = checksum(*ends, rows.weights) - checksum(*ends[::-1], rows.weights)
-    return Tally(rows.n_arcs, rows.weights is not None, imbalance, raw[1])
+    return Tally(rows.n_arcs, rows.weights is not None, imbalance, block.notes)
 
 
-def _order(raw: Raw) -> Array:
+def _order(block: Raw) -> Array:
     """The block's nodes, in the order of its rows."""
-    block = raw[0]
     lengths = block.rows.degrees()
     lengths[block.rows.heads[_loops(block)] - block.base] -= 1
     keys = row_keys(np.arange(lengths.size) + block.base, lengths, BATCHES, LONG_ROW)
@@ -173,9 +181,9 @@ def _rank(orders: list[Array]) -> Array:
     return rank
 
 
-def _out_weights(before: Array | None, raw: Raw, n: int, turn: bool) -> Array:
+def _out_weights(before: Array | None, block: Raw, n: int, turn: bool) -> Array:
     """Adds this block's share of each node's weight to others, weight to itself, and arcs."""
-    block, rows = raw[0], raw[0].rows
+    rows = block.rows
     sums, loops = np.zeros((3, n)) if before is None else before.copy(), _loops(block)
     looped = rows.heads[loops]
     sums[1, looped] = 1 if rows.weights is None else rows.weights[loops]
@@ -193,8 +201,7 @@ def _out_weights(before: Array | None, raw: Raw, n: int, turn: bool) -> Array:
     return sums
 
 
-def _finish(raw: Raw, order: Array, rank: Array) -> Block:
-    block = raw[0]
+def _finish(block: Raw, order: Array, rank: Array) -> Block:
     at, owner = block.rows.positions(order - block.base)
     onward = block.rows.heads[at] != order[owner]
     at, lengths = at[onward], np.bincount(owner[onward], minlength=order.size)
@@ -202,12 +209,12 @@ def _finish(raw: Raw, order: Array, rank: Array) -> Block:
     weights = None if block.rows.weights is None else block.rows.weights[at]
     offsets = np.append(0, np.cumsum(lengths)).astype(offset_type(heads.size))
     batches = np.searchsorted(order % BATCHES, np.arange(BATCHES + 1))
-    return Block(Arcs(offsets, heads, weights), block.base, batches)
+    return Block(Arcs(offsets, heads, weights), block.base, batches, rank.size)
 
 
-def _caps(raw: Raw, order: Array, first: int, last: int) -> Array:
+def _caps(block: Raw, order: Array, first: int, last: int) -> Array:
     """Those on other workers are heard late, as are those in the same batch."""
-    block, rows = raw[0], raw[0].rows
+    rows = block.rows
     weights = np.ones(rows.n_arcs, np.float32) if rows.weights is None else rows.weights
     late = (rows.heads < first) | (rows.heads >= last)
     late |= (rows.tails() + np.int32(block.base) - rows.heads) % BATCHES == 0
@@ -219,13 +226,12 @@ def _caps(raw: Raw, order: Array, first: int, last: int) -> Array:
 def _part(blocks: list[Block], orders: list[Array], caps: list[Array], outs: Array) -> Part:
     order, start = np.concatenate(orders), blocks[0].base
     away, loop, degrees = outs.take(order, axis=1)
-    sizes = np.concatenate([block.rows.degrees() for block in blocks])
+    sizes = np.concatenate([np.diff(block.offsets) for block in blocks])
     sizes, costs = (np.add(counts, 1, dtype=np.float32) for counts in (sizes, degrees))
     order -= start
     return here(
         Part(
             start,
-            outs.shape[1],
             order,
             _rank([order]),
             away.copy(),

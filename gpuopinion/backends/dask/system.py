@@ -28,8 +28,7 @@ class DaskSystem:
 
     def __init__(self, cluster: Cluster, rows: Rows, resistance: Array, adjoint: bool) -> None:
         self.cluster, self.rows, self.adjoint = cluster, rows, adjoint
-        self.rounding = rows.rounding
-        self.sites = self._each(tasks.Site, rows.blocks, rows.parts, adjoint)
+        self.rounding, self.sites = rows.rounding, rows.sites
         self.state = self._each(tasks.started, self._split(resistance), rows.parts)
 
     def _each(self, function: Callable[..., Any], *args: Any) -> Futures:
@@ -84,16 +83,18 @@ class DaskSystem:
 
     def _recompute(self, state: Futures, clip: bool) -> None:
         sent = self._each(tasks.sending, state, self.adjoint, clip)
-        self.state = self._each(tasks.certified, self.sites, state, [sent] * len(sent), clip)
+        self.state = self._each(
+            tasks.certified, self.sites, state, [sent] * len(sent), self.adjoint, clip
+        )
 
     def survey(self, threshold: float) -> Survey:
-        return joined(self._all(tasks.survey, self.sites, self.state, threshold))
+        return joined(self._all(tasks.survey, self.sites, self.state, self.adjoint, threshold))
 
     def _found(self) -> list[Any]:
         return [each for own in self._all(tasks.found, self.sweeping) for each in own]
 
     def begin(self, start: Start) -> Begun:
-        self.sweeping = self._each(tasks.begin, self.sites, self.state, start)
+        self.sweeping = self._each(tasks.begin, self.sites, self.state, self.adjoint, start)
         return Begun(*map(sum, zip(*self._found(), strict=True)))
 
     def sweep(self, step: Step) -> Swept | None:

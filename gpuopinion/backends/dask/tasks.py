@@ -21,7 +21,6 @@ class Part(NamedTuple):
     """What never changes about a worker's nodes, by place."""
 
     start: int  # its first node, which is its first place too
-    n: int  # in the whole graph
     order: Array  # the node at each place, and the place of each node, both counted from `start`
     rank: Array
     away: Array
@@ -32,17 +31,16 @@ class Part(NamedTuple):
 
 
 class Site(NamedTuple):
-    """A worker's rows, as they are used in one system."""
+    """A worker's rows. No other key holds the blocks, or Dask would count and spill them twice."""
 
     blocks: list[Block]
     part: Part
-    adjoint: bool
 
-    def each(self) -> Iterator[tuple[RowBlock, slice]]:
+    def each(self, adjoint: bool) -> Iterator[tuple[RowBlock, slice]]:
         backend, start = engine(), self.part.start
         for block in self.blocks:
-            own = slice(block.base - start, block.base - start + block.rows.n_nodes)
-            yield block.on(backend, self.part.n, self.adjoint), own
+            first = block.base - start
+            yield block.on(backend, adjoint), slice(first, first + block.offsets.size - 1)
 
 
 V = TypeVar("V", bound=tuple[Any, ...])
@@ -77,7 +75,7 @@ def arranged(values: Array, part: Part) -> Array:
 
 
 def started(resistance: Array, part: Part) -> State:
-    absorb, share = fold_loops(arranged(resistance, part), *here(part)[4:6])
+    absorb, share = fold_loops(arranged(resistance, part), *here(part)[3:5])
     return State(absorb, absorb, absorb, share, absorb, -1.0)  # the rest is for `reset`
 
 
@@ -120,29 +118,33 @@ def _joined(pieces: list[Array]) -> Array:
     return placed(engine(), np.concatenate(pieces))
 
 
-def certified(site: Site, state: State, pieces: list[Array], clip: bool) -> State:
+def certified(site: Site, state: State, pieces: list[Array], adjoint: bool, clip: bool) -> State:
     on_host = np.concatenate(pieces)
     state, sent = here(state), placed(engine(), on_host)
     xp = namespace(sent)
     x = xp.maximum(state.x, 0.0) if clip else state.x
     state = state._replace(x=x, r=xp.empty(x.size, np.float64))
-    for (block, own), kept in zip(site.each(), site.blocks, strict=True):
+    for (block, own), kept in zip(site.each(adjoint), site.blocks, strict=True):
         block.residual(_rows(state, own), sent)
         if xp is not np:
             from ..cuda.audit import check_block
 
-            check_block(kept.rows, _rows(state, own), on_host, site.adjoint)
+            check_block(kept.rows, _rows(state, own), on_host, adjoint)
     return state
 
 
-def survey(site: Site, state: State, threshold: float) -> Survey:
+def survey(site: Site, state: State, adjoint: bool, threshold: float) -> Survey:
     state, costs = here(state), here(site.part).costs
     return joined(
-        [block.survey(_rows(state, own), costs[own], threshold) for block, own in site.each()]
+        [
+            block.survey(_rows(state, own), costs[own], threshold)
+            for block, own in site.each(adjoint)
+        ]
     )
 
 
 class Sweeping(NamedTuple):
+    adjoint: bool
     work: Correction
     found: list[Any]  # each block's `Begun` or `Swept`
 
@@ -151,13 +153,15 @@ def found(sweeping: Sweeping) -> list[Any]:
     return sweeping.found
 
 
-def begin(site: Site, state: State, start: Start) -> Sweeping:
+def begin(site: Site, state: State, adjoint: bool, start: Start) -> Sweeping:
     state, part, real = here(state), here(site.part), np.float64 if start.precise else np.float32
     wanted, share, units, slot = (namespace(state.x).empty(state.x.size, real) for _ in range(4))
     slots = (slot,) * DEPTH
     work = Correction(wanted, share, units, part.sizes, part.costs, part.caps, slots, slots)
     return Sweeping(
-        work, [b.begin(_rows(state, own), _rows(work, own), start) for b, own in site.each()]
+        adjoint,
+        work,
+        [b.begin(_rows(state, own), _rows(work, own), start) for b, own in site.each(adjoint)],
     )
 
 
@@ -173,7 +177,7 @@ def mixed(site: Site, sweeping: Sweeping, step: Step) -> tuple[Correction, Array
         work._replace(changes=_renewed(work.changes, step.slot)),
         _renewed((work.wanted,), 0),
     )
-    for block, own in site.each():
+    for block, own in site.each(sweeping.adjoint):
         block.mix(_rows(work, own), step, sent[own])
     return work, sent
 
@@ -186,12 +190,14 @@ def sweep(site: Site, sweeping: Sweeping, pieces: list[Array], step: Step) -> Sw
     """Gauss-Seidel through this worker's blocks; other workers' nodes stay as the sweep began."""
     work, sent = mixed(site, sweeping, step)[0], _joined(pieces)
     work = work._replace(slots=_renewed(work.slots, step.slot))
-    return Sweeping(work, [block.sweep(_rows(work, own), step, sent) for block, own in site.each()])
+    blocks = site.each(sweeping.adjoint)
+    swept = [block.sweep(_rows(work, own), step, sent) for block, own in blocks]
+    return sweeping._replace(work=work, found=swept)
 
 
 def finished(site: Site, state: State, sweeping: Sweeping, mix: tuple[float, ...]) -> State:
     x, work = here(state).x.copy(), here(sweeping.work)
-    for block, own in site.each():
+    for block, own in site.each(sweeping.adjoint):
         block.finish(x[own], _rows(work, own), mix)
     return state._replace(x=x)
 

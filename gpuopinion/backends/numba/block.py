@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...graph.arcs import Arcs
 from ..common import SUMMARY, held, joined, padded, swept_of
 from ..protocol import FLUTTER, Begun, Correction, Start, State, Step, Survey, Swept
-from . import residual, sweep, team, tiles
-from .jit import Rows
+from . import residual, sweep, team
 from .sweep import Plan
-from .tiles import Order, Tiled
+from .tiles import Tiled
 
 EPSILON = {real: float(np.finfo(real).eps) for real in (np.float32, np.float64)}
 APART = 16  # numbers between the sums of two lanes, so that they share no cache line
@@ -25,14 +23,6 @@ class Tiling:
     def __init__(self, tiled: Tiled, base: int = 0) -> None:
         self.tiled, self.base, self.tasks = tiled, np.uint64(base), tiled.batches[-1]
         self.plan = functools.cache(partial(sweep.sweep_plan, tiled.batches))
-
-    @classmethod
-    def of_block(cls, rows: Arcs, batches: Array, base: int, n: int) -> "Tiling":
-        """From rows in order, without self-loops, whose heads are places among n."""
-        order = Order(
-            np.arange(rows.n_nodes, dtype=np.uint32), np.arange(n, dtype=np.uint32), batches
-        )
-        return cls(tiles.from_rows(Rows.of(rows), order, rows.degrees(), loops=False), base)
 
 
 class NumbaBlock:

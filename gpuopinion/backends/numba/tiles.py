@@ -8,11 +8,13 @@ one counting sort, with no transpose.
 A long row's terms are dealt over several sums, which keeps the adder busy and the rounding small.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, distinct
+from ...graph.arcs import Arcs
 from ..common import block_rounding
 from . import team
 from .jit import ONE, ZERO, Rows, given, helper, strict
@@ -46,6 +48,12 @@ class Tiled(NamedTuple):
     batches: list[int]  # the first task of each, and the end
     sums: int  # the most that a task has
     rounding: int  # in UNITs, of a row's total
+
+    def received(self) -> "Tiled":
+        """With each array as writeable as when it was made, so that no kernel compiles again."""
+        arcs, weights, *indices = self.tiles
+        filled = (np.require(array, requirements="W") for array in (arcs, weights))
+        return self._replace(tiles=Tiles(*filled, *map(given, indices)))
 
 
 class _Sort(NamedTuple):
@@ -136,6 +144,29 @@ def from_rows(rows: Rows, order: Order, lengths: Array, loops: bool = True) -> T
     arcs, weights, ends = _sorted(rows, sort, before[plan.tasks], count)
     cuts = np.append(np.arange(0, count, SPAN >> shift), count)
     return plan.finish(arcs, weights, ends[:, cuts[:-1]], ends[:, cuts[1:]], cuts[:-1] << shift)
+
+
+def of_block(rows: Arcs, batches: Array, n: int) -> Tiled:
+    """From rows in order, without self-loops, whose heads are places among n."""
+    order = Order(np.arange(rows.n_nodes, dtype=np.uint32), np.arange(n, dtype=np.uint32), batches)
+    return from_rows(Rows.of(rows), order, rows.degrees(), loops=False)
+
+
+def rows_of(tiles: Tiles, offsets: Array) -> Arcs:
+    """The rows that `of_block` was given, with each one's arcs in some order."""
+    tails, heads = np.empty((2, tiles.arcs.size), np.int32)
+    for task, (first, last) in enumerate(pairwise(tiles.tasks.tolist())):
+        long = slice(*tiles.long_tasks[task : task + 2].tolist())
+        long_rows, stops = (x[long].astype(np.int64) for x in (tiles.long_rows, tiles.long_stops))
+        extra = np.repeat(long_rows, np.diff(stops, prepend=last - first))
+        owners = first + np.append(np.arange(last - first), extra)  # the row behind each sum
+        for part, start, stop in zip(
+            tiles.parts, tiles.starts[task], tiles.stops[task], strict=True
+        ):
+            words = tiles.arcs[start:stop]
+            tails[start:stop], heads[start:stop] = owners[words & LOW], part + (words >> BITS)
+    order = np.argsort(tails, kind="stable")
+    return Arcs(offsets, heads[order], tiles.weights[order] if tiles.weights.size else None)
 
 
 def _running(counts: Array) -> Array:
