@@ -430,6 +430,9 @@ class Tuning(_Labelled, _Tabular):
         ]
         lines = [f"... {len(self):,} nodes"] * (len(rows) < len(self))
         lines.append(f"Overall opinion: {self.opinion_before} before, {self.opinion_after} after.")
+        if self.gains is not None:  # on a large graph, it may be lost in the digits above
+            total = float(self.gains.sum())
+            lines.append(f"Total gain: about {total:{'.3g' if total < 995 else ',.0f'}}.")
         doubt = f"Not certified: the best gains at most {_above(self.regret)} more."
         return (
             ["node", "resistance"],

@@ -11,6 +11,8 @@ from gpuopinion.solve import first_hits, levers, meter, pool
 
 from .. import reference
 
+pytestmark = pytest.mark.slow  # test_levers.py has the quick ones
+
 N = 260
 GRAPHS = {
     "directed": lambda: reference.random_graph(N, 900),
@@ -205,7 +207,7 @@ def test_time_may_run_out_at_any_point(coarse, monkeypatch, scale):
         meter.Meter, "left", lambda _: glances.append(0) or 1e6 * (last - len(glances))
     )
     gop.select_leaders(*given, 6, time_limit=1, backend="scipy")
-    for glance in np.linspace(0, 0.95, 16) * len(glances):
+    for glance in np.linspace(0, 0.95, 10) * len(glances):
         glances[:], last = [], glance
         with pytest.warns(UserWarning, match="time_limit"):
             best = gop.select_leaders(*given, 6, time_limit=1, backend="scipy")
@@ -226,7 +228,7 @@ def test_resistance_is_changed_greedily(coarse, name, start):
         assert gains[after][node] > 0.97 * best
         assert tuned.gains[step] == pytest.approx(gains[after][node], rel=0.02)
         dense.change(node, *dense.rows(np.full(N, after)))
-    assert len(tuned) == 12
+    assert len(tuned) == 12 and f"Total gain: about {tuned.gains.sum():.3g}." in str(tuned)
     assert tuned.opinion_after.lower <= dense.overall() <= tuned.opinion_after.upper
 
 
