@@ -162,11 +162,12 @@ class _Search:
         """Tries the likeliest in turn, until none that is left could do better."""
         now, prospects, best, score = self.now, self.prospects, None, (-math.inf, 0)
         queue = prospects.likeliest(self.tries)
-        for node in queue[np.lexsort((queue, -rounded(prospects.hopes[queue])))].tolist():
-            nodes = np.array([node])
-            hope = prospects.hopes[nodes] * (1 - self.loose) - now.doubts(self.rows, nodes) / 2
-            if best and ((rounded(hope.clip(min=0))[0], -node) < score or self.meter.late()):
+        queue = queue[np.lexsort((queue, -rounded(prospects.hopes[queue])))]
+        hopes = prospects.hopes[queue] * (1 - self.loose) - now.doubts(self.rows, queue) / 2
+        for node, hope in zip(queue.tolist(), rounded(hopes.clip(min=0)).tolist(), strict=True):
+            if best and ((hope, -node) < score or self.meter.late()):
                 continue
+            nodes = np.array([node])
             after = now.changed(nodes, self.rows, prospects.hopes[nodes])
             gain, self.tries = now.gain_to(after, nodes), self.tries - 1
             if self.diminishing:
