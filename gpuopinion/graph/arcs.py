@@ -50,6 +50,10 @@ class Arcs:
     def n_arcs(self) -> int:
         return int(self.heads.size)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values() if array is not None)
+
     def degrees(self) -> Array:
         return self.offsets[1:] - self.offsets[:-1]
 

@@ -70,10 +70,8 @@ class Standing:
         away, loop = host.weights_out(store, scaled=True)
         if nodes is not EVERYBODY:
             return fold_loops(resistance[nodes], away[nodes], loop[nodes])[0]
-        absorb, odd = (
-            resistance.copy(),
-            store.keep("odd", lambda: np.flatnonzero((loop > 0) | (away == 0))),
-        )
+        odd = store.keep("looped or sinks", lambda: np.flatnonzero((loop > 0) | (away == 0)))
+        absorb = resistance.copy()
         absorb[odd] = self.folded(resistance, odd)
         return absorb
 

@@ -14,9 +14,7 @@ from .strategy import Task, progressed, shrinkage
 LEFTOVER, LEAST_RESISTANCE = 0.1, 0.04
 SPARSE = 3  # pushes take on this many times as much, rather than start sweeps again
 FEW = 1 / 80  # a residual on less of the graph than this looks nothing like the guess
-FLOOD = (
-    200  # pushes get this much less if the first residual, spread evenly, would unsettle every node
-)
+FLOOD = 200  # pushes get this much less if the first residual, spread evenly, unsettles every node
 LEAST_PUSHES = 50_000  # arc updates that cost less than a sweep does in Python
 CAUTION, MISJUDGED = 4, 3  # sweeps that stop too soon aim this much lower, up to so many times
 FACTORISING = 5.0  # seconds that a rescue may take, and cannot be stopped in

@@ -124,6 +124,15 @@ def test_on_every_backend_at_coarse_bounds(backend, monkeypatch):
     assert inside(hurried.opinion_after, led(adjacency, *given, hurried, 1, None).sum())
 
 
+def test_inputs_on_the_device(cupy):
+    graph, given = reference.random_graph(20, 60), reference.random_values(20)
+    audience, limits = np.linspace(0, 1, 20), {"low": 0.05, "high": 0.95}
+    for lever, options in (gop.select_leaders, {"weight": 2}), (gop.tune_resistance, limits):
+        wanted = lever(graph, *given, 2, audience=audience, goal="min", **options)
+        options = options | {"audience": cupy.asarray(audience), "goal": "min", "backend": "cuda"}
+        assert list(lever(graph, *map(cupy.asarray, given), 2, **options)) == list(wanted)
+
+
 def test_a_follower_can_lead():
     best = gop.select_leaders(reference.regular("path", 4), 0.0, [0.5, 0, 0, 0.5], 1)
     gains = [

@@ -42,8 +42,8 @@ class Block:
         return vars(self) | {"_prepared": {}}
 
     def __sizeof__(self) -> int:
-        arrays = vars(self._held).values() if isinstance(self._held, Arcs) else self._held.tiles
-        return sum(array.nbytes for array in arrays if array is not None)
+        held = self._held
+        return held.nbytes if isinstance(held, Arcs) else sum(each.nbytes for each in held.tiles)
 
     def _tiled(self, rows: Arcs) -> Any:
         from ..numba.tiles import of_block

@@ -44,7 +44,7 @@ class Raw:
     notes: tuple[str, ...]
 
     def __sizeof__(self) -> int:
-        return sum(array.nbytes for array in vars(self.rows).values() if array is not None)
+        return self.rows.nbytes
 
 
 class Rows:
