@@ -226,6 +226,12 @@ def test_what_is_unsupported_says_so(client):
             call()
 
 
+def test_a_frame_with_no_rows_is_an_empty_graph(client):
+    empty = gop.Graph(dd.from_pandas(edge_table().iloc[:0], npartitions=1), directed=True)
+    assert empty.n_nodes == len(gop.select(empty, 0.5, 0.5, 0)) == 0
+    assert len(gop.equilibrium(empty, 0.5, "classic")) == 0
+
+
 def test_no_cluster():
     with pytest.raises(gop.BackendUnavailable, match="client="):
         gop.select([[0]], 0.5, 0.5, 1, backend="dask")

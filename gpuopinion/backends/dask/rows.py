@@ -94,7 +94,8 @@ class Rows:
             caps = [submit(worker, _caps, raw[b], orders[b], *span) for b in group]
             self.parts.append(submit(worker, _part, own, [orders[b] for b in group], caps, whole))
             self.sites.append(submit(worker, Site, own, self.parts[-1]))
-        del raw, orders, rank, sums, whole, caps, own
+            del own, caps
+        del raw, orders, rank, sums, whole
         found: list[Tally] = cluster.gather(tallies)
         cluster.gather(cluster.each(self.workers, len, self.sites))  # so that errors show now
         for note in [note for tally in found for note in tally.notes][:1]:
