@@ -248,7 +248,7 @@ def main() -> None:
         graphs.generate(graphs.shrunk(graphs.PAPER["DBLP"], 100)), 0.5, 0.5, K, backend=args.backend
     )
     if args.data:
-        named = graphs.real(args.data)
+        named = {name: graphs.read_real(args.data, name) for name in graphs.REAL}
     else:
         named = {
             name: graphs.load(graphs.shrunk(graphs.PAPER[name], args.shrink))

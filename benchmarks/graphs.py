@@ -142,10 +142,9 @@ def _streamed(size: Size, model: _Blocks) -> Arcs:
     return Arcs(offsets, heads, None)
 
 
-def real(folder: Path) -> dict[str, gop.Graph]:
-    return {
-        name: gop.read_graph(folder / file, directed) for name, (file, directed) in REAL.items()
-    }
+def read_real(folder: Path, name: str) -> gop.Graph:
+    file, directed = REAL[name]
+    return gop.read_graph(folder / file, directed)
 
 
 def _graph(arcs: Arcs, directed: bool) -> gop.Graph:

@@ -94,7 +94,7 @@ def main() -> None:
     heading(f"{args.k} leaders", "graph", "resistance", *columns, "tuning, in equilibria")
     for name in args.graphs:
         if name in graphs.REAL:
-            graph = gop.read_graph(args.data / graphs.REAL[name][0], graphs.REAL[name][1])
+            graph = graphs.read_real(args.data, name)
         else:
             graph = graphs.load(graphs.PAPER[name])
         for distribution in args.resistance:

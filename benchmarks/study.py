@@ -44,7 +44,7 @@ def main() -> None:
         "NDlib / step",
     )
     for name in args.graphs:
-        graph = gop.read_graph(args.data / graphs.REAL[name][0], graphs.REAL[name][1])
+        graph = graphs.read_real(args.data, name)
         given, on = (graph, *problem(graph.n_nodes, "uniform")), {"backend": "numba"}
         jobs = {
             "equilibrium": partial(gop.equilibrium, *given, **on),

@@ -133,11 +133,7 @@ def trajectory(steps: Iterable[NodeValues], ax: Any = None, *, nodes: NodeSet = 
     ax.plot(times, columns[4], color="black", label="mean")
     lines = [ax.plot(times, column, linewidth=1)[0] for column in columns[5:]]
     handles, names = ax.get_legend_handles_labels()
-    legend = ax.legend(
-        handles + lines, names + [f" {printable(x)[:24]}" for x in labels], frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    _legend(ax, handles + lines, names + [f" {printable(x)[:24]}" for x in labels])
     ax.locator_params(axis="x", integer=True)
     ax.set_ylim(0, 1)
     return ax
@@ -166,10 +162,13 @@ def levers(results: Mapping[str, Selection | Tuning], ax: Any = None) -> Any:
             lines.append(ax.axhline(level, color=BEFORE, linestyle="--"))
         else:
             lines += ax.plot(np.append(0, np.cumsum(result.gains)), marker=".")
-    for text in ax.legend(
-        lines, [f" {printable(name)}" for name in results], frameon=False
-    ).get_texts():
-        text.set_parse_math(False)
+    _legend(ax, lines, [f" {printable(name)}" for name in results])
     ax.locator_params(axis="x", integer=True)
     ax.set_ylim(bottom=0)
     return ax
+
+
+def _legend(ax: Any, handles: list[Any], names: list[str]) -> None:
+    """Names stay text, whatever dollar signs they hold."""
+    for text in ax.legend(handles, names, frameon=False).get_texts():
+        text.set_parse_math(False)

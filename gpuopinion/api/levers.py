@@ -114,8 +114,8 @@ def select_leaders(
             certified=certified,
             regret=regret,
             tied=model.graph.labels.take(steps.nodes[:0]),
-            opinion_before=problem.as_given(start.overall(), start.total),
-            opinion_after=problem.as_given(start.overall().plus(steps.total, 1), start.total),
+            opinion_before=problem.as_given(start.overall, start.total),
+            opinion_after=problem.as_given(start.overall.plus(steps.total, 1), start.total),
             goal=problem.goal,
             confidence=None,
             cost=None,
@@ -160,14 +160,14 @@ def tune_resistance(
         if count is None:
             start = problem.standing(policy.FIRST)
             tuned, last, certified, regret = _tune_all(problem, start, limits)
-            nodes, after = np.flatnonzero(tuned != now), last.overall()
+            nodes, after = np.flatnonzero(tuned != now), last.overall
         else:
             start = problem.standing()
             steps = greedy(start, problem.allowed, count, limits.best_for, diminishing=False)
             ceiling = policy.ceiling_for(start, limits, count, problem.tie_rtol)
             certified, regret = problem.verdict(steps, ceiling, start.total)
             tuned, nodes, gains = steps.rows.resistance.copy(), steps.nodes, steps.gains.values
-            after = start.overall().plus(steps.total, 1)
+            after = start.overall.plus(steps.total, 1)
         return Tuning(
             nodes=model.graph.labels.take(nodes),
             resistance=tuned,
@@ -176,7 +176,7 @@ def tune_resistance(
             gains=gains,
             certified=certified,
             regret=regret,
-            opinion_before=problem.as_given(start.overall(), start.total),
+            opinion_before=problem.as_given(start.overall, start.total),
             opinion_after=problem.as_given(after, start.total),
             goal=problem.goal,
             stats=stats_of(model.meter, "policy" if count is None else GREEDY),

@@ -5,6 +5,7 @@ is solved once, at its end, which bounds each step's gain. A run whose bounds co
 dropped for a shorter one. A step on its own takes a solve for each node that it tries.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -12,7 +13,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..progress import silent
 from ..solve.bounds import TINY, Bounds
 from ..solve.levers import PAD, Rows, Standing
 from ..solve.pool import Pool
@@ -71,19 +71,22 @@ def tolerance_for(size: int) -> float:
 def greedy(start: Standing, allowed: Array, k: int, offer: Offer, diminishing: bool) -> Steps:
     """If gains are `diminishing`, k are always chosen. Else it ends once none is sure to gain."""
     meter = start.model.meter
-    report, meter.report = meter.report, silent
-    try:
+    with meter.in_steps() as report:
         search = _Search(start, Prospects(allowed, k, diminishing), offer)
         while len(search.nodes) < k and not meter.late() and search.advance():
             report(len(search.nodes) / (k + 1))
-    finally:
-        meter.report = report
     return search.finish()
 
 
 class _Search:
     def __init__(self, start: Standing, prospects: Prospects, offer: Offer) -> None:
-        self.prospects, self.offer, self.diminishing = prospects, offer, prospects.diminishing
+        @functools.lru_cache(1)  # a run may ask before it is taken
+        def offered(now: Standing) -> tuple[Rows, Array]:
+            """The rows, and what each would gain at most."""
+            rows = offer(now)
+            return rows, now.ceilings(rows)
+
+        self.prospects, self.offered, self.diminishing = prospects, offered, prospects.diminishing
         self.meter, self.loose = start.model.meter, LOOSE * start.tolerance
         self.planner, self.pace = Planner(prospects, self.loose), _Pace(prospects.k)
         self.nodes, self.gains, self.total = list[int](), list[Bounds](), Bounds(0.0, 0.0, 0.0)
@@ -92,8 +95,8 @@ class _Search:
         self._stand(start)
 
     def _stand(self, now: Standing) -> None:
-        self.now, self.rows = now, self.offer(now)
-        self.prospects.renew(now.ceilings(self.rows))
+        self.now, (self.rows, ceilings) = now, self.offered(now)
+        self.prospects.renew(ceilings)
 
     def advance(self) -> bool:
         """Take some steps, or learn that they were too many. False if there are none to take."""
@@ -147,8 +150,8 @@ class _Search:
 
     def _unforeseen(self, pool: Pool, after: Standing) -> float:
         """What one may have come to gain who is outside the pool, or would now take another row."""
-        rows, members = self.offer(after), pool.nodes
-        hopes = self.prospects.hopes_from(after.ceilings(rows))
+        (rows, ceilings), members = self.offered(after), pool.nodes
+        hopes = self.prospects.hopes_from(ceilings)
         hopes[members[rows.resistance[members] == self.rows.resistance[members]]] = 0
         return float(hopes.max()) * (1 - self.loose)
 
@@ -173,9 +176,8 @@ class _Search:
             if self.diminishing:
                 gain = gain.clipped(0.0, prospects.upper[node])
             prospects.see(nodes, np.array([gain.upper]))
-            if (
-                found := (float(rounded(gain.values * (gain.values > PAD * now.total))), -node)
-            ) > score:
+            found = float(rounded(gain.values * (gain.values > PAD * now.total))), -node
+            if found > score:
                 best, score = _Run(nodes, after, Bounds(*map(np.atleast_1d, gain)), gain), found
         assert best is not None
         if self.diminishing:

@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Array
 from ..solve.levers import Rows, Standing
 from ..solve.pool import Outlook, Pool
-from .prospects import OUT, Prospects
+from .objective import OUT_OF_REACH
+from .prospects import Prospects
 from .ranking import rounded
 
 # A pool has a member for each step to come, and some to spare. It takes in those who are NEAR them,
@@ -76,7 +77,7 @@ class Planner:
         free, diminishing, likely = hopes >= 0, self.prospects.diminishing, list[float]()
         while len(likely) < length and free.any():
             gains = np.minimum(outlook.gains(), hopes) if diminishing else outlook.gains()
-            sure = np.where(free, (gains - outlook.doubts).clip(min=0), OUT)
+            sure = np.where(free, (gains - outlook.doubts).clip(min=0), OUT_OF_REACH)
             place = int(rounded(sure).argmax())
             if gains[free].max() < rival or not (
                 diminishing or sure[place] > outlook.doubts[place]

@@ -5,13 +5,13 @@ of its visits times its lifts, and its visits times absorb add up to the audienc
 lift, over the absorb that makes it, bounds the regret: that is the Bellman residual.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..solve.levers import PAD, Rows, Standing
+from .ranking import sum_of_largest
 
 FIRST, TIGHTER, LEAST = 1e-5, 1e-3, 1e-14  # tolerances: it is cut only when no node is sure to gain
 MOST_ROUNDS = 200  # each gains, so there is an end; a handful is usual
@@ -74,12 +74,12 @@ def ceiling_for(start: Standing, limits: Limits, k: int, tie_rtol: float) -> flo
     resistance, opinions = start.rows
     wide = Limits(np.minimum(limits.low, resistance), np.maximum(limits.high, resistance))
     most, least = np.ones(opinions.size), np.zeros(opinions.size)
-    whole = start.total * (1 + PAD) - start.overall().lower
+    whole = start.total * (1 + PAD) - start.overall.lower
     if start.model.least > 0 and not start.model.meter.late():
         best, regret = best_policy(start, wide, tie_rtol)
         flipped = start.successor(Rows(resistance, 1 - opinions), start.tolerance, 1 - start.z)
         worst, loss = best_policy(flipped, wide, tie_rtol)
-        whole = min(whole, best.overall().upper + regret - start.overall().lower)
+        whole = min(whole, best.overall.upper + regret - start.overall.lower)
         # The residual bounds each node's shortfall, as it does their mean.
         most = best.heard[0] + best.heard[1] + regret / start.total
         least = 1 - worst.heard[0] - worst.heard[1] - loss / start.total
@@ -89,4 +89,4 @@ def ceiling_for(start: Standing, limits: Limits, k: int, tie_rtol: float) -> flo
     lift = np.maximum.reduce(lifts)
     lift = np.where(lift > 0, lift + 4 * PAD, 0.0)
     gains = np.minimum(start.visits.upper, 1e300) * lift
-    return float(min(whole, math.fsum(np.sort(gains)[gains.size - k :].tolist())) * (1 + PAD))
+    return float(min(whole, sum_of_largest(gains, k)) * (1 + PAD))

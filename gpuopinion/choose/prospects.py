@@ -6,9 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..solve.levers import PAD
-from .ranking import top
-
-OUT = -1.0  # stands for the gain of a node that cannot be chosen
+from .objective import OUT_OF_REACH
+from .ranking import sum_of_largest, top
 
 
 class Prospects:
@@ -16,7 +15,7 @@ class Prospects:
 
     def __init__(self, allowed: Array, k: int, diminishing: bool) -> None:
         self.k, self.diminishing = k, diminishing
-        self.upper = self.hopes = np.where(allowed, np.inf, OUT)
+        self.upper = self.hopes = np.where(allowed, np.inf, OUT_OF_REACH)
         self.ceiling = math.inf if k else 0.0  # if gains diminish: no k nodes gain more
         self._seen, self._discounts = np.zeros(allowed.size, np.bool_), np.ones(allowed.size)
 
@@ -25,12 +24,12 @@ class Prospects:
         if self.diminishing:
             self.upper = np.minimum(upper, self.upper)
         else:
-            self.upper = np.where(self.upper < 0, OUT, upper)
+            self.upper = np.where(self.upper < 0, OUT_OF_REACH, upper)
         self.hopes = self.upper * self._discounts
 
     def hopes_from(self, upper: Array) -> Array:
         """What they would be after `renew`, where gains do not diminish."""
-        return np.where(self.upper < 0, OUT, upper * self._discounts)
+        return np.where(self.upper < 0, OUT_OF_REACH, upper * self._discounts)
 
     def see(self, nodes: Array, gains: Array) -> None:
         """With closer figures for some. Unless gains diminish, a node keeps only their ratio."""
@@ -49,7 +48,7 @@ class Prospects:
         self.hopes[nodes] *= factor
 
     def remove(self, nodes: Array) -> None:
-        self.upper[nodes], self.hopes[nodes], self._discounts[nodes] = OUT, OUT, 1
+        self.upper[nodes], self.hopes[nodes], self._discounts[nodes] = OUT_OF_REACH, OUT_OF_REACH, 1
 
     def likeliest(self, count: int) -> Array:
         """At most so many, best first."""
@@ -59,7 +58,7 @@ class Prospects:
     def outsider(self, members: Array) -> int | None:
         """The likeliest of all the others."""
         hopes = self.hopes.copy()
-        hopes[members] = OUT
+        hopes[members] = OUT_OF_REACH
         node = int(hopes.argmax())
         return node if hopes[node] >= 0 else None
 
@@ -70,14 +69,13 @@ class Prospects:
     def follow(self, members: Array, places: Array, ceilings: Array, gained: Array) -> None:
         """Through a run of steps at these places among `members`. The rest is for each prefix."""
         inside = self.upper[members]
-        self.upper[members] = OUT
+        self.upper[members] = OUT_OF_REACH
         outside = self.upper[top(self.upper, self.k)]
         for step, (row, before) in enumerate(zip(ceilings, gained, strict=True)):
             inside = np.minimum(inside, row)
-            inside[places[:step]] = OUT
+            inside[places[:step]] = OUT_OF_REACH
             self._bound(before, np.concatenate([inside, outside]))
         self.upper[members] = inside
 
     def _bound(self, gained: float, upper: Array) -> None:
-        largest = np.partition(upper, -self.k)[-self.k :].clip(min=0)
-        self.ceiling = min(self.ceiling, (gained + math.fsum(largest.tolist())) * (1 + PAD))
+        self.ceiling = min(self.ceiling, (gained + sum_of_largest(upper, self.k)) * (1 + PAD))

@@ -82,6 +82,11 @@ def top(scores: Array, k: int) -> Array:
     return near[np.argsort(-scores[near], kind="stable")[:k]]
 
 
+def sum_of_largest(gains: Array, k: int) -> float:
+    """Right to one rounding. A negative gain counts as 0."""
+    return math.fsum(np.partition(gains, -k)[gains.size - k :].clip(min=0).tolist())
+
+
 def rounded(scores: Array) -> Array:
     """To ten digits, so that scores equal but for rounding go to the earlier node."""
     fraction, exponent = np.frexp(scores)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..graph.per_node import Opinions
-from ..progress import silent
 from ..solve.model import Model
 from ..solve.options import make_method
 from .constraint import Constraint
@@ -46,22 +45,23 @@ def count_choices(
     """How often each node was chosen; in how many draws; and how many of those were unproved."""
     method, meter, (opinions, resistance) = make_method("mis", {}), model.meter, ranges
     counts, doubted, drawn = np.zeros(model.graph.n_nodes), 0, model
-    report, meter.report, rng = meter.report, silent, np.random.Generator(np.random.SFC64(seed))
-    model.centrality(method).approximate(EPSILON)  # from which each draw's solve starts
-    for done in range(draws):
-        if opinions.varies:
-            objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))
-        if resistance.varies:
-            drawn = model.successor(model.graph, resistance.draw(rng))
-        objective = replace(objective, followers=drawn.followers())
-        best = limit.solve(drawn.centrality(method, audience), objective, EPSILON, meter.effort)
-        if meter.late() and not best.certified:
-            return counts, done, doubted
-        counts[best.nodes] += 1
-        doubted += not best.certified
-        report((done + 1) / draws)
-        if meter.expired:
-            break
+    rng = np.random.Generator(np.random.SFC64(seed))
+    with meter.in_steps() as report:
+        model.centrality(method).approximate(EPSILON)  # from which each draw's solve starts
+        for done in range(draws):
+            if opinions.varies:
+                objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))
+            if resistance.varies:
+                drawn = model.successor(model.graph, resistance.draw(rng))
+            objective = replace(objective, followers=drawn.followers())
+            best = limit.solve(drawn.centrality(method, audience), objective, EPSILON, meter.effort)
+            if meter.late() and not best.certified:
+                return counts, done, doubted
+            counts[best.nodes] += 1
+            doubted += not best.certified
+            report((done + 1) / draws)
+            if meter.expired:
+                break
     return counts, done + 1, doubted
 
 

@@ -43,8 +43,10 @@ def _spelled(values: list[Any]) -> list[str]:
 
 def _mention_names(edges: EdgeList) -> None:
     names = edges.attributes.get(edges.names or "", [None])
-    complete = None not in names and len(set(_spelled(names))) == edges.labels.n
-    if complete and _spelled(names) != _spelled(edges.labels.array.tolist()):
+    if None in names:
+        return
+    spelled = _spelled(names)
+    if len(set(spelled)) == edges.labels.n and spelled != _spelled(edges.labels.array.tolist()):
         warn(
             f"{edges.origin}: nodes go by their ids, such as {edges.labels.name(0)}, and also "
             f"have names, such as {show(names[0])}; pass label={edges.names!r} or label='id'"

@@ -10,7 +10,7 @@ from .levers import PAD
 from .model import Model
 
 # The pushes from a node get so many rows of the mean length for each of its visits, within limits:
-# arc updates, and a share of the graph. Twice or half as many were slower on the real graphs.
+# arc updates, and a share of the graph.
 ROWS, LEAST_BUDGET, SHARE = 50, 10_000, 1 / 2
 FIRST, FINER, FINEST = 1 / 16, 4, 1e-14  # thresholds
 CALLS = 24
@@ -24,8 +24,9 @@ def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
     """
     store, hits = model.graph.store, np.zeros((nodes.size, nodes.size))
     rows, away = store.scaled().take_rows(nodes), host.weights_out(store, scaled=True)[0][nodes]
-    onward = rows.heads != nodes[rows.tails()]
-    tails, heads = rows.tails()[onward], rows.heads[onward].astype(np.intp)
+    tails = rows.tails()
+    onward = rows.heads != nodes[tails]
+    tails, heads = tails[onward], rows.heads[onward].astype(np.intp)
     chances = (1.0 if rows.weights is None else rows.weights[onward]) / away[tails]
     if nodes.size == store.n_nodes or not heads.size:  # no walk takes a second step
         hits[tails, heads] = chances * (1 - PAD)

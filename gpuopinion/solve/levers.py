@@ -101,6 +101,7 @@ class Standing:
     def total(self) -> float:
         return float(self.z.size if self.audience is None else self.audience.sum())
 
+    @cached_property
     def overall(self) -> Bounds:
         value = float(self.z.sum() if self.audience is None else (self.z * self.audience).sum())
         slack = self.total * (self.error + (self.z.size + 8) * UNIT)
@@ -157,7 +158,7 @@ class Standing:
         value, lower, upper = (math.fsum(t.tolist()) for t in (-x.values * drop, least, most))
         lower, upper = lower - PAD * np.abs(least).sum(), upper + PAD * np.abs(most).sum()
         # The plain difference is the better only where walks are very long.
-        plain = after.overall().plus(self.overall(), -1)
+        plain = after.overall.plus(self.overall, -1)
         value = plain.values if plain.upper - plain.lower < upper - lower else value
         return Bounds(value, lower, upper).clipped(plain.lower, plain.upper)
 

@@ -45,3 +45,12 @@ class Meter:
                 yield
         finally:
             self.report = silent
+
+    @contextmanager
+    def in_steps(self) -> Iterator[Report]:
+        """Gives the bar to work that is made of many solves, which then report to nobody."""
+        report, self.report = self.report, silent
+        try:
+            yield report
+        finally:
+            self.report = report

@@ -75,7 +75,8 @@ def arranged(values: Array, part: Part) -> Array:
 
 
 def started(resistance: Array, part: Part) -> State:
-    absorb, share = fold_loops(arranged(resistance, part), *here(part)[3:5])
+    part = here(part)
+    absorb, share = fold_loops(arranged(resistance, part), part.away, part.loop)
     return State(absorb, absorb, absorb, share, absorb, -1.0)  # the rest is for `reset`
 
 
@@ -112,10 +113,6 @@ def sending(state: State, adjoint: bool, clip: bool) -> Array:
     x = namespace(state.x).maximum(state.x, 0.0) if clip else state.x
     with np.errstate(all="ignore"):
         return to_host(x if adjoint else state.share * x)
-
-
-def _joined(pieces: list[Array]) -> Array:
-    return placed(engine(), np.concatenate(pieces))
 
 
 def certified(site: Site, state: State, pieces: list[Array], adjoint: bool, clip: bool) -> State:
@@ -173,10 +170,8 @@ def _renewed(vectors: tuple[Array, ...], slot: int) -> tuple[Array, ...]:
 def mixed(site: Site, sweeping: Sweeping, step: Step) -> tuple[Correction, Array]:
     """The correction, ready to sweep; and what its rows send."""
     work = here(sweeping.work)
-    work, (sent,) = (
-        work._replace(changes=_renewed(work.changes, step.slot)),
-        _renewed((work.wanted,), 0),
-    )
+    work = work._replace(changes=_renewed(work.changes, step.slot))
+    sent = namespace(work.wanted).empty(work.wanted.size, work.wanted.dtype)
     for block, own in site.each(sweeping.adjoint):
         block.mix(_rows(work, own), step, sent[own])
     return work, sent
@@ -188,7 +183,7 @@ def sending_mixed(site: Site, sweeping: Sweeping, step: Step) -> Array:
 
 def sweep(site: Site, sweeping: Sweeping, pieces: list[Array], step: Step) -> Sweeping:
     """Gauss-Seidel through this worker's blocks; other workers' nodes stay as the sweep began."""
-    work, sent = mixed(site, sweeping, step)[0], _joined(pieces)
+    work, sent = mixed(site, sweeping, step)[0], placed(engine(), np.concatenate(pieces))
     work = work._replace(slots=_renewed(work.slots, step.slot))
     blocks = site.each(sweeping.adjoint)
     swept = [block.sweep(_rows(work, own), step, sent) for block, own in blocks]
