@@ -124,6 +124,41 @@ def test_on_every_backend_at_coarse_bounds(backend, monkeypatch):
     assert inside(hurried.opinion_after, led(adjacency, *given, hurried, 1, None).sum())
 
 
+@pytest.mark.parametrize("k", [None, 2])
+def test_limits_for_each_node_and_candidates(k):
+    graph, (opinions, resistance) = (
+        reference.random_graph(7, 25, skew=1),
+        reference.random_values(7),
+    )
+    low, high, among = resistance / 3, (1 + resistance) / 2, [0, 2, 3, 5]
+    ends = [(own, low[v], high[v]) if v in among else (own,) for v, own in enumerate(resistance)]
+
+    def value(alpha):
+        return reference.centrality(graph, np.array(alpha)) @ opinions
+
+    most = max(value(each) for each in product(*ends) if (each != resistance).sum() <= (k or 7))
+    options = {"low": low, "high": high, "candidates": among}
+    tuned = gop.tune_resistance(graph, opinions, resistance, k, **options)
+    assert all(alpha in end for alpha, end in zip(tuned.resistance, ends, strict=True))
+    assert len(tuned) and most - value(tuned.resistance) <= tuned.regret + CLOSE
+    assert tuned.certified or k
+    with pytest.warns(UserWarning, match="time_limit=0"):
+        hurried = gop.tune_resistance(graph, opinions, resistance, k, **options, time_limit=0)
+    assert most - value(hurried.resistance) <= hurried.regret + CLOSE
+    assert inside(hurried.opinion_after, value(hurried.resistance))
+    assert set(gop.select_leaders(graph, opinions, resistance, 3, candidates=among)) < set(among)
+
+
+def test_the_bar_counts_steps_and_not_solves(monkeypatch):
+    shown = []
+    monkeypatch.setattr("gpuopinion.progress._move", lambda _, done: shown.append(done))
+    gop.select_leaders(
+        reference.random_graph(200, 700), *reference.random_values(200), 3, progress=True
+    )
+    # The first solve has the bar to itself; those of the steps would show between these.
+    assert shown[-3:] == [1 / 4, 2 / 4, 3 / 4]
+
+
 def test_inputs_on_the_device(cupy):
     graph, given = reference.random_graph(20, 60), reference.random_values(20)
     audience, limits = np.linspace(0, 1, 20), {"low": 0.05, "high": 0.95}
