@@ -1,6 +1,8 @@
 """What a release promises. Run in a checkout of that release, this records it in the folder given.
 
 python surface.py FOLDER
+
+Release e8059d2 has only what `samples` makes before the selector.
 """
 
 import argparse
@@ -66,13 +68,31 @@ def samples():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "values.csv").write_text("node,opinion\n10,0.5\n30,0.25\n")
         values = gop.read_values(Path(folder, "values.csv"), default=0.75)
+    problem, limits = (graphs["named"], "lean", 0.5), {"low": 0.1, "high": 0.9}
+    selector = gop.Selector(graphs["named"], "classic")
+    selector.update(add_edges=[("cy", "di")])
     return graphs | {
         "values": values,
         "selection": gop.select(graphs["numbered"], values, 0.5, 2, method="exact"),
         "budget": gop.select(graphs["named"], "lean", 0.5, costs=2, budget=3, method="exact"),
         "node values": gop.equilibrium(graphs["named"], "lean", 0.5),
         "verification": gop.verify(graphs["numbered"], values, 0.5, [30]),
+        "selector": selector,
+        "audience": gop.select(*problem, 1, audience=["bo"], target=0.9, method="exact"),
+        "leaders": gop.select_leaders(*problem, 1),
+        "measures": gop.measures(*problem),
+        "tuning": gop.tune_resistance(*problem, **limits),
+        "greedy tuning": gop.tune_resistance(*problem, 1, goal="min", **limits),
+        "interval": gop.measures(*problem).polarization,
     }
+
+
+WRITTEN = {
+    "selection": "budget",
+    "values": "node values",
+    "measures": "measures",
+    "tuning": "greedy tuning",
+}
 
 
 if __name__ == "__main__":
@@ -85,7 +105,8 @@ if __name__ == "__main__":
         for part, table in surface.items()
     ]
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    for protocol in 2, 5:
+    for protocol in 0, 2, 5:
         (folder / f"stored-{protocol}.pickle").write_bytes(pickle.dumps(stored, protocol))
-    stored["budget"].to_json(folder / "selection.json")
-    stored["budget"].to_csv(folder / "selection.csv")
+    for file, name in WRITTEN.items():
+        stored[name].to_json(folder / f"{file}.json")
+        stored[name].to_csv(folder / f"{file}.csv")

@@ -15,59 +15,74 @@ import gpuopinion as gop
 from .. import reference
 from . import surface
 
-RELEASE = Path(__file__).parent / "e8059d2"
-PROMISED = json.loads((RELEASE / "surface.json").read_text())
-# That release took these through **options, and documented them in `select`.
+HERE = Path(__file__).parent
+RELEASES = "e8059d2", "a3c136e"
+PROMISED = {name: json.loads((HERE / name / "surface.json").read_text()) for name in RELEASES}
+PICKLES = sorted(HERE.glob("*/*.pickle"))
+# The first release took these through **options, and documented them in `select`.
 METHOD = {"epsilon", "accelerate", "walks", "samples", "seed", "confidence"}
 CAMPAIGN = {"candidates", "exclude", "audience", "target", "costs", "budget", "reach"}
 CAMPAIGN |= {"ranked", "tie_rtol", "progress"}
 
 
-@pytest.mark.parametrize("name", PROMISED["names"])
-def test_names_and_parameters(name):
-    then, now = PROMISED["names"][name], dict(surface.members("gop", gop))[name]
+def short(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(each, name) for each in RELEASES for name in PROMISED[each]["names"]]
+)
+def test_names_and_parameters(release, name):
+    then, now = PROMISED[release]["names"][name], dict(surface.members("gop", gop))[name]
     assert (then is None) == (now is None)
     placed = [p for p in then or [] if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert [p[:2] for p in (now or [])[: len(placed)]] == [p[:2] for p in placed]
     by_name = {p[0]: p for p in now or []}
     for parameter, kind, default in then or []:
-        if kind == "VAR_KEYWORD":
+        if kind == "VAR_KEYWORD" and release == "e8059d2":
             assert METHOD | (set() if "centrality" in name else CAMPAIGN) <= set(by_name)
         else:
             assert default in (by_name.pop(parameter)[2], None)  # None: it was required
     assert all(p[2] is not None or p[1].startswith("VAR") for p in by_name.values())
 
 
-def test_flags():
-    now = surface.flags()
-    for flag, (nargs, default, required, choices) in PROMISED["flags"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_flags(release):
+    now, promised = surface.flags(), PROMISED[release]["flags"]
+    for flag, (nargs, default, required, choices) in promised.items():
         assert now[flag][:2] == [nargs, default], flag
         assert now[flag][2] <= required and set(choices) <= set(now[flag][3]), flag
-    added = [flag for flag in now if flag.startswith("select ") and flag not in PROMISED["flags"]]
+    commands = {flag.split()[0] for flag in promised}
+    added = [flag for flag in now if flag.split()[0] in commands and flag not in promised]
     assert not any(now[flag][2] for flag in added)
 
 
-def test_json_and_csv_fields(tmp_path):
-    best = surface.samples()["budget"]
-    then, now = json.loads((RELEASE / "selection.json").read_text()), json.loads(best.to_json())
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/*.csv")), ids=short)
+def test_json_and_csv_fields(file):
+    result = surface.samples()[surface.WRITTEN[file.stem]]
+    then, now = json.loads(file.with_suffix(".json").read_text()), json.loads(result.to_json())
     assert set(then.pop("stats")) <= set(now["stats"])
+    if file.stem == "tuning":  # a later release may prove more
+        assert now.pop("regret") <= then.pop("regret") + 1e-8
+        assert now.pop("certified") >= then.pop("certified")
     for field, value in then.items():
         assert type(now[field]) is type(value)
-        assert now[field] == pytest.approx(value, abs=1e-8)
-    best.to_csv(tmp_path / "now.csv")
-    then, now = (
-        list(csv.reader(f.read_text().splitlines()))
-        for f in (RELEASE / "selection.csv", tmp_path / "now.csv")
-    )
-    assert (now[0], now[1][:2]) == (then[0], then[1][:2])
+        assert now[field] == pytest.approx(value, abs=1e-8 if file.stem == "selection" else 1e-7)
+    then, now = (list(csv.reader(x.splitlines())) for x in (file.read_text(), result.to_csv()))
+    labels = 2 if file.stem == "selection" else 1
+    assert (now[0], now[1][:labels]) == (then[0], then[1][:labels])
 
 
-@pytest.mark.parametrize("protocol", [2, 5])
+def opened(file, again):
+    old = pickle.loads(file.read_bytes())
+    return pickle.loads(pickle.dumps(old)) if again else old
+
+
+@pytest.mark.parametrize("file", PICKLES, ids=short)
 @pytest.mark.parametrize("again", [False, True])
-def test_pickles_open_whole_and_work(protocol, again):
-    old = pickle.loads((RELEASE / f"stored-{protocol}.pickle").read_bytes())
-    old, new = pickle.loads(pickle.dumps(old)) if again else old, surface.samples()
-    assert [type(value) for value in old.values()] == [type(value) for value in new.values()]
+def test_pickles_open_whole_and_work(file, again):
+    old, new = opened(file, again), surface.samples()
+    assert all(isinstance(new[name], type(value)) for name, value in old.items())
     for name in "named", "numbered", "matrix":
         assert (repr(old[name]), old[name].nodes.tolist()) == (
             repr(new[name]),
@@ -92,7 +107,28 @@ def test_pickles_open_whole_and_work(protocol, again):
     assert old["verification"].optimal
 
 
-def test_a_pickle_opens_before_anything_is_imported():
+@pytest.mark.parametrize("file", [x for x in PICKLES if x.parent.name != "e8059d2"], ids=short)
+@pytest.mark.parametrize("again", [False, True])
+def test_pickles_of_format_2(file, again):
+    old, new = opened(file, again), surface.samples()
+    assert old["selector"].graph.nodes.tolist() == ["ann", "bo", "cy", "di"]
+    for selector in old["selector"], new["selector"]:
+        selector.update(add_edges=[("di", "ann")])  # classic resistance follows the arcs
+    gains = [each["selector"].select(0.25, 2, epsilon=1e-9).gains for each in (old, new)]
+    assert gains[0] == pytest.approx(gains[1])
+    for name in "audience", "leaders", "tuning", "greedy tuning":
+        assert list(old[name]) == list(new[name]) and str(old[name])
+        assert old[name].opinion_after.value == pytest.approx(new[name].opinion_after.value)
+    assert dict(old["audience"].terms.audience.by_label()) == {"bo": 1}
+    assert old["audience"].mean_after.value == pytest.approx(new["audience"].mean_after.value)
+    assert old["tuning"].resistance.tolist() == new["tuning"].resistance.tolist()
+    interval = old["interval"]
+    assert interval == old["measures"].polarization and interval.lower < interval < interval.upper
+    assert float(interval) == pytest.approx(float(new["interval"]))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_pickle_opens_before_anything_is_imported(release):
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['values'][10])"
-    command = [sys.executable, "-c", script, RELEASE / "stored-5.pickle"]
+    command = [sys.executable, "-c", script, HERE / release / "stored-5.pickle"]
     assert subprocess.check_output(command, text=True).strip() == "0.5"
