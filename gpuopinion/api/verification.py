@@ -71,8 +71,9 @@ def _centrality(adjacency: Any, resistance: Array, weights: Array | None) -> tup
         x, residual = np.zeros(n, np.longdouble), source.astype(np.longdouble)
         worst = np.inf
         while worst > 1e-13:
-            trial = x + correct(residual.astype(np.float64))
-            left = source + spread @ trial - trial
+            with np.errstate(all="ignore"):  # A correction that overflows is refused below.
+                trial = x + correct(residual.astype(np.float64))
+                left = source + spread @ trial - trial
             if not np.abs(left).max() < worst / 2:
                 break
             x, residual, worst = trial, left, float(np.abs(left).max())

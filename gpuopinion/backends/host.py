@@ -1,6 +1,7 @@
 """Primitives that every backend leaves to SciPy and NumPy, on the host."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 # The most that finding a narrow order, and factorising in it, may cost: a few seconds each.
 NARROW_ARCS = 50_000_000
 NARROW_FLOPS, NARROW_FILL = 4e9, 6e7
+OVERFLOW_UNIT = 2.0**80  # Safeguard: no sum of a graph's weights overflows in this unit.
 
 
 def factorise(store: Store, resistance: Array, adjoint: bool, dense_up_to: int) -> Solve | None:
@@ -99,6 +101,29 @@ def weights_out(store: Store, scaled: bool = False) -> tuple[Array, Array]:
     arcs = store.scaled() if scaled else store.on_host()
     with np.errstate(over="ignore"):
         return store.keep(("out", arcs is store.on_host()), lambda: out_weights(arcs))
+
+
+def extra_arc_share(store: Store, weight: float) -> Array:
+    """weight / (weight + out-weight) for each node, even where that sum overflows."""
+    away, loop = weights_out(store)
+    with np.errstate(over="ignore"):
+        total = weight + away + loop
+    shares: Array = weight / total
+    if (overflowed := np.isinf(total)).any():
+        away, loop = weights_out_over(store, OVERFLOW_UNIT)
+        small = weight / OVERFLOW_UNIT
+        shares[overflowed] = small / (small + away + loop)[overflowed]
+    return shares
+
+
+def weights_out_over(store: Store, unit: float) -> tuple[Array, Array]:
+    """`weights_out` in units of a power of two. Weights that underflow in them are lost."""
+    if store.home() or not store.weighted:  # These weights are below 2^60.
+        away, loop = weights_out(store)
+        return away / unit, loop / unit
+    arcs = store.on_host()
+    assert arcs.weights is not None
+    return out_weights(replace(arcs, weights=arcs.weights / unit))
 
 
 def adrift(store: Store, resistance: Array) -> Array:

@@ -58,4 +58,5 @@ def _narrowest_gap(gains: Bounds, verdict: Verdict, ranked: bool) -> float:
     inside = np.sort(gains.values[verdict.chosen])
     outside = np.delete(gains.values, verdict.chosen).max(initial=0)
     steps = np.concatenate([[outside], inside if ranked else inside[:1]])
-    return float((np.abs(np.diff(steps)) / np.maximum(steps[1:], 1e-300)).min())
+    with np.errstate(over="ignore"):  # A gain of 0 is infinitely far from any other.
+        return float((np.abs(np.diff(steps)) / np.maximum(steps[1:], 1e-300)).min())

@@ -120,7 +120,7 @@ class Arcs:
 
         Only ratios within a row matter, and a power of two changes none of them. The largest goes
         just under 2^60, so that what underflows is lost in rounding beside it at any resistance.
-        Such a weight stays above 0: every arc is still an arc.
+        Such a weight stays a normal number, so it is still an arc and its reciprocal is finite.
         """
         weights = self.weights
         if weights is None or all(2.0**-60 < end < 2.0**60 for end in extremes(weights)):
@@ -129,7 +129,7 @@ class Arcs:
         degrees = host.degrees()
         largest = np.maximum.reduceat(weights, host.offsets[:-1][degrees > 0])
         powers = np.repeat(59 - np.frexp(largest)[1], degrees[degrees > 0])
-        scaled = np.maximum(np.ldexp(weights, powers), 5e-324)
+        scaled = np.maximum(np.ldexp(weights, powers), 2.0**-1022)
         return Arcs(self.offsets, self.heads, namespace(self.heads).asarray(scaled))
 
     def sampled_reciprocity(self) -> float:

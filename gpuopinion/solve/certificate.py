@@ -20,7 +20,7 @@ FIXED_POINT = 2.0**-60  # more than a device drops from each step of a reverse p
 
 def longest_walk(absorb: float, gamma: float) -> float:
     """The most steps that a walk is expected to take, if no node absorbs less than `absorb`."""
-    return (1 + 4 * gamma) / max(absorb, 1e-300)
+    return (1 + 4 * gamma) / absorb if absorb >= 1e-300 else math.inf
 
 
 def edit_drift(largest: float, rounding: int) -> float:

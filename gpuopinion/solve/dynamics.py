@@ -35,4 +35,4 @@ def inverted(model: Model, expressed: Array) -> tuple[Bounds, Array, Array]:
         wrong = np.abs(values - values.clip(0, 1)) > pad + INEXACT * (1 + 2 * odds)
         wrong |= ~known & (np.abs(gap) > 2 * INEXACT)
         lower, upper = np.fmax(values - pad, 0).clip(max=1), np.fmin(values + pad, 1).clip(min=0)
-    return Bounds(values.clip(0, 1), lower, upper), wrong, ~known
+    return Bounds(values, lower, upper).clipped(0.0, 1.0), wrong, ~known

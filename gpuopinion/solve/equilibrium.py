@@ -57,7 +57,7 @@ class Equilibrium:
             if (proof := estimate.certificate()).high < 2 * LENGTHS:
                 found = estimate.system.whole("x") * proof.factors()[1]
                 lengths = namespace(absorb).minimum(found, lengths)
-        cushion = 1 / float(lengths if isinstance(lengths, float) else lengths.max())
+        cushion = max(1 / float(lengths if isinstance(lengths, float) else lengths.max()), 1e-300)
         solver.restart(absorb * beside(self.opinions.values, absorb), cushion)
         if self._guess is not None:
             with estimate.correcting() as system:

@@ -1,6 +1,7 @@
 """Sums over the equilibrium. The root of each sum of squares is a seminorm, which bounds it."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -34,12 +35,10 @@ def measure(model: Model, opinions: Opinions, rtol: float) -> tuple[list[Bounds]
 
 
 def _shortfall(bounds: Bounds, rtol: float, n: int) -> float:
-    value, lower, upper = bounds
-    return (
-        0.0
-        if upper <= NIL * n
-        else float(max(upper - value, value - lower) / (rtol * value + TINY))
-    )
+    value, lower, upper = map(float, bounds)
+    if not math.isfinite(upper):
+        return math.inf
+    return 0.0 if upper <= NIL * n else max(upper - value, value - lower) / (rtol * value + TINY)
 
 
 def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]:
@@ -75,13 +74,16 @@ def _disagreement(model: Model, y: Array, spread: float, error: float) -> Bounds
 
     In an undirected graph the first terms cancel, and each edge is two arcs.
     """
-    away, listening, directed = (
-        host.weights_out(model.graph.store)[0],
-        model.listening,
-        model.graph.directed,
-    )
+    store, listening, directed = model.graph.store, model.listening, model.graph.directed
+    away, unit = host.weights_out(store)[0], 1.0
+    if away.max() > sys.float_info.max / host.OVERFLOW_UNIT:
+        away, unit = host.weights_out_over(store, host.OVERFLOW_UNIT)[0], host.OVERFLOW_UNIT
     terms = -y * listening.pull(y)
     terms = away * (2 * terms + listening.pull(y * y) if directed else terms)
     pad, weight = (y.size + 8) * UNIT + listening.slip, float(away.sum()) / (2 - directed)
     rounding = pad * float(np.abs(terms).sum()) + 4 * listening.slip * weight * spread**2
-    return _widened(float(terms.sum()), rounding, 2 * error * math.sqrt(weight * (1 + pad)))
+    value, lower, upper = _widened(
+        float(terms.sum()), rounding, 2 * error * math.sqrt(weight * (1 + pad))
+    )
+    # A sum beyond the range of float64 is infinite, with the largest float as its lower bound.
+    return Bounds(value * unit, min(lower * unit, sys.float_info.max), upper * unit)

@@ -24,8 +24,7 @@ def resolved(graph: Graph, resistance: Any) -> Any:
         )
     if not is_classic(graph, resistance):
         return resistance
-    away, loop = host.weights_out(graph.store)
-    return 1 / (1 + away + loop)
+    return host.extra_arc_share(graph.store, 1.0)
 
 
 def check_anchored(graph: Graph, resistance: Array) -> None:

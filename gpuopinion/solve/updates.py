@@ -94,8 +94,11 @@ class ChangingModel:
     def _classic(self, patch: Patch, already: bool) -> tuple[Array, Array, Common]:
         """As `_new_resistance`, for the rule that follows each node's arcs."""
         if already and patch.base.n_nodes == self.resistance.size:
-            away, loop = out_weights(patch.rows(), patch.nodes)
-            return patch.nodes, 1 / (1 + away + loop), CLASSIC
+            with np.errstate(over="ignore"):
+                away, loop = out_weights(patch.rows(), patch.nodes)
+                totals = 1 + away + loop
+            if np.isfinite(totals).all():
+                return patch.nodes, 1 / totals, CLASSIC
         return np.arange(patch.base.n_nodes), resolved(patch.graph(), CLASSIC), CLASSIC
 
     def _new_resistance(self, graph: Graph, given: Any) -> tuple[Array, Array, Common]:

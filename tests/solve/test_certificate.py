@@ -189,3 +189,15 @@ def test_pushing_in_slices_costs_no_more_updates(monkeypatch):
     monkeypatch.setattr(global_inf_approx, "PUSH_SLICE", 10_000)
     sliced = gop.select(graph, opinions, resistance, 0, backend="numba", accelerate=False)
     assert sliced.stats.arc_updates < 1.2 * whole.stats.arc_updates
+
+
+@pytest.mark.filterwarnings("ignore:atol")
+@pytest.mark.parametrize("resistance", [1e-299, 1e-305, 1e-320])
+def test_an_equilibrium_holds_at_a_resistance_near_underflow(cpu, resistance):
+    z = gop.equilibrium(1 - np.eye(3), [0.2, 0.3, 1], resistance, backend=cpu)
+    assert (z.lower <= 0.5).all() and (z.upper >= 0.5).all()
+
+
+def test_a_weight_that_vanishes_beside_a_loop_overflows_nothing(cpu):
+    found = gop.measures([[1e308, 1e-300], [1, 0]], [0, 1], 0.5, backend=cpu)
+    assert found.mean.value == pytest.approx(0.25)
