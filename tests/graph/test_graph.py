@@ -183,3 +183,17 @@ def test_distributions(name, mean):
     assert 0.999 < values.max() <= 1
     assert values.mean() == pytest.approx(mean, abs=0.04)
     np.testing.assert_array_equal(values, draw(100_000, 1))
+
+
+@pytest.mark.parametrize("library", ["networkx", "igraph"])
+@pytest.mark.parametrize("trust", [-7, np.float32(0.5)])
+def test_an_unused_numeric_edge_attribute_draws_a_warning(library, trust):
+    def network(**data):
+        made = nx.DiGraph([(0, 1, data), (1, 2)])
+        return made if library == "networkx" else igraph.Graph.from_networkx(made)
+
+    with pytest.warns(UserWarning, match="attribute 'trust' was ignored"):
+        assert not gop.Graph(network(trust=trust)).weighted
+    assert not gop.Graph(network(trust=trust), weight=False).weighted
+    assert gop.Graph(network(trust=trust, weight=2)).weighted
+    assert not gop.Graph(network(kind="friend", mutual=True, timestamp=5, id=3)).weighted

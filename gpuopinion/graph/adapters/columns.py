@@ -1,8 +1,10 @@
 """Which column is which, by the user's word or by its name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from itertools import combinations
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 from ...errors import InputError, show, warn
 from ..edge_list import EdgeOptions
@@ -128,6 +130,17 @@ def warn_unused(origin: str, numeric: Sequence[object], kind: str) -> None:
                 f"weight={show(name)} if it holds weights, or weight=False"
             )
             return
+
+
+def warn_unused_attributes(origin: str, attributes: Iterable[tuple[object, list[Any]]]) -> None:
+    """`warn_unused`, for the edge attributes that mostly hold numbers. None is a missing value."""
+    numeric = [
+        name
+        for name, values in attributes
+        if 2 * sum(isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in values)
+        > sum(x is not None for x in values)
+    ]
+    warn_unused(origin, numeric, "attribute")
 
 
 def _likeliest_ends(

@@ -8,6 +8,7 @@ from ...arrays import as_numbers
 from ...errors import InputError
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels, as_labels
+from .columns import warn_unused_attributes
 
 
 def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
@@ -16,7 +17,10 @@ def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
         raise InputError(f"cannot make a graph from a {type(graph).__name__}")
     number = {node: place for place, node in enumerate(graph)}
     listed = list(graph.edges(data=True))
-    key = options.weight_attribute(sorted({str(k) for *_, data in listed for k in data}), what)
+    keys = sorted({key for *_, data in listed for key in data}, key=str)
+    key = options.weight_attribute(list(map(str, keys)), what)
+    if key is None and options.weight is None:
+        warn_unused_attributes(what, ((k, [d.get(k) for *_, d in listed]) for k in keys))
     tails, heads = (np.array([number[e[side]] for e in listed], np.int32) for side in (0, 1))
     weights = None if key is None else as_numbers([d.get(key, 1) for *_, d in listed], "weights")
     rows = [data for _, data in graph.nodes(data=True)]
@@ -29,6 +33,8 @@ def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
 def from_igraph(graph: Any, options: EdgeOptions) -> EdgeList:
     what = "the igraph graph"
     key = options.weight_attribute(graph.es.attributes(), what)
+    if key is None and options.weight is None:
+        warn_unused_attributes(what, ((name, graph.es[name]) for name in graph.es.attributes()))
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     if not graph.is_directed():
         ends.sort(axis=1)  # so that parallel edges are repeats, whose weights add

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, show
-from ...graph.adapters.columns import warn_unused
+from ...graph.adapters.columns import warn_unused_attributes
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels, as_labels
 from .request import Request
@@ -49,14 +49,10 @@ def from_records(
         weights = np.array(values, np.float64)
         request.said.append(f"weights from {key!r}")
     elif request.edges.weight is None:
-        warn_unused(name, [each for each in keys if _holds_numbers(listed, each)], "attribute")
+        columns = ((each, [as_number(edge.data.get(each)) for edge in listed]) for each in keys)
+        warn_unused_attributes(name, columns)
     names = {key for row in nodes.values() for key in row}
     attributes = {str(key): [row.get(key) for row in nodes.values()] for key in names}
     labels = Labels(len(nodes), as_labels(list(nodes)))
     edges = EdgeList(labels, ends[:, 0], ends[:, 1], weights, None, attributes, name)
     return edges.with_kinds(undirected) if any(e.directed is not None for e in listed) else edges
-
-
-def _holds_numbers(listed: list[Record], key: str) -> bool:
-    values = [as_number(edge.data[key]) for edge in listed if key in edge.data]
-    return 2 * sum(type(value) in (int, float) for value in values) > len(values)
