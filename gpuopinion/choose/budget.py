@@ -27,18 +27,18 @@ def best_within_budget(
         kept = Knapsack(gains.lower, costs, budget).in_play(gains.upper)
         nodes, worth, costs, gains = nodes[kept], worth[kept], costs[kept], gains.take(kept)
         estimates = rounded(gains.values)
-        chosen, best = Knapsack(estimates, costs, budget).solve(tie_rtol)
+        chosen, best = Knapsack(estimates, costs, budget).solve(tie_rtol / 2)
         secured = math.fsum(gains.lower[chosen].tolist())
         worst = Knapsack(np.where(chosen, gains.lower, gains.upper), costs, budget)
-        most = 0.0 if chosen.all() else worst.search(secured, tie_rtol)[1]
+        most = 0.0 if chosen.all() else worst.search(secured, tie_rtol / 2)[1]
         regret = max(most - gains.take(chosen).total().lower, 0.0)
         picked = np.flatnonzero(chosen)
         picked = picked[order(gains.take(picked), tie_rtol)[0]]
-        proved = regret <= 2 * tie_rtol * secured
+        proved = regret <= tie_rtol * secured
         proved &= not ranked or descending(gains.take(picked), tie_rtol)
         effort.rounds += 1
         # Where the knapsack itself is the doubt, tighter gains would not help.
-        hopeless = regret < 2 * (best - estimates[chosen].sum()) - 4 * tie_rtol * secured
+        hopeless = regret < 2 * (best - estimates[chosen].sum()) - 2 * tie_rtol * secured
         if proved or hopeless or not centrality.tighten(0.0):
             break
     cost = math.fsum(costs[chosen].tolist())

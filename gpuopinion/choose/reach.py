@@ -1,17 +1,23 @@
-"""The fewest people who bring the mean opinion to a level."""
+"""The fewest people who bring the mean opinion to a level.
+
+A set is enough if its gains cover the way from the present overall opinion to the level. Or,
+equivalently, if the distance to the goal that remains fits between the level and the goal. The
+first test is tight for small sets. The second subtracts nothing, so it is tight near the goal.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..solve.bounds import share_of
+from ..solve.bounds import Bounds, share_of
 from ..solve.centrality import Centrality
 from .answer import Answer, Rule
 from .max_influence_selector import max_influence_selector
 from .objective import Objective
 
-FINEST_TIE = 1e-13  # float64 proves no narrower one
+FINEST_TIE = 1e-13  # Safeguard: float64 proves no narrower tie.
 
 
 def fewest_to_reach(
@@ -19,9 +25,13 @@ def fewest_to_reach(
 ) -> Answer:
     """The best k, for the least k that is enough. A mean within `tie_rtol` of `level` is there."""
     centrality.approximate(rule.epsilon)
-    nodes, tie_rtol = objective.in_reach(), rule.tie_rtol
-    worth, sign = objective.worth(nodes), objective.sign
-    goal = share_of(centrality.total, sign * level - tie_rtol * (level or 1e-3))
+    nodes, tie_rtol, total = objective.in_reach(), rule.tie_rtol, centrality.total
+    worth, sign, tolerance = objective.worth(nodes), objective.sign, tie_rtol * (level or 1e-3)
+    goal = share_of(total, sign * level - tolerance)
+    distance = (level if sign < 0 else 1 - level) + tolerance
+    allowed = Bounds(total, total * (1 - 2.0**-51), total * (1 + 2.0**-51))
+    allowed = allowed.times(np.array(distance))
+    immovable = objective.distance_after_persuading_all()
     while True:
         before = centrality.overall(objective.opinions)[0]
         gains = centrality.bounds(nodes).times(worth)
@@ -29,12 +39,18 @@ def fewest_to_reach(
         # How many of the largest gains are enough; one more than there are, if all are not.
         maybe = int(np.searchsorted(totals.upper, needed.lower))
         surely = int(np.searchsorted(totals.lower, needed.upper))
+        spare = None
+        if maybe < surely and 2 * allowed.values < abs(needed.values):
+            spare = _spare(allowed, centrality, immovable)
+            forgone = gains.running(smallest_first=True)
+            maybe = max(maybe, nodes.size + 1 - _count_up_to(forgone.lower, spare.upper))
+            surely = min(surely, nodes.size + 1 - _count_up_to(forgone.upper, spare.lower))
         rule.effort.rounds += 1
-        if maybe == surely or not centrality.tighten(0.0):
+        if maybe >= surely or not centrality.tighten(0.0):
             break
     likely = int(np.searchsorted(totals.values, needed.values))
     if maybe > nodes.size:
-        limit = (before.values + sign * gains.values.sum()) / centrality.total
+        limit = (before.values + sign * gains.values.sum()) / total
         raise InputError(
             f"no set can bring the mean opinion to reach={level:g}: persuading all "
             f"{nodes.size:,} who can be reached takes it to about {min(max(limit, 0), 1):.4g}"
@@ -47,6 +63,21 @@ def fewest_to_reach(
         chosen = np.searchsorted(nodes, answer.nodes)
         secured = gains.take(chosen).clipped(answer.gains.lower, answer.gains.upper).total().lower
         enough = bool(secured >= needed.upper)
+        if not enough and spare is not None:
+            others = np.delete(np.arange(nodes.size), chosen)
+            enough = bool(gains.take(others).total().upper <= spare.lower)
         if enough or surely > nodes.size or tie_rtol < FINEST_TIE:
             return replace(answer, certified=answer.certified and maybe == surely and enough)
         tie_rtol /= 100
+
+
+def _spare(allowed: Bounds, centrality: Centrality, immovable: Array) -> Bounds:
+    """The total of the gains that a set may leave out, and still be enough."""
+    nodes = np.flatnonzero(immovable)
+    if not nodes.size:
+        return allowed
+    return allowed.plus(centrality.bounds(nodes).times(immovable[nodes]).total(), -1)
+
+
+def _count_up_to(ascending: Array, limit: float) -> int:
+    return int(np.searchsorted(ascending, limit, side="right"))

@@ -44,9 +44,10 @@ class Bounds(NamedTuple):
         values, lower, upper = (math.fsum(part.tolist()) for part in self)
         return Bounds(values, lower * (1 - 2 * UNIT), upper * (1 + 2 * UNIT))
 
-    def running(self) -> "Bounds":
-        """Entry k is the sum of the k largest. None is negative."""
-        values, lower, upper = (np.append(0.0, np.cumsum(np.sort(part)[::-1])) for part in self)
+    def running(self, smallest_first: bool = False) -> "Bounds":
+        """Entry k is the sum of the k largest, or of the k smallest. None is negative."""
+        step = 1 if smallest_first else -1
+        values, lower, upper = (np.append(0.0, np.cumsum(np.sort(part)[::step])) for part in self)
         pad = (values.size + 4) * UNIT
         return Bounds(values, lower * (1 - pad), upper * (1 + pad))
 

@@ -319,3 +319,29 @@ def test_explain_is_local_for_somebody_little_heard(cpu):
 def test_bad_campaigns(options, message):
     with pytest.raises(gop.InputError, match=message):
         gop.select(np.ones((3, 3)), 0.5, 0.5, **options)
+
+
+@pytest.mark.parametrize("resistance", [0.5, 0.01])
+@pytest.mark.parametrize("level", [0.0, 1e-300, 1e-12, 1e-7])
+@pytest.mark.parametrize("tie_rtol", [1e-9, 0])
+def test_a_level_near_the_goal_is_certified(resistance, level, tie_rtol):
+    graph, (opinions, _) = reference.random_graph(200, 700), reference.random_values(200)
+    opinions[:20] = 0
+    best = gop.select(graph, opinions, resistance, goal="min", reach=level, tie_rtol=tie_rtol)
+    assert best.certified and sorted(best) == list(range(20, 200))
+    best = gop.select(graph, 1 - opinions, resistance, reach=1 - level, tie_rtol=tie_rtol)
+    assert best.certified and len(best) == 180
+
+
+@pytest.mark.parametrize("options", [{}, {"target": 1e-11}, {"exclude": [0]}])
+def test_a_level_near_zero_leaves_out_exactly_those_that_it_can(options):
+    graph, opinions = (
+        reference.random_graph(30, 90),
+        np.append(10.0 ** -np.arange(14, 4, -1), [1] * 20),
+    )
+    rho = reference.centrality(graph, 0.3)
+    gains = rho * (opinions - options.get("target", 0)).clip(0)
+    gains[options.get("exclude", [])] = 0
+    left = rho @ np.minimum(opinions, options.get("target", 0)) + np.cumsum(np.sort(gains))
+    best = gop.select(graph, opinions, 0.3, goal="min", reach=1e-9, **options)
+    assert best.certified and len(best) == (left > 30e-9).sum()
