@@ -1,20 +1,18 @@
-"""A progress bar that costs nothing while it is off."""
+"""A progress bar that never runs backwards, and costs nothing while it is off."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeAlias
 
 from .errors import check_flag
 
 Report: TypeAlias = Callable[[float], None]  # takes the fraction done
 
-SETBACK = (
-    100  # thousandths; a bar that falls further has begun new work, and starts its clock again
-)
+STEPS = 1000
+NEW_PHASE_DROP = 0.1  # A reported fraction that falls by more than this begins a new phase.
 
-_bars: list[Any] = []  # those that are showing, on any thread
+_bars: list["_Bar"] = []  # those that are showing, on any thread
 _announced: set[str] = set()
 
 
@@ -22,42 +20,96 @@ def announce(text: str) -> None:
     """Say once why there is a wait, if anybody is watching a bar."""
     if _bars and text not in _announced:
         _announced.add(text)
-        _bars[-1].write(text, file=sys.stderr)
+        _bars[-1].say(text)
 
 
 def silent(_: float) -> None:
     """Report to nobody."""
 
 
+class _NotebookLine:
+    """A stream that replaces one output of a cell. A saved notebook would keep all of stderr."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        if text := text.strip():
+            self._show({"text/plain": text})
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._show({})
+
+    def _show(self, bundle: dict[str, str]) -> None:
+        if self._handle is None:
+            display = sys.modules["IPython.display"].display
+            self._handle = display(bundle, raw=True, display_id=True)
+        else:
+            self._handle.update(bundle, raw=True)
+
+
+class _Bar:
+    """Each further phase of the work fills what is left of the bar."""
+
+    def __init__(self, title: str, delay: float) -> None:
+        from tqdm import tqdm
+
+        self._line = _NotebookLine() if _in_notebook() else None
+        self._phase_start = self._phase_done = 0.0
+        self._tqdm = tqdm(
+            total=STEPS,
+            desc=title,
+            bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left",
+            file=self._line,
+            leave=False,
+            delay=delay,
+            miniters=0,
+            smoothing=0,
+        )
+
+    def report(self, done: float) -> None:
+        done = min(max(done, 0.0), 1.0)
+        if done < self._phase_done - NEW_PHASE_DROP:
+            self._phase_start, self._phase_done = self._tqdm.n / STEPS, done
+        self._phase_done = max(self._phase_done, done)
+        shown = self._phase_start + (1 - self._phase_start) * self._phase_done
+        self._tqdm.update(max(int(STEPS * shown) - self._tqdm.n, 0))
+
+    def say(self, text: str) -> None:
+        if self._line is None:
+            self._tqdm.write(text, file=sys.stderr)
+        else:
+            self._line.write(text)
+
+    def close(self) -> None:
+        self._tqdm.close()
+        if self._line is not None:
+            self._line.clear()
+
+
+def _in_notebook() -> bool:
+    if "ipykernel" not in sys.modules or "IPython.display" not in sys.modules:
+        return False
+    return hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
 @contextmanager
 def progress_bar(progress: bool | None, title: str) -> Iterator[Report]:
     """With `progress=None`, the bar shows on a terminal or in a notebook, once work runs long."""
     if progress is None:
-        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        shown = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     else:
         shown = check_flag("progress", progress)
     if not shown:
         yield silent
         return
-    from tqdm import tqdm
-
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    delay = 0 if progress else 0.5
-    with tqdm(
-        total=1000, desc=title, bar_format=layout, leave=False, delay=delay, miniters=0, smoothing=0
-    ) as bar:
-        _bars.append(bar)
-        try:
-            yield partial(_move, bar)
-        finally:
-            _bars[:] = [other for other in _bars if other is not bar]
-
-
-def _move(bar: Any, done: float) -> None:
-    place = min(max(int(1000 * done), 0), 1000)
-    if place < bar.n - SETBACK:
-        bar.delay = 0 if bar.format_dict["elapsed"] > bar.delay else bar.delay
-        bar.n = bar.last_print_n = 0
-        if not bar.delay:
-            bar.reset()
-    bar.update(max(place - bar.n, 0))
+    bar = _Bar(title, delay=0 if progress else 0.5)
+    _bars.append(bar)
+    try:
+        yield bar.report
+    finally:
+        _bars.remove(bar)
+        bar.close()
