@@ -158,8 +158,7 @@ def levers(results: Mapping[str, Selection | Tuning], ax: Any = None) -> Any:
     ax, lines = _axes(ax, "People changed, k", "Total gain"), []
     for result in results.values():
         if result.gains is None:
-            level = abs(float(result.opinion_after - result.opinion_before))
-            lines.append(ax.axhline(level, color=BEFORE, linestyle="--"))
+            lines.append(ax.axhline(float(result.total_gain), color=BEFORE, linestyle="--"))
         else:
             lines += ax.plot(np.append(0, np.cumsum(result.gains)), marker=".")
     _legend(ax, lines, [f" {printable(name)}" for name in results])

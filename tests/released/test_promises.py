@@ -122,7 +122,12 @@ def test_pickles_of_format_2(file, again):
     assert dict(old["audience"].terms.audience.by_label()) == {"bo": 1}
     assert old["audience"].mean_after.value == pytest.approx(new["audience"].mean_after.value)
     assert old["tuning"].resistance.tolist() == new["tuning"].resistance.tolist()
+    for name in "tuning", "greedy tuning":
+        gain = old[name].total_gain
+        assert 0 < gain.lower <= new[name].total_gain.value <= gain.upper
+    assert json.loads(json.dumps(old["measures"].mean)) == old["measures"].mean.value
     interval = old["interval"]
+    assert (2 * interval).lower <= 2 * interval.lower and np.log(float(interval)) < 0
     assert interval == old["measures"].polarization and interval.lower < interval < interval.upper
     assert float(interval) == pytest.approx(float(new["interval"]))
 

@@ -1,0 +1,131 @@
+"""What all results share: statistics, plain read-only fields, and tables and files."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, cast, overload
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..display import html_table, table
+from ..errors import require
+from ..graph.forms import FilePath
+from ..graph.labels import Labels, as_labels
+from ..io.output import csv_text, json_text, write_atomically
+from .interval import Interval
+
+
+@dataclass(frozen=True)
+class Stats:
+    """The work behind one call."""
+
+    backend: str
+    method: str
+    seconds: float
+    arc_updates: int  # arcs read by sweeps and residuals, or written by pushes
+    sweeps: int
+    rounds: int  # times that the candidates were judged
+    candidates: int  # the most nodes that were on the boundary at once
+    refined: int  # nodes that went through targeted refinement
+    samples: int  # walks or forests
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: _normalised(value) for name, value in vars(self).items()})
+
+
+def _normalised(value: Any) -> Any:
+    """Arrays become read-only, NumPy's scalars become Python's, and stored intervals floats."""
+    if isinstance(value, np.ndarray):
+        return frozen(value)
+    if isinstance(value, Interval):
+        return Interval(value.value, value.lower, value.upper)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class Tabular:
+    """Files and tables, for a dataclass that gives its rows."""
+
+    def __post_init__(self) -> None:
+        self.__setstate__(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _normalised(value) for name, value in state.items()})
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        raise NotImplementedError
+
+    def _fields(self) -> dict[str, Any]:
+        return asdict(cast(Any, self))
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        """The header, the first rows, and the lines below them."""
+        raise NotImplementedError
+
+    def _text(self, limit: int | None) -> str:
+        header, rows, notes = self._shown(limit)
+        return "\n".join([table(header, rows, len(header) - 2), *notes])
+
+    def to_pandas(self) -> Any:
+        """The rows of `to_csv` as a frame, indexed by the first column."""
+        pandas, (header, rows) = require("pandas", "pandas", "to_pandas"), self._records()
+        return pandas.DataFrame(list(rows), columns=list(header)).set_index(header[0])
+
+    @overload
+    def to_csv(self, path: FilePath) -> None: ...
+    @overload
+    def to_csv(self, path: None = None) -> str: ...
+    def to_csv(self, path: FilePath | None = None) -> str | None:
+        """The rows and their bounds, as text; or to a file, replaced whole or not at all."""
+        text = csv_text(*self._records())
+        if path is None:
+            return text
+        write_atomically(path, text.encode())
+        return None
+
+    def to_json(self, path: FilePath | None = None) -> str:
+        """Every field as JSON, also written to `path` if one is given."""
+        text = json_text(self._fields())
+        if path is not None:
+            write_atomically(path, text.encode())
+        return text
+
+    def __repr__(self) -> str:
+        return self._text(20)
+
+    def __str__(self) -> str:
+        return self._text(None)
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._shown(20))
+
+
+class Labelled(Tabular):
+    """A container of `nodes` that is true even when it is empty."""
+
+    nodes: Array
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return Labels(self.nodes.size, self.nodes)
+
+    def _place(self, label: Hashable) -> int:
+        return int(self._labels.find(as_labels([label]))[0])
+
+    def __len__(self) -> int:
+        return self.nodes.size
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.nodes.tolist())
+
+    def __contains__(self, label: Hashable) -> bool:
+        return self._place(label) >= 0
+
+    def __bool__(self) -> bool:
+        return True
+
+    def _more_rows(self, shown: int) -> list[str]:
+        return [f"... {len(self):,} nodes"] * (shown < len(self))
