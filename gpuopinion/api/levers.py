@@ -8,65 +8,84 @@ import numpy as np
 from ..arrays import Array, to_host
 from ..backends import host
 from ..backends.choice import BackendName
-from ..choose import policy
-from ..choose.greedy import Steps, greedy, tolerance_for
+from ..choose.levers import policy
+from ..choose.levers.greedy import GreedyResult, initial_state
+from ..choose.levers.leaders import LeaderSearch
+from ..choose.levers.resistance import ResistanceSearch
 from ..choose.objective import Goal, make_objective
 from ..errors import InputError, check_integer, check_real, warn
 from ..graph.forms import DaskClient, NodeSet, PerNode
 from ..graph.labels import some
 from ..graph.node_sets import audience_weights
-from ..graph.per_node import RESISTANCE, node_values
+from ..graph.per_node import RESISTANCE, Opinions, node_values
 from ..results import GREEDY, Interval, Selection, Terms, Tuning
 from ..solve.bounds import Bounds
-from ..solve.levers import Rows, Standing, leader_rows
+from ..solve.levers.state import ROUNDING_ERR, NodeParams, SolvedState, leader_params
+from ..solve.model import Model
 from .inputs import GraphLike, as_problem, loaded, read_if_path
 from .outputs import as_interval, shortfall, stats_of
 from .running import run
 
-NOTHING = 1e-11  # a mean opinion that moves less than this has not been seen to move
+# Proof: a regret below this much mean opinion counts as a tie. docs/levers.md states it.
+REGRET_ATOL = 1e-11
+# Tuning: a total gain whose bounds are further apart than this is worth a solve for the visits.
+TOTAL_GAIN_RTOL = 1e-3
 
 
 class _Problem:
-    """Checked, and with opinions turned round if need be, so that the goal is 1."""
+    """Checked arguments. For the goal "min" the opinions are mirrored, so that the goal is 1."""
 
-    def __init__(self, given: dict[str, Any]) -> None:
-        names = "graph", "opinions", "resistance", "backend", "client"
-        self.model, opinions = as_problem(*(given[name] for name in names))
-        graph, audience = self.model.graph, read_if_path(given["audience"], "audience")
+    def __init__(
+        self,
+        model: Model,
+        opinions: Opinions,
+        goal: Goal,
+        candidates: Any,
+        exclude: Any,
+        audience: Any,
+        tie_rtol: float,
+    ) -> None:
+        self.model, graph, audience = model, model.graph, read_if_path(audience, "audience")
         if not graph.n_nodes:
             raise InputError("the graph has no nodes")
-        objective = make_objective(
-            graph, opinions, given["goal"], None, given["candidates"], given["exclude"]
-        )
+        objective = make_objective(graph, opinions, goal, None, candidates, exclude)
         self.goal, self.allowed = objective.goal, to_host(objective.worth()) >= 0
-        self.opinions = to_host(opinions.values if self.goal == "max" else 1 - opinions.values)
+        self.opinions = to_host(opinions.values if goal == "max" else 1 - opinions.values)
         self.audience = None if audience is None else audience_weights(graph, audience)
-        self.tie_rtol = check_real("tie_rtol", given["tie_rtol"], 0, 0.1, closed=True)
+        self.tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
+        # These come from the opinions as given, since mirroring rounds small differences away.
+        self.distance_to_goal = 1 - opinions.least if goal == "max" else opinions.most
+        self.opinion_range = opinions.most - opinions.least
 
     def count(self, k: Any) -> int:
         self.model.graph.store.need_whole("a greedy choice")
         return check_integer("k", k, 0, int(self.allowed.sum()))
 
-    def standing(self, tolerance: float | None = None) -> Standing:
-        size = self.model.graph.n_nodes + self.model.graph.n_arcs
-        return Standing(self.model, self.opinions, self.audience, tolerance or tolerance_for(size))
-
     def as_given(self, overall: Bounds, total: float) -> Interval:
-        """An overall opinion, turned back."""
+        """An overall opinion, mirrored back."""
         if self.goal == "min":
             overall = Bounds(total, total * (1 - 1e-14), total * (1 + 1e-14)).plus(overall, -1)
         return as_interval(overall.of_total(total))
 
-    def verdict(self, steps: Steps, ceiling: float, total: float) -> tuple[bool, float]:
-        secured = steps.total.lower
-        regret = max(math.nextafter(ceiling - secured, math.inf), 0.0)
-        certified = regret <= 2 * self.tie_rtol * secured + NOTHING * total
+    def attainable(self, state: SolvedState, by_resistance: bool) -> float:
+        """An upper bound on what any choice can gain from that state.
+
+        Resistance alone takes no expressed opinion beyond the greatest internal one.
+        """
+        level = float(self.opinions.max()) if by_resistance else 1.0
+        rise = self.opinion_range if by_resistance else self.distance_to_goal
+        return min(state.room_below(level), state.total * rise * (1 + ROUNDING_ERR))
+
+    def verdict(self, found: GreedyResult, optimum: float, total: float) -> tuple[bool, float]:
+        """Whether a greedy choice is certified, and its regret. No choice gains over `optimum`."""
+        secured = max(float(found.total.lower), 0.0)
+        regret = math.nextafter(optimum - secured, math.inf) if optimum > secured else 0.0
         if self.model.meter.expired:
             warn(
                 f"time_limit={self.model.meter.limit:g} ran out; "
                 f"the best gains at most {regret:.3g} more"
             )
-        return certified, regret
+        return regret <= self.tie_rtol * secured + REGRET_ATOL * total, regret
 
 
 def select_leaders(
@@ -97,17 +116,20 @@ def select_leaders(
     >>> list(select_leaders([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0.0, 0.1, 1))
     [2]
     """
-    problem = _Problem(locals())
-    model, count = problem.model, problem.count(k)
+    model, given = as_problem(graph, opinions, resistance, backend, client)
+    problem = _Problem(model, given, goal, candidates, exclude, audience, tie_rtol)
+    count = problem.count(k)
     weight = None if weight is None else check_real("weight", weight, 0, math.inf)
 
     def job() -> Selection:
-        start = problem.standing()
-        rows = leader_rows(start.rows, np.add(*host.weights_out(model.graph.store)), weight)
-        steps = greedy(start, problem.allowed, count, lambda _: rows, diminishing=True)
-        everybody = count == problem.allowed.sum()
-        ceiling = steps.total.lower if everybody else steps.ceiling
-        certified, regret = problem.verdict(steps, ceiling, start.total)
+        voice_share = None if weight is None else host.extra_arc_share(model.graph.store, weight)
+        with model.meter.in_steps() as report:
+            start = initial_state(model, problem.opinions, problem.audience, count)
+            params = leader_params(start.params, voice_share)
+            steps = LeaderSearch(start, problem.allowed, count, params).run(report)
+        optimum = min(steps.opt_upper_bound, problem.attainable(start, by_resistance=False))
+        is_only_set = count == problem.allowed.sum()
+        certified, regret = problem.verdict(steps, 0.0 if is_only_set else optimum, start.total)
         return Selection(
             model.graph.labels.take(steps.nodes),
             *steps.gains,
@@ -151,23 +173,21 @@ def tune_resistance(
     >>> tune_resistance([[0, 1], [0, 0]], [0, 1], 0.5, low=0.1, high=0.9).resistance.tolist()
     [0.1, 0.5]
     """
-    problem = _Problem(locals())
-    model, count = problem.model, None if k is None else problem.count(k)
+    model, given = as_problem(graph, opinions, resistance, backend, client)
+    problem = _Problem(model, given, goal, candidates, exclude, audience, tie_rtol)
+    count = None if k is None else problem.count(k)
     now, limits = to_host(model.resistance), _limits(problem, low, high)
 
     def job() -> Tuning:
         gains = None
         if count is None:
-            start = problem.standing(policy.FIRST)
+            start = SolvedState(model, problem.opinions, problem.audience, policy.INITIAL_TOL)
             tuned, last, certified, regret = _tune_all(problem, start, limits)
-            nodes, after = np.flatnonzero(tuned != now), last.overall
+            nodes, after, total = np.flatnonzero(tuned != now), last.overall, _gain(start, last)
         else:
-            start = problem.standing()
-            steps = greedy(start, problem.allowed, count, limits.best_for, diminishing=False)
-            ceiling = policy.ceiling_for(start, limits, count, problem.tie_rtol)
-            certified, regret = problem.verdict(steps, ceiling, start.total)
-            tuned, nodes, gains = steps.rows.resistance.copy(), steps.nodes, steps.gains.values
-            after = start.overall.plus(steps.total, 1)
+            start, steps, certified, regret = _tune_greedily(problem, count, limits)
+            tuned, nodes, gains = steps.params.resistance.copy(), steps.nodes, steps.gains.values
+            after, total = start.overall.plus(steps.total, 1), steps.total
         return Tuning(
             nodes=model.graph.labels.take(nodes),
             resistance=tuned,
@@ -180,6 +200,7 @@ def tune_resistance(
             opinion_after=problem.as_given(after, start.total),
             goal=problem.goal,
             stats=stats_of(model.meter, "policy" if count is None else GREEDY),
+            total_gain=as_interval(total),
         )
 
     return run(lambda: model, "Tuning", progress, job, time_limit)
@@ -200,14 +221,27 @@ def _limits(problem: _Problem, low: Any, high: Any) -> policy.Limits:
     return limits
 
 
+def _tune_greedily(
+    problem: _Problem, k: int, limits: policy.Limits
+) -> tuple[SolvedState, GreedyResult, bool, float]:
+    with problem.model.meter.in_steps() as report:
+        start = initial_state(problem.model, problem.opinions, problem.audience, k)
+        steps = ResistanceSearch(start, problem.allowed, k, limits).run(report)
+        optimum = min(steps.opt_upper_bound, problem.attainable(start, by_resistance=True))
+        if optimum > steps.total.lower:
+            optimum = min(optimum, policy.opt_upper_bound(start, limits, k, problem.tie_rtol))
+    return start, steps, *problem.verdict(steps, optimum, start.total)
+
+
 def _tune_all(
-    problem: _Problem, start: Standing, limits: policy.Limits
-) -> tuple[Array, Standing, bool, float]:
-    within, first = start.rows.resistance.clip(*limits), start
-    if not np.array_equal(within, start.rows.resistance):
-        first = start.successor(Rows(within, problem.opinions), start.tolerance)
+    problem: _Problem, start: SolvedState, limits: policy.Limits
+) -> tuple[Array, SolvedState, bool, float]:
+    within, first = start.params.resistance.clip(*limits), start
+    if not np.array_equal(within, start.params.resistance):
+        first = start.warm_started(NodeParams(within, problem.opinions), start.tolerance)
     last, regret = policy.best_policy(first, limits, problem.tie_rtol)
-    tuned, model = last.rows.resistance.copy(), problem.model
+    regret = min(regret, problem.attainable(last, by_resistance=True))
+    tuned, model = last.params.resistance.copy(), problem.model
     if not (certified := regret <= problem.tie_rtol * last.total):
         warn(
             f"not certified: {shortfall(model.meter, 'tie_rtol')}; "
@@ -217,3 +251,13 @@ def _tune_all(
         heard = host.heard_by(model.graph.store, tuned, problem.audience)
         tuned = tuned if heard is None else np.where(heard, tuned, within)
     return tuned, last, certified, regret
+
+
+def _gain(start: SolvedState, last: SolvedState) -> Bounds:
+    """A gain that is small beside the overall opinion would be lost in the plain difference."""
+    changed = np.flatnonzero(last.params.resistance != start.params.resistance)
+    if not changed.size:
+        return Bounds(0.0, 0.0, 0.0)
+    gain = last.overall.plus(start.overall, -1)
+    is_tight = gain.upper - gain.lower <= TOTAL_GAIN_RTOL * abs(gain.values)
+    return gain if is_tight else start.gain_to(last, changed)

@@ -115,6 +115,10 @@ class Model:
         least = float(resistance.min()) if resistance.size else 1
         return Model(graph, resistance, least, self.choice, self.meter, warm)
 
+    def start_from(self, visits: Array) -> None:
+        """Use these visits as the initial guess, if the accelerated solve has not started."""
+        self._warm = visits
+
     def covering(self, opinions: Any) -> "Model":
         """This model, or one that also has an isolated node for each stranger with an opinion."""
         graph = join_isolated(self.graph, opinions=opinions)

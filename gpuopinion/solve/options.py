@@ -80,3 +80,8 @@ def make_method(name: str, options: dict[str, Any], among: Any = METHODS) -> Met
 def check_can_stop(name: str, time_limit: float | None) -> None:
     if time_limit is not None and name not in SOLVERS:
         raise InputError(f"method={name!r} cannot stop early, so it takes no time_limit=")
+
+
+def check_takes_audience(name: str, audience: object) -> None:
+    if audience is not None and name in SAMPLERS:
+        raise InputError(f"method={name!r} takes no audience=; use method='mis'")

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.choose import greedy, planning
-from gpuopinion.solve import first_hits, levers, meter, pool
+from gpuopinion.choose.levers import greedy, planning
+from gpuopinion.solve import meter
+from gpuopinion.solve.levers import candidates, diagonal, first_hits, state
 
 from .. import reference
 
@@ -72,13 +73,13 @@ def replay(best, graph, opinions, resistance, weight=None, audience=None):
 @pytest.fixture
 def coarse(monkeypatch):
     """As on a large graph."""
-    monkeypatch.setattr(greedy, "SMALL", 0)
+    monkeypatch.setattr(greedy, "FINE_TOL_MAX_SIZE", 0)
 
 
 @pytest.fixture
 def solves(monkeypatch):
-    made, sound = [], levers.Standing.__init__
-    monkeypatch.setattr(levers.Standing, "__init__", lambda *args: made.append(sound(*args)))
+    made, sound = [], state.SolvedState.__init__
+    monkeypatch.setattr(state.SolvedState, "__init__", lambda *a, **k: made.append(sound(*a, **k)))
     return made
 
 
@@ -104,7 +105,7 @@ def test_a_small_graph_gets_the_exact_greedy_order(name):
 @pytest.mark.parametrize("weight", [None, 4.0])
 @pytest.mark.parametrize("budget", [1, 40])
 def test_bounds_hold_whatever_the_pushes_miss(coarse, monkeypatch, solves, name, weight, budget):
-    monkeypatch.setattr(greedy, "LOOSE", 1e4)  # so every run is kept
+    monkeypatch.setattr(greedy, "GAP_TOL_FACTOR", 1e4)  # so every run is kept
     monkeypatch.setattr(first_hits, "ROWS", 0)
     monkeypatch.setattr(first_hits, "LEAST_BUDGET", budget)
     graph, (opinions, resistance) = GRAPHS[name](), reference.random_values(N)
@@ -114,17 +115,18 @@ def test_bounds_hold_whatever_the_pushes_miss(coarse, monkeypatch, solves, name,
 
 
 def test_a_pool_is_dropped_once_an_outsider_changes(monkeypatch):
-    for name, value in {"SPARE": 1, "EACH": 1}.items():
+    for name, value in {"POOL_EXTRA": 1, "POOL_PER_STEP": 1}.items():
         monkeypatch.setattr(planning, name, value)
+    monkeypatch.setattr(diagonal.GreenDiagonal, "of", lambda *_: None)
     monkeypatch.setattr(first_hits, "CALLS", 0)  # so tries overturn what the pool says
-    made, sound = {}, pool.Pool.outlook
+    made, sound = {}, candidates.CandidateSet.predictor
 
-    def outlook(self, now, rows):
-        outside = np.delete(now.rows.resistance, self.nodes)
+    def predictor(self, now, rows):
+        outside = np.delete(now.params.resistance, self.nodes)
         assert np.array_equal(made.setdefault(self, outside), outside)
         return sound(self, now, rows)
 
-    monkeypatch.setattr(pool.Pool, "outlook", outlook)
+    monkeypatch.setattr(candidates.CandidateSet, "predictor", predictor)
     graph = pockets_and_a_hub(100)
     given = graph, np.zeros(graph.n_nodes), np.linspace(0.1, 0.9, graph.n_nodes)
     best = gop.select_leaders(*given, 3)
@@ -138,8 +140,7 @@ def test_one_solve_serves_many_steps(coarse, cpu, solves):
 
 
 def test_pools_on_every_backend(coarse, backend, monkeypatch):
-    monkeypatch.setattr(planning, "WHOLE", 0)
-    monkeypatch.setattr(planning, "SPARE", 1)
+    monkeypatch.setattr(planning, "POOL_EXTRA", 1)
     given = reference.random_graph(40, 120, weighted=True), *reference.random_values(40)
     best = gop.select_leaders(*given, 3, backend=backend)
     assert replay(best, *given).min() > 0.99 and (best.lower > 0.99 * best.upper).all()
@@ -165,7 +166,7 @@ def test_those_who_are_alike_are_not_all_looked_at(coarse):
 
 
 def test_a_search_that_is_given_up_leaves_a_true_regret(coarse, monkeypatch):
-    monkeypatch.setattr(planning, "SEARCH", 0)
+    monkeypatch.setattr(planning, "MAX_FAILED_EVALUATIONS", 0)
     graph = pockets_and_a_hub(300)
     resistance = np.random.default_rng(0).uniform(0.01, 0.03, graph.n_nodes)
     best = gop.select_leaders(graph, 0.0, resistance, 2)
@@ -222,13 +223,16 @@ def test_resistance_is_changed_greedily(coarse, name, start):
     resistance = resistance if start is None else np.full(N, start)
     tuned = gop.tune_resistance(graph, opinions, resistance, 12, low=0.05, high=0.95)
     dense = Dense(graph, opinions, resistance, None)
+    before = dense.overall()
     for step, (node, after) in enumerate(zip(tuned, tuned.after, strict=True)):
         gains = {end: dense.gains(*dense.rows(np.full(N, end))) for end in (0.05, 0.95)}
         best = np.delete(np.maximum(*gains.values()), tuned.nodes[:step]).max()
         assert gains[after][node] > 0.97 * best
         assert tuned.gains[step] == pytest.approx(gains[after][node], rel=0.02)
         dense.change(node, *dense.rows(np.full(N, after)))
-    assert len(tuned) == 12 and f"Total gain: about {tuned.gains.sum():.3g}." in str(tuned)
+    assert len(tuned) == 12 and f"Total gain: {tuned.total_gain}." in str(tuned)
+    assert tuned.total_gain.lower <= dense.overall() - before <= tuned.total_gain.upper
+    assert tuned.total_gain.lower > 0.99 * tuned.total_gain.upper
     assert tuned.opinion_after.lower <= dense.overall() <= tuned.opinion_after.upper
 
 
@@ -240,3 +244,44 @@ def test_the_share_that_is_proved_on_real_graphs(data, name, distribution, share
     resistance = getattr(gop.distributions, distribution)(graph.n_nodes, 1)
     best = gop.select_leaders(graph, opinions, resistance, 20)
     assert best.proved_share >= share and (best.lower > 0.99 * best.upper).all()
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_small_graph_gets_the_exact_greedy_order_of_resistance(name):
+    graph, (opinions, resistance) = GRAPHS[name](), reference.random_values(N)
+    tuned = gop.tune_resistance(graph, opinions, resistance, 70, low=0.02, high=0.6)
+    dense = Dense(graph, opinions, resistance, None)
+    for step, (node, after) in enumerate(zip(tuned, tuned.after, strict=True)):
+        gains = {end: dense.gains(*dense.rows(np.full(N, end))) for end in (0.02, 0.6)}
+        best = np.delete(np.maximum(*gains.values()), tuned.nodes[:step]).max()
+        assert gains[after][node] == pytest.approx(best, rel=1e-8)
+        dense.change(node, *dense.rows(np.full(N, after)))
+    assert len(tuned) == 70
+
+
+def test_leaders_on_a_lattice_take_few_sweeps():
+    graph = reference.regular("grid", 3600)
+    best = gop.select_leaders(graph, 0.5, 0.01, 10)
+    assert best.stats.sweeps < 300 and (best.upper - best.lower).max() < 1e-7
+    row, column = divmod(best.nodes[0], 60)
+    assert row <= column < 30  # the first of the nodes that tie by symmetry
+    smaller = reference.regular("grid", 625), np.full(625, 0.5), np.full(625, 0.01)
+    assert replay(gop.select_leaders(*smaller, 10), *smaller).min() > 1 - 1e-9
+
+
+@pytest.mark.parametrize("shape", ["grid", "ring", "cycle", "path", "star"])
+def test_one_node_is_certified_however_many_tie(shape):
+    graph = reference.regular(shape, 900)
+    for weight in None, 2.0:
+        assert gop.select_leaders(graph, 0.5, 0.01, 1, weight=weight).certified
+    assert gop.tune_resistance(graph, np.arange(900) % 2, 0.2, 1, low=0.05, high=0.9).certified
+
+
+def test_a_small_gain_on_a_large_graph_has_tight_bounds(data):
+    graph = gop.read_graph(data / "soc-douban.mtx")
+    given = graph, *reference.random_values(graph.n_nodes)
+    for options in {"k": 3}, {"candidates": graph.nodes[:3]}:
+        tuned = gop.tune_resistance(*given, low=0.1, high=0.9, **options)
+        ends = (gop.equilibrium(*given[:2], x, 1e-11).sum() for x in (tuned.resistance, given[2]))
+        gain = tuned.total_gain
+        assert 0.99 * gain.upper < gain.lower <= next(ends) - next(ends) <= gain.upper

@@ -4,11 +4,12 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
-from gpuopinion.choose import greedy, planning
+from gpuopinion.choose.levers import greedy, planning
+from gpuopinion.solve.levers.diagonal import GreenDiagonal
 
 from .. import reference
 
@@ -27,18 +28,27 @@ def led(adjacency, opinions, resistance, leaders, end, weight):
     return (reference.influence_matrix(links, alpha) @ s)[:-1]
 
 
+def tiny(adjacency, opinions, resistance):
+    adjacency, opinions, resistance = (
+        np.array(x, float) for x in (adjacency, opinions, resistance)
+    )
+    return adjacency, gop.Graph(adjacency), opinions, resistance
+
+
 def inside(interval, true):
     return interval.lower - CLOSE <= true <= interval.upper + CLOSE
 
 
-@pytest.fixture(params=["whole", "pooled", "coarse"])
+@pytest.fixture(params=["diagonal", "all candidates", "few candidates", "coarse"])
 def precision(request, monkeypatch):
     """Tiny graphs are also treated as large ones. Gives how far from the best a step may be."""
-    if request.param != "whole":
-        for name, value in {"WHOLE": 0, "SPARE": 1, "EACH": 1}.items():
-            monkeypatch.setattr(planning, name, value)
+    if request.param != "diagonal":
+        monkeypatch.setattr(GreenDiagonal, "of", lambda *_: None)
+    if request.param in ("few candidates", "coarse"):
+        for name in "POOL_EXTRA", "POOL_PER_STEP":
+            monkeypatch.setattr(planning, name, 1)
     if request.param == "coarse":
-        monkeypatch.setattr(greedy, "SMALL", 0)
+        monkeypatch.setattr(greedy, "FINE_TOL_MAX_SIZE", 0)
     return 0.05 if request.param == "coarse" else 1e-6
 
 
@@ -71,6 +81,9 @@ def test_leaders(precision, model, k, weight, lowering, heard):
     assert (
         len(set(best)) == k and loss <= best.regret + CLOSE and (loss < 1e-7 or not best.certified)
     )
+    assert best.regret <= weights.sum() * (1 - lowering) - value(best) + precision
+    assert best.proved_share * (value(best) + loss - value([])) <= value(best) - value([]) + CLOSE
+    assert best.certified or k != 1 or precision > 1e-6 or resistance.min() < 0.01
     assert inside(best.opinion_before, sign * value([])) and inside(
         best.opinion_after, sign * value(best)
     )
@@ -97,6 +110,85 @@ def test_resistance(precision, model, k, lowering, heard):
     assert tuned.certified if k is None else len(tuned) <= k
     assert set(tuned) == set(np.flatnonzero(tuned.resistance != resistance))
     assert inside(tuned.opinion_after, sign * value(tuned.resistance))
+    assert inside(tuned.total_gain, value(tuned.resistance) - value(resistance))
+    assert tuned.regret <= weights.sum() * (sign * opinions).max() - value(resistance) + precision
+    assert tuned.certified or k != 1 or precision > 1e-6 or resistance.min() < 0.01
+
+
+@settings(max_examples=100)
+@given(reference.tiny_models(5), st.integers(1, 5), st.sampled_from([(0.1, 0.9), (0.3, 0.5)]))
+@example(tiny([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [0, 0.3, 0.5], [0.5] * 3), 2, (0.1, 0.9))
+@example(tiny([[0, 1, 0], [0, 0, 1], [0, 0, 0]], [0.2, 1, 0], [1, 0.1, 1]), 2, (0.3, 0.5))
+def test_every_step_of_a_tuning_is_the_best_one(precision, model, k, limits):
+    adjacency, graph, opinions, now = model
+    k, nodes = min(k, now.size), np.arange(now.size)
+    tuned = gop.tune_resistance(graph, opinions, now, k, low=limits[0], high=limits[1])
+
+    def gain(node, alpha):
+        changed = np.where(nodes == node, alpha, now)
+        return (
+            np.diff([reference.centrality(adjacency, x) for x in (now, changed)], axis=0) @ opinions
+        )
+
+    for step in range(min(len(tuned) + 1, k)):
+        best = max(gain(v, end) for v in np.delete(nodes, tuned.nodes[:step]) for end in limits)
+        if step == len(tuned):  # It stopped early.
+            assert best <= precision
+        else:
+            assert gain(tuned.nodes[step], tuned.after[step]) >= best - precision
+            now = np.where(nodes == tuned.nodes[step], tuned.after[step], now)
+
+
+def test_a_batch_takes_the_limit_that_is_better_by_then(precision):
+    path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    tuned = gop.tune_resistance(path, [0, 0.3, 0.5], 0.5, 2, low=0.1, high=0.9)
+    assert list(tuned) == [0, 1] and tuned.total_gain == pytest.approx(0.3577, abs=1e-3)
+    chain = [[0, 1, 0], [0, 0, 1], [0, 0, 0]]
+    tuned = gop.tune_resistance(chain, [0.2, 1, 0], [1, 0.1, 1], 2, low=0.3, high=0.5)
+    assert tuned.resistance.tolist() == [0.3, 0.5, 1]
+
+
+def test_a_wide_tolerance_for_ties_overstates_nothing():
+    graph = gop.Graph.from_edges([(0, 1), (1, 2), (2, 3), (3, 4)], directed=False)
+    best = gop.select_leaders(graph, 0.0, 0.2, 2, tie_rtol=0.1)
+    assert best.proved_share <= 0.878 and not best.certified
+    # Persuasion gains 0.95 and 1 here, which tie, and the earlier node wins.
+    best = gop.select(np.zeros((2, 2)), [0.05, 0], 0.5, 1, tie_rtol=0.1)
+    assert best.certified and list(best) == [0] and best.proved_share <= 0.95
+    assert "the best gains at most 0.05" in str(best)
+    best = gop.select(
+        np.zeros((3, 3)), [0, 0.44, 0.44], 1, costs=[1.1, 1, 1], budget=2, tie_rtol=0.1
+    )
+    assert sorted(best) == [1, 2] or not best.certified
+
+
+@pytest.mark.parametrize("unit", [1e308, 1e-300, 5e-324])
+def test_weights_at_the_ends_of_the_range(unit):
+    links, given = 1 - np.eye(3), ([0, 0.5, 0.25], 0.5)
+    best, plain = (gop.select_leaders(links * x, *given, 1, weight=x) for x in (unit, 1.0))
+    assert best.certified and list(best) == list(plain)
+    assert inside(best.total_gain, plain.total_gain) and best.total_gain > 0.2
+    found, plain = (gop.measures(links * x, *given) for x in (unit, 1.0))
+    assert found.polarization == pytest.approx(plain.polarization.value)
+    assert found.disagreement.lower <= plain.disagreement.value * unit * (1 + 1e-6)
+    assert found.disagreement.value == pytest.approx(plain.disagreement.value * unit)
+
+
+def test_no_regret_exceeds_what_can_be_gained():
+    given = reference.random_graph(300, 900), reference.random_values(300)[0] / 5 + 0.8, 0.01
+    room = 300 - gop.equilibrium(*given).sum().lower
+    with pytest.warns(UserWarning, match="time_limit"):
+        hurried = [
+            gop.select(*given, 100, time_limit=0),
+            gop.select_leaders(*given, 100, time_limit=0),
+            gop.tune_resistance(*given, 100, low=0.001, high=1, time_limit=0),
+            gop.tune_resistance(*given, low=0.001, high=1, time_limit=0),
+        ]
+    assert all(0 < result.regret <= 60 + CLOSE for result in hurried)
+    assert gop.select(*given, 100, method="rwb", walks=10).regret <= 60 + CLOSE
+    best = gop.select_leaders(*given, 100)
+    assert best.regret <= room - best.total_gain + 1e-5
+    assert gop.select_leaders(given[0], 1.0, 0.5, 3).regret == 0
 
 
 def test_whoever_makes_no_difference_keeps_their_resistance():
@@ -113,7 +205,7 @@ def test_on_every_backend_at_coarse_bounds(backend, monkeypatch):
     graph, given = reference.random_graph(40, 120, weighted=True), reference.random_values(40)
     limits, adjacency = {"low": 0.05, "high": 0.95}, reference.dense(graph)
     wanted = gop.select_leaders(graph, *given, 2), gop.tune_resistance(graph, *given, **limits)
-    monkeypatch.setattr(greedy, "SMALL", 0)
+    monkeypatch.setattr(greedy, "FINE_TOL_MAX_SIZE", 0)
     best = gop.select_leaders(graph, *given, 2, backend=backend)
     assert list(best) == list(wanted[0]) and "% of the optimum" in str(best)
     assert reference.holds(best.lower, wanted[0].gains, best.upper)
@@ -151,12 +243,11 @@ def test_limits_for_each_node_and_candidates(k):
 
 def test_the_bar_counts_steps_and_not_solves(monkeypatch):
     shown = []
-    monkeypatch.setattr("gpuopinion.progress._move", lambda _, done: shown.append(done))
+    monkeypatch.setattr("gpuopinion.progress._Bar.report", lambda _, done: shown.append(done))
     gop.select_leaders(
         reference.random_graph(200, 700), *reference.random_values(200), 3, progress=True
     )
-    # The first solve has the bar to itself; those of the steps would show between these.
-    assert shown[-3:] == [1 / 4, 2 / 4, 3 / 4]
+    assert shown == [1 / 4, 2 / 4, 3 / 4]
 
 
 def test_inputs_on_the_device(cupy):

@@ -12,9 +12,9 @@ from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda import sources
 from gpuopinion.backends.cuda.audit import check_block
 from gpuopinion.backends.protocol import State
-from gpuopinion.choose import planning
 from gpuopinion.cli import main
 from gpuopinion.cli.checks import self_check
+from gpuopinion.solve.levers.diagonal import GreenDiagonal
 
 from ... import reference
 from ...platforms import with_numba
@@ -155,7 +155,7 @@ def test_wrong_reverse_pushes_are_never_proved(emulated, monkeypatch, old, new, 
 
 
 def test_wrong_reverse_pushes_bound_no_leader(emulated, monkeypatch):
-    monkeypatch.setattr(planning, "WHOLE", 0)
+    monkeypatch.setattr(GreenDiagonal, "of", lambda *_: None)
     break_kernel("reverse", "weight * ONE", "weight * ONE * 1.001")(monkeypatch)
     with pytest.raises(gop.BackendUnavailable, match="lost or gained"):
         gop.select_leaders(reference.random_graph(60, 300), 0.2, 0.3, 2, backend="cuda")

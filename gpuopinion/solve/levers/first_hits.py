@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, beside, to_host
-from ..backends import host
-from .certificate import pushed_column
-from .estimate import PUSH_SLICE, Estimate
-from .levers import PAD
-from .model import Model
+from ...arrays import Array, beside, to_host
+from ...backends import host
+from ..certificate import pushed_column
+from ..estimate import PUSH_SLICE, Estimate
+from ..model import Model
+from .state import ROUNDING_ERR
 
 # The pushes from a node get so many rows of the mean length for each of its visits, within limits:
 # arc updates, and a share of the graph.
@@ -29,7 +29,7 @@ def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
     tails, heads = tails[onward], rows.heads[onward].astype(np.intp)
     chances = (1.0 if rows.weights is None else rows.weights[onward]) / away[tails]
     if nodes.size == store.n_nodes or not heads.size:  # no walk takes a second step
-        hits[tails, heads] = chances * (1 - PAD)
+        hits[tails, heads] = chances * (1 - ROUNDING_ERR)
         return hits
     estimate, starts = _stopping(model, nodes, visits), np.flatnonzero(np.diff(tails, prepend=-1))
     gamma, size, longest = estimate.certificate().gamma, store.n_arcs + store.n_nodes, 0

@@ -1,0 +1,105 @@
+"""Predicts the next greedy steps within a candidate set. Nothing here changes the queue."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...solve.levers.candidates import CandidateSet, GainPredictor
+from ..objective import OUT_OF_REACH
+from ..ranking import rounded
+from .marginal_gains import MarginalGains
+
+# Tuning: a candidate set has a member for each remaining step, and POOL_EXTRA more. It also takes
+# the nodes whose priority is within POOL_GAIN_RATIO of theirs, up to POOL_PER_STEP for each step.
+POOL_EXTRA, POOL_GAIN_RATIO, POOL_PER_STEP = 32, 0.7, 4
+POOL_MAX = 384  # Safeguard: the dense work grows with the cube of the size.
+# Safeguard: after this many evaluations that led to no step, unseen nodes are no longer evaluated.
+MAX_FAILED_EVALUATIONS = 2**15
+# Safeguard: candidates whose gains lie within this ratio stand for all nodes of the same priority.
+# Without it, every node of a lattice would be evaluated.
+SIMILAR_RATIO = 1.005
+
+
+class Plan(NamedTuple):
+    """Predicted steps, in order."""
+
+    candidates: CandidateSet
+    indices: Array  # into the candidate set
+    options: Array  # which option each of those nodes takes
+    gains: Array
+
+
+def candidates_for(queue: MarginalGains, steps_left: int, extra: int) -> Array:
+    """The members of a new candidate set, ascending."""
+    nodes = queue.top(min(POOL_PER_STEP * steps_left + extra, POOL_MAX))
+    priority = queue.priority[nodes]
+    near = np.count_nonzero(priority >= POOL_GAIN_RATIO * priority[:steps_left].min())
+    return np.sort(nodes[: max(near, steps_left + extra)])
+
+
+def unseen_discount(
+    expected: Array, found: Array, rival: float, failures: int
+) -> tuple[float, float] | None:
+    """Arguments for `discount_unseen`, after a new set in which no gain reached `rival`.
+
+    The members had the priorities `expected`, and now have `found`.
+    """
+    if failures > MAX_FAILED_EVALUATIONS:
+        return 0.0, float(found.max()) / rival
+    if all(each.max() <= SIMILAR_RATIO * each.min() for each in (expected, found)):
+        return float(expected.min()) / SIMILAR_RATIO, float(found.min() / expected.max())
+    return None
+
+
+def predict_steps(
+    candidates: CandidateSet,
+    predictor: GainPredictor,
+    queue: MarginalGains,
+    rival: float,
+    length: int,
+    is_worth_taking: Callable[[float, float], bool],
+) -> Plan:
+    """Up to `length` greedy steps, for as long as the best gain is at least `rival`.
+
+    Every option of every free candidate is compared at each step, because an earlier change can
+    make another option the better one. `is_worth_taking` gets a gain and its uncertainty.
+    """
+    free = queue.priority[candidates.nodes] >= 0
+    indices, options, predicted = list[int](), list[int](), list[float]()
+    while len(indices) < length and free.any():
+        gains = queue.capped(candidates.nodes, predictor.gains())
+        certain = np.where(free, (gains - predictor.uncertainty).clip(min=0), OUT_OF_REACH)
+        index, option = divmod(int(rounded(certain.T).argmax()), len(gains))
+        gain, uncertainty = gains[option, index], predictor.uncertainty[option, index]
+        if not gains[:, free].max() >= rival or not is_worth_taking(gain, uncertainty):
+            break
+        predictor.apply(option, index)
+        free[index] = False
+        indices.append(index)
+        options.append(option)
+        predicted.append(gain)
+    return Plan(candidates, np.array(indices, np.intp), np.array(options), np.array(predicted))
+
+
+class BatchSizeControl:
+    """How many steps to take between two solves.
+
+    Where even batches of two fail, they are tried again with exponential backoff.
+    """
+
+    def __init__(self, length: int) -> None:
+        self.length, self._backoff, self._waiting = length, 0, 0
+
+    def record_batch(self, steps: int, width_ratio: float) -> None:
+        """`width_ratio` is the width of the batch's bounds, over the width that is allowed."""
+        if width_ratio <= 1:
+            self.length, self._backoff = max(self.length, int(steps / max(width_ratio, 1 / 2))), 0
+        else:
+            self.length = max(int(steps / max(width_ratio, 2)), 1)
+            self._waiting = self._backoff = 2 * self._backoff + 1 if steps == 2 else 0
+
+    def record_single_step(self) -> None:
+        self._waiting -= 1
+        self.length += self._waiting <= 0

@@ -1,0 +1,1 @@
+"""Proved bounds on the effect of changing the resistance or the expressed opinion of nodes."""
