@@ -100,6 +100,7 @@ def read_values(
     default: float | None = None,
     aggregate: Literal["mean", "last"] | None = None,
     scale: tuple[float, float] | None = None,
+    clip: bool = False,
     header: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
@@ -113,6 +114,7 @@ def read_values(
         default: The value of a node that the file leaves out or leaves blank, after scaling.
         aggregate: "mean" or "last", for a node that is listed more than once.
         scale: The (low, high) of the file's scale, which become 0 and 1.
+        clip: Move values outside [0, 1], after scaling, to the nearer end.
         header: Whether the first row is a header, where that cannot be told.
         encoding: For text that is not Unicode, such as "cp1251".
         sheet: Which sheet of a workbook, by name or by position from 0.
@@ -120,7 +122,9 @@ def read_values(
     from ..io.value_columns import ValueOptions
     from ..io.value_file import load_values
 
-    options = ValueOptions(column, node, default, aggregate, scale, header, encoding, sheet)
+    options = ValueOptions(
+        column, node, default, aggregate, scale, header, encoding, sheet, clip=clip
+    )
     return load_values(path, options).values
 
 

@@ -89,8 +89,11 @@ def checked_values(
         host = to_host(values)
         bad = int(np.argmin((host >= allowed.least) & (host <= allowed.most)))
         hint = ""
-        if name == "opinions" and np.isfinite(host).all():
-            hint = f"; they run from {least:g} to {most:g}, and scale=(low, high) converts a scale"
+        if name.startswith(("opinions", "expressed", "start")) and np.isfinite(host).all():
+            hint = (
+                f"; they run from {least:g} to {most:g}, and "
+                "read_values(values, scale=(low, high)) converts another scale"
+            )
         raise InputError(
             f"{name} must lie in {allowed.text}, but node {graph.labels.name(bad)} has "
             f"{show(host[bad])}{hint}"

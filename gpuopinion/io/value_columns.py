@@ -36,8 +36,10 @@ class ValueOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     role: str = "value"  # the name of the column to take, if there are several and none is given
+    clip: bool = False
 
     def __post_init__(self) -> None:
+        check_flag("clip", self.clip)
         if self.default is not None:
             check_real("default", self.default, -math.inf, math.inf)
         if self.aggregate is not None:

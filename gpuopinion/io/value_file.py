@@ -71,15 +71,18 @@ def _finished(listed: Listed, options: ValueOptions) -> Loaded:
         raise InputError(f"{where(int(np.isinf(values).argmax()))}: the value is infinite")
     if options.scale is not None:
         low, high = options.scale
-        scaled = (values - low) / (high - low)
-        if (outside := (scaled < 0) | (scaled > 1)).any():
+        with np.errstate(over="ignore"):
+            scaled = (values - low) / (high - low)
+        if not options.clip and (outside := (scaled < 0) | (scaled > 1)).any():
             row = int(outside.argmax())
             raise InputError(
                 f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}), "
                 f"as {outside.sum():,} in all are; they run from "
-                f"{np.nanmin(values)} to {np.nanmax(values)}"
+                f"{np.nanmin(values)} to {np.nanmax(values)}, and read_values clips them with "
+                "clip=True"
             )
         values = scaled + 0.0
+    values = values.clip(0, 1) if options.clip else values
     blank = np.isnan(values)
     result: Any
     if labels is None:

@@ -177,3 +177,11 @@ def test_a_column_in_memory():
     assert gop.read_values(pl.Series([1, None]), default=0.5).tolist() == [1, 0.5]
     with pytest.raises(gop.InputError, match="expected the path"):
         gop.read_values(None)
+
+
+def test_values_are_clipped_only_on_request():
+    given = {"a": -1.01, "b": 0.0, "c": 1.2}
+    with pytest.raises(gop.InputError, match="read_values clips them with clip=True"):
+        gop.read_values(given, scale=(-1, 1))
+    assert dict(gop.read_values(given, scale=(-1, 1), clip=True)) == {"a": 0, "b": 0.5, "c": 1}
+    assert gop.read_values([-1, float("nan"), 2], clip=True, default=0.5).tolist() == [0, 0.5, 1]
