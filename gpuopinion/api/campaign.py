@@ -20,7 +20,7 @@ from ..graph.labels import some
 from ..graph.node_sets import audience_weights, node_numbers
 from ..graph.per_node import WEIGHT, Opinions, node_values
 from ..results import Audience, Selection, Terms
-from ..solve.centrality import Centrality
+from ..solve.bounds import Bounds, share_of
 from ..solve.meter import Meter
 from ..solve.options import (
     BASELINES,
@@ -29,6 +29,7 @@ from ..solve.options import (
     SOLVERS,
     Method,
     check_can_stop,
+    check_takes_audience,
     make_method,
 )
 from ..solve.updates import ChangingModel
@@ -58,8 +59,7 @@ class Campaign:
         """From the `locals()` of a function that spells them out, and has `**unknown`."""
         name = given["method"]
         method = make_method(name, {key: given[key] for key in OPTIONS} | given["unknown"])
-        if given["audience"] is not None and name in SAMPLERS:
-            raise InputError(f"method={name!r} takes no audience=; use method='mis'")
+        check_takes_audience(name, given["audience"])
         check_can_stop(name, given["time_limit"])
         if given["k"] is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
@@ -120,10 +120,18 @@ class Campaign:
                 baselines.judged(scores, best, centrality, topic)
                 for best, topic in zip(answers, topics, strict=True)
             ]
-        _warn_of_doubts(method, answers, centrality, model.meter)
+        error, best = centrality.error(), answers
         if own is not None:
             answers = [judge_own(own, answers[0], centrality, objective, limit)]
         overall, stats = centrality.overall(given), stats_of(model.meter, method.name)
+        best, answers = (
+            [
+                _with_attainable_regret(answer, before, centrality.total, objective.sign)
+                for answer, before in zip(each, overall, strict=True)
+            ]
+            for each in (best, answers)
+        )
+        _warn_of_doubts(method, best, error, model.meter)
         heard = None if weights is None else Audience(graph.labels, weights.copy())
         return [
             Selection(
@@ -183,9 +191,16 @@ def _kept(items: Iterator[Any]) -> Any:
     return listed if any(isinstance(item, bool | np.bool_) for item in listed[:1]) else set(listed)
 
 
-def _warn_of_doubts(
-    method: Method, answers: list[Answer], centrality: Centrality, meter: Meter
-) -> None:
+def _with_attainable_regret(answer: Answer, before: Bounds, total: float, sign: int) -> Answer:
+    """No set takes the overall opinion past the goal, which limits a regret from wide bounds."""
+    if not answer.regret:
+        return answer
+    room = before if sign < 0 else share_of(total, 1.0).plus(before, -1)
+    left = max(float(room.plus(answer.gains.total(), -1).upper), 0.0)
+    return replace(answer, regret=min(answer.regret, left))
+
+
+def _warn_of_doubts(method: Method, answers: list[Answer], error: float, meter: Meter) -> None:
     doubted = [answer for answer in answers if method.name in SOLVERS and not answer.certified]
     cause = "the bounds could not be made tight enough, in float64 and in reasonable time"
     cause = f"time_limit={meter.limit:g} ran out" if meter.expired else cause
@@ -194,8 +209,8 @@ def _warn_of_doubts(
             f"the set is not certified: {cause}; the best set gains at most "
             f"{answer.regret:.3g} more"
         )
-    if centrality.error() > method.epsilon and not doubted:
+    if error > method.epsilon and not doubted:
         warn(
             f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds hold, but the gains "
-            f"are only proved to {centrality.error():.2g}"
+            f"are only proved to {error:.2g}"
         )

@@ -4,16 +4,26 @@ import math
 from functools import partial
 from typing import Literal, Never
 
+from ..arrays import namespace
 from ..backends.choice import BackendName
 from ..choose.objective import Goal
 from ..errors import check_real
 from ..graph.forms import DaskClient, NodeSet, PerNode
+from ..graph.node_sets import audience_weights
 from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
-from ..solve.options import OPTIONS, SAMPLERS, SOLVERS, MethodName, check_can_stop, make_method
+from ..solve.options import (
+    OPTIONS,
+    SAMPLERS,
+    SOLVERS,
+    MethodName,
+    check_can_stop,
+    check_takes_audience,
+    make_method,
+)
 from ..solve.updates import ChangingModel
 from .campaign import Campaign, listed_once
-from .inputs import GraphLike, as_model, loaded
+from .inputs import GraphLike, as_model, loaded, read_if_path
 from .outputs import values_within
 from .running import run
 
@@ -133,6 +143,7 @@ def structural_centrality(
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
+    audience: NodeSet | PerNode | None = None,
     progress: bool | None = None,
     time_limit: float | None = None,
     epsilon: float | None = None,
@@ -148,20 +159,33 @@ def structural_centrality(
     "mis" and "exact" prove each value to within `rtol`. "rwb" and "forest" give confidence
     intervals instead, and take their options as in `select`.
 
+    Args:
+        audience: Labels, or a weight for each node: whose opinions count. A value that float64
+            cannot prove to `rtol` is then proved to `rtol` times the mean value.
+
     >>> structural_centrality([[0, 1], [0, 0]], 0.25).values.round(6).tolist()
     [0.25, 1.75]
     """
     given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
     chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
     check_can_stop(method, time_limit)
-    model = as_model(graph, resistance, backend, client)
+    check_takes_audience(method, audience)
+    model, weights = as_model(graph, resistance, backend, client), None
+    if audience is not None:
+        weights = audience_weights(model.graph, read_if_path(audience, "audience"))
 
     def job() -> NodeValues:
-        centrality = model.centrality(chosen)
+        centrality = model.centrality(chosen, weights)
         centrality.approximate(chosen.tolerance)
         centrality.approximate(rtol / 2.5)  # the estimate may lie at either end of its bounds
         bounds = centrality.bounds()
         allowed = rtol * bounds.values if centrality.proves else math.inf
+        if weights is not None:  # The bounds for an audience are absolute, not relative.
+            while bool((bounds.upper - bounds.lower > allowed).any()) and centrality.tighten(0.0):
+                bounds = centrality.bounds()
+                allowed = rtol * bounds.values
+            mean = centrality.total / max(model.graph.n_nodes, 1)
+            allowed = rtol * namespace(bounds.values).maximum(bounds.values, mean)
         return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
 
     return run(lambda: model, "Centrality", progress, job, time_limit)

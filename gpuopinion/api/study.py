@@ -98,21 +98,30 @@ def trajectory(
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
+    start: PerNode | None = None,
 ) -> Iterator[NodeValues]:
-    """Yields the internal opinions, and then those expressed after each step.
+    """Yields the expressed opinions at the start, and then after each step.
 
-    In a step, everybody at once mixes their own opinion with the mean of those whom they hear.
+    In a step, all nodes at once mix their internal opinion with the mean of those they listen to.
+
+    Args:
+        start: The expressed opinions to start from; by default the internal ones.
 
     >>> [z.values.tolist() for z in trajectory([[0, 1], [0, 0]], [0, 1], 0.5, 1)]
     [[0.0, 1.0], [0.5, 1.0]]
     """
     steps = check_integer("steps", steps, 0, 2**62)
     model, given = as_problem(graph, opinions, resistance, backend, client)
-    return _steps(model, dynamics.stated_resistance(model), to_host(given.values).copy(), steps)
+    internal = first = to_host(given.values).copy()
+    if start is not None:
+        first = to_host(node_values(model.graph, loaded(start, "start"), "start", OPINION)).copy()
+    return _steps(model, dynamics.stated_resistance(model), internal, first, steps)
 
 
-def _steps(model: Model, resistance: Array, opinions: Array, steps: int) -> Iterator[NodeValues]:
-    now, error = opinions, 0.0
+def _steps(
+    model: Model, resistance: Array, opinions: Array, now: Array, steps: int
+) -> Iterator[NodeValues]:
+    error = 0.0
 
     def job() -> tuple[Array, float]:
         return dynamics.step(model, resistance, opinions, now)

@@ -76,5 +76,6 @@ _FLAGS = {
     "node=": "--node-column",
     "aggregate=": "--aggregate",
     "default=": "--opinions-default, --resistance-default",
+    "clip=": "--opinions-clip, --resistance-clip",
     "scale=": "--opinions-scale LOW..HIGH, --resistance-scale",
 }

@@ -28,6 +28,7 @@ _COUNTS = {
 VALUES = (
     "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
 )
+AUDIENCE = "whose opinions count: labels, or a file of weights"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -99,6 +100,8 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         add(
             "--rtol", type=float, default=rtol, help=f"the relative error that is proved ({rtol:g})"
         )
+    if name == "centrality":
+        add("--audience", metavar="NODES", help=AUDIENCE)
 
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON instead of a table")
@@ -134,7 +137,7 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         add("--confidence", type=float, help="of a sampler's intervals (0.99)")
     roles = {
         "select": ("opinions", "resistance", "costs", "audience"),
-        "centrality": ("resistance",),
+        "centrality": ("resistance", "audience"),
     }
     _add_reading(command, roles.get(name, ("opinions", "resistance")))
 
@@ -143,7 +146,7 @@ def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("campaign").add_argument
     add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
     add("--exclude", metavar="NODES", help="who cannot")
-    add("--audience", metavar="NODES", help="whose opinions count: labels, or a file of weights")
+    add("--audience", metavar="NODES", help=AUDIENCE)
     add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
     if name == "leaders":
         add("--voice", type=float, metavar="WEIGHT", help="they hear an outside voice instead")
@@ -185,3 +188,7 @@ def _add_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> No
             flags += [f"--{option}"] if role == "opinions" and option != "sheet" else []
             add(*flags, type=kind, metavar=shown)
         add(f"--{role}-header", action=argparse.BooleanOptionalAction)
+        if role in ("opinions", "resistance"):
+            add(
+                f"--{role}-clip", action="store_true", help="move values outside [0, 1] to its ends"
+            )

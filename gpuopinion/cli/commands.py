@@ -106,11 +106,10 @@ def _equilibrium(
 
 
 def _centrality(
-    args: Namespace, _: Inputs, graph: Graph, values: dict[str, Any], client: Any
+    args: Namespace, inputs: Inputs, graph: Graph, values: dict[str, Any], client: Any
 ) -> Any:
-    rho = structural_centrality(
-        graph, values["resistance"], args.rtol, **_method(args), **_shared(args, client)
-    )
+    options = {"audience": inputs.nodes("audience"), **_method(args), **_shared(args, client)}
+    rho = structural_centrality(graph, values["resistance"], args.rtol, **options)
     if args.plot:
         save_spread(args.plot, rho, "Structural centrality", None)
     return rho

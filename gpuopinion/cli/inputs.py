@@ -78,6 +78,7 @@ class Inputs:
             args.encoding,
             sheet,
             role,
+            clip=getattr(args, f"{name}_clip", False),
         )
 
     def values(self, name: str, graph: Graph) -> Any:
@@ -101,9 +102,9 @@ class Inputs:
             )
         given = attribute_values(graph, text, name)
         low, high = options.scale or (0, 1)
-        scaled = ByLabel(
-            given.labels, (given.numbers - low) / ((high - low) or float("nan")), options.default
-        )
+        numbers = (given.numbers - low) / ((high - low) or float("nan"))
+        numbers = numbers.clip(0, 1) if options.clip else numbers
+        scaled = ByLabel(given.labels, numbers, options.default)
         self._say(f"read {name} from the attribute {text!r}: {_extent(scaled)}")
         return scaled
 

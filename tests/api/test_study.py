@@ -214,3 +214,24 @@ def test_a_time_limit_leaves_true_bounds(backend):
     with pytest.warns(UserWarning, match="time_limit=0"):
         z = gop.equilibrium(graph, opinions, 0.001, backend=backend, time_limit=0)
     assert holds(z.lower, matrix @ opinions, z.upper, 1e-9)
+
+
+def test_a_trajectory_from_another_start():
+    graph, (opinions, resistance) = reference.random_graph(30, 90), reference.random_values(30)
+    start, links = np.linspace(0, 1, 30), reference.dense(graph)
+    first, second = gop.trajectory(graph, opinions, resistance, 1, start=dict(enumerate(start)))
+    alpha = np.where(links.any(axis=1), resistance, 1)
+    wanted = alpha * opinions + (1 - alpha) * (links @ start) / links.sum(axis=1).clip(1)
+    assert first.values.tolist() == start.tolist() and second.values == pytest.approx(wanted)
+    with pytest.raises(gop.InputError, match=r"start must lie.*read_values\(values, scale="):
+        gop.trajectory(graph, opinions, resistance, start=2 * start - 1)
+
+
+def test_centrality_for_an_audience(backend):
+    graph, (_, resistance) = reference.random_graph(40, 90), reference.random_values(40)
+    found = gop.structural_centrality(graph, resistance, backend=backend, audience=[3, 7])
+    wanted = reference.influence_matrix(graph, resistance)[[3, 7]].sum(axis=0)
+    assert reference.holds(found.lower - 1e-15, wanted, found.upper + 1e-15)
+    assert found.values == pytest.approx(wanted, rel=1e-8, abs=1e-13) and (wanted == 0).any()
+    with pytest.raises(gop.InputError, match="takes no audience"):
+        gop.structural_centrality(graph, resistance, method="rwb", audience=[3])

@@ -49,6 +49,15 @@ def test_the_table(run):
     assert out.endswith("The set is proved optimal.\n")
 
 
+def test_clipped_opinions_and_centrality_for_an_audience(run, capsys):
+    flags = "-k 1 --json --opinions-scale 0.3..0.8"
+    assert "--opinions-clip" in run(flags)[2]
+    assert json.loads(run(flags + " --opinions-clip")[1])["gains"] == pytest.approx([1], rel=1e-3)
+    given = "centrality g.csv --directed --resistance 0.5 --audience ann --json"
+    assert main(given.split()) == 0
+    assert json.loads(capsys.readouterr().out)["values"] == pytest.approx([0.5, 0, 0.25, 0.25])
+
+
 @pytest.mark.parametrize(
     ("flags", "nodes"),
     [
@@ -184,24 +193,25 @@ def test_frames():
 @given(st.floats(1e-9, 1e9), st.floats(1e-11, 2))
 def test_only_supported_digits_are_shown(value, error):
     lower, upper = value * (1 - min(error, 1)), value * (1 + error)
-    text = supported(value, lower, upper)
+    text = supported(value, lower, upper).replace(",", "")
     if ".." in text:
         least, most = map(float, text.split(".."))
         assert least <= lower * (1 + 1e-12) and upper <= most * (1 + 1e-12)
     else:
         digits, _, power = text.partition("e")
-        unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
+        filling = 0 if "." in digits else len(digits) - len(digits.rstrip("0"))
+        unit = 10.0 ** (int(power or 0) - len(digits.partition(".")[2]) + filling)
         assert max(float(text) - lower, upper - float(text)) <= unit * 1.001
 
 
-def test_the_bar_goes_back_when_there_is_more_to_do(monkeypatch):
+def test_the_bar_goes_on_when_there_is_more_to_do(monkeypatch):
     from tqdm import tqdm
 
     shown, update = [], tqdm.update
     monkeypatch.setattr(tqdm, "update", lambda bar, n: (update(bar, n), shown.append(bar.n)))
     best = gop.select(reference.regular("grid", 6400), 0.5, 0.02, 7, progress=True)
     assert best.stats.rounds > 1
-    assert max(shown) <= 900 and min(shown[shown.index(max(shown)) :]) < 100
+    assert shown == sorted(shown) and 900 < shown[-1] < 1000
 
 
 def test_it_says_what_it_read(run):
