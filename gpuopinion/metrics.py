@@ -12,7 +12,7 @@ from .api.selector import Selector
 from .arrays import Array, as_numbers, kth_largest, to_host
 from .backends.choice import BackendName
 from .choose.objective import Goal, make_objective
-from .errors import InputError, check_integer, check_real, require
+from .errors import InputError, check_flag, check_integer, check_real, require
 from .graph.columns import ByLabel
 from .graph.forms import NodeSet, PerNode
 from .graph.labels import Labels
@@ -95,6 +95,8 @@ def compare(
     goal: Goal = "max",
     backend: BackendName = "auto",
     *,
+    candidates: NodeSet | None = None,
+    skip_at_goal: bool = False,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Any:
@@ -105,14 +107,23 @@ def compare(
     Args:
         ks: By default the powers of two up to 1,024.
         methods: Names, or a mapping from each name to its options for `select`.
+        candidates: Labels, or a mask, of who can be persuaded. Precision and NDCG are then
+            measured against the best of these.
+        skip_at_goal: Leave out those whose opinion is already at the goal. This is fairer to the
+            heuristics, which do not look at opinions and would waste places on them.
     """
-    pandas = require("pandas", "plot", "compare")
+    pandas = require("pandas", "pandas", "compare")
     names: list[Any] = [methods] if isinstance(methods, str) else list(methods)
     options = {name: dict(methods[name]) if isinstance(methods, Mapping) else {} for name in names}
     for name, given in options.items():
         make_method(name, given)
     truth = _Truth(graph, opinions, resistance, goal, backend)
-    n = truth.gains.nodes.size
+    objective = make_objective(truth.graph, truth.checked_opinions, goal, candidates=candidates)
+    worth = to_host(objective.worth())
+    allowed = worth > 0 if check_flag("skip_at_goal", skip_at_goal) else worth >= 0
+    parts = truth.gains.nodes, truth.gains.values, truth.gains.lower, truth.gains.upper
+    labels, values, lower, upper = (part[allowed] for part in parts)
+    rivals, n = NodeValues(labels, values, lower, upper, truth.gains.stats), labels.size
     if ks is None:
         ks = [2**power for power in range(11) if 2**power <= n]
     ks = [check_integer("each k", k, 0, n) for k in (ks if isinstance(ks, Iterable) else [ks])]
@@ -124,12 +135,11 @@ def compare(
             given["ranked"] = True
         elif "seed" in METHODS[name]:
             given.setdefault("seed", seed)
-        best = selector.select(
-            truth.opinions, max(ks, default=0), goal, name, progress=progress, **given
-        )
+        given |= {"progress": progress, "candidates": None if allowed.all() else allowed}
+        best = selector.select(truth.opinions, max(ks, default=0), goal, name, **given)
         for k in ks:
             nodes = best.nodes[:k]
-            scores = truth.after(nodes), precision(nodes, truth.gains), ndcg(nodes, truth.gains)
+            scores = truth.after(nodes), precision(nodes, rivals), ndcg(nodes, rivals)
             rows.append((name, k, *scores, best.stats.seconds))
     columns = ["method", "k", "overall_opinion", "precision", "ndcg", "seconds"]
     return pandas.DataFrame(rows, columns=columns)
@@ -147,7 +157,7 @@ class _Truth:
         model, given = as_problem(graph, opinions, resistance, backend)
         self.graph, self.resistance = model.graph, model.resistance
         objective = make_objective(self.graph, given, goal)
-        self.opinions, self.sign = objective.opinions.values, objective.sign
+        self.checked_opinions, self.opinions, self.sign = given, given.values, objective.sign
         self.selector = Selector(self.graph, self.resistance, backend)
         rho = structural_centrality(self.graph, self.resistance, backend=backend)
         bounds = Bounds(rho.values, rho.lower, rho.upper).times(to_host(objective.worth()))

@@ -121,3 +121,15 @@ def test_the_plot_flag_keeps_labels_as_text(tmp_path):
     picture = (tmp_path / "p.svg").read_text()
     assert "$\\broken{$" in picture
     assert "<script>" not in picture
+
+
+def test_a_comparison_among_those_who_can_be_moved():
+    # Node 0 has the most listeners and is already at the goal; node 1 has the next most.
+    graph = gop.Graph.from_edges([(2, 0), (3, 0), (4, 0), (2, 1), (3, 1)])
+    given = graph, [1, 0, 0, 0, 0], 0.5, [1], ["mis", "degree"]
+    plain = gop.compare(*given)
+    assert plain.overall_opinion.tolist() == pytest.approx([3.5, 2]) and plain.precision[1] == 0
+    for options in {"skip_at_goal": True}, {"candidates": [1, 2, 3, 4]}:
+        assert gop.compare(*given, **options).overall_opinion.tolist() == pytest.approx([3.5, 3.5])
+    among = gop.compare(*given[:3], methods=["mis"], candidates=[2, 3, 4])
+    assert among.k.tolist() == [1, 2] and among.precision.tolist() == among.ndcg.tolist() == [1, 1]
