@@ -11,6 +11,7 @@ import itertools
 import math
 import random
 import textwrap
+from collections import Counter
 from fractions import Fraction as F
 
 import numpy as np
@@ -216,6 +217,46 @@ def rewrite(monkeypatch, function, tree):
 
 
 USES = [(function, i) for function in functions() for i in range(len(parsed(function)[1]))]
+# Uses are found by name, so a rename would lose them in silence if they were not counted.
+EXPECTED_USES = {
+    "longest_walk": 1,
+    "pushed_column": 6,
+    "relative_rounding": 1,
+    "measured_age": 1,
+    "push_drift": 2,
+    "share_of": 3,
+    "times": 5,
+    "plus": 1,
+    "total": 2,
+    "running": 3,
+    "scaled": 2,
+    "weighed": 5,
+    "of_total": 4,
+    "_per_visit": 2,
+    "_flat": 3,
+    "noise": 2,
+    "floor": 2,
+    "low": 3,
+    "high": 3,
+    "factors": 3,
+    "rival_ratio": 1,
+    "centrality": 1,
+    "ceilings": 1,
+    "within": 4,
+    "overall": 7,
+    "refined": 12,
+    "regret": 1,
+    "_relaxation": 1,
+    "_quick_ceiling": 1,
+    "search": 3,
+}
+
+
+def test_every_allowance_is_still_found():
+    assert Counter(function.__name__ for function, _ in USES) == EXPECTED_USES
+    assert set(CHECKS) == {*EXPECTED_USES, "edit_drift"}  # whose allowance is in what it calls
+    used = (node for function in functions() for node in parsed(function)[1])
+    assert {getattr(node, "id", getattr(node, "attr", None)) for node in used} == ALLOWANCES
 
 
 @pytest.mark.parametrize(("function", "use"), USES)

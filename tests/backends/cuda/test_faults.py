@@ -18,7 +18,7 @@ from gpuopinion.solve.levers.diagonal import GreenDiagonal
 
 from ... import reference
 from ...platforms import with_numba
-from . import standin
+from . import mutation, standin
 
 
 def hubs():
@@ -29,17 +29,7 @@ def hubs():
 
 
 def break_kernel(module, old, new):
-    def plant(patch):
-        sound = sources.source
-
-        def source(file, variant):
-            code = sound(file, variant)
-            assert file != module or old in code
-            return code.replace(old, new) if file == module else code
-
-        patch.setattr(sources, "source", source)
-
-    return plant
+    return lambda patch: mutation.break_kernel(patch, module, old, new)
 
 
 def corrupt_sort(patch):

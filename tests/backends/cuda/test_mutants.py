@@ -3,12 +3,12 @@
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.backends.cuda import sources
 from gpuopinion.errors import BackendUnavailable
 
 from ... import reference
 from ...solve import test_samplers
 from .harness import KernelFault
+from .mutation import break_kernel
 from .test_backend import check_every_degree
 
 
@@ -161,14 +161,15 @@ MUTANTS = {
 @pytest.mark.parametrize("name", MUTANTS)
 def test_a_broken_kernel_is_caught(emulated, monkeypatch, name):
     module, old, new, run, (error, message) = MUTANTS[name]
-    sound = sources.source
-
-    def mutated(file, variant):
-        code = sound(file, variant)
-        if file == module and old not in code:
-            pytest.fail("the text to break is gone")
-        return code.replace(old, new) if file == module else code
-
-    monkeypatch.setattr(sources, "source", mutated)
+    break_kernel(monkeypatch, module, old, new)
     with pytest.raises(error, match=message):
         run()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("no such text", "", "is gone"), ("sum_rows<double>", "renamed<double>", "not compile")],
+)
+def test_a_mutant_that_no_longer_matches_is_a_failure(monkeypatch, old, new, message):
+    with pytest.raises(AssertionError, match=message):
+        break_kernel(monkeypatch, "residual", old, new)
