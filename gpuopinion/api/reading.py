@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from ..backends.choice import NAMES, BackendName, load
+from ..backends.resolver import NAMES, BackendName, load
 from ..errors import InputError, check_choice
 from ..graph import Graph
 from ..graph.edge_list import EdgeOptions
@@ -119,8 +119,8 @@ def read_values(
         encoding: For text that is not Unicode, such as "cp1251".
         sheet: Which sheet of a workbook, by name or by position from 0.
     """
-    from ..io.value_columns import ValueOptions
-    from ..io.value_file import load_values
+    from ..io.values.columns import ValueOptions
+    from ..io.values.loading import load_values
 
     options = ValueOptions(
         column, node, default, aggregate, scale, header, encoding, sheet, clip=clip
@@ -130,7 +130,7 @@ def read_values(
 
 def read_for(path: FilePath, role: str) -> Any:
     """`read_values`, which takes the column of that name if there are several."""
-    from ..io.value_columns import ValueOptions
-    from ..io.value_file import load_values
+    from ..io.values.columns import ValueOptions
+    from ..io.values.loading import load_values
 
     return load_values(path, ValueOptions(role=role.removesuffix("s"))).values

@@ -5,9 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from ...errors import InputError, show
 from ...graph.names import is_default_header
+
+Numbered: TypeAlias = list[tuple[int, str]]  # lines, each with its number from 0
 
 SPACE = " "  # any run of spaces and tabs
 BLANKS = " \t\xa0"
@@ -91,8 +94,33 @@ def sniff(
     least_width: int,
 ) -> Dialect:
     """`is_header` says whether cells are names that the caller knows."""
-    comments: list[tuple[int, str]] = []
-    body: list[tuple[int, str]] = []
+    comments, body, forced = _sample_lines(lines)
+    if not body:
+        return Dialect(SPACE, least_width, len(lines), comments=[text for _, text in comments])
+    texts = [line for _, line in body]
+    delimiter = forced or _delimiter(texts, is_header, least_width)
+    rows = [split(line, delimiter) for line in texts]
+    if header is not False and _lacks_a_corner(texts, rows):
+        rows[0].insert(0, "")
+        header = True
+    known = [i for i, row in enumerate(rows[:TITLE_ROWS]) if is_header(row)]
+    first, width, named = _locate_table(rows, known, header)
+    dialect = Dialect(delimiter, width, body[first][0] + named)
+    dialect.rows = [row[:width] for row in rows[first + named :] if len(row) >= width]
+    if first and header and not known and re.fullmatch(r"[\d\s,;]+", texts[first - 1]):
+        dialect.start, named = body[first][0], False  # the header meant was that line of counts
+    if named:
+        _take_names(dialect, rows[first], texts[first])
+    _take_counts(dialect, body[:first], name)
+    dialect.tags = bool(dialect.rows) and not dialect.numeric()[0]
+    _take_comments(dialect, comments, None if header is False else is_header, has_title=first > 0)
+    return dialect
+
+
+def _sample_lines(lines: list[str]) -> tuple[Numbered, Numbered, str | None]:
+    """The comments, the first lines with content, and the delimiter that a `sep=` line declares."""
+    comments: Numbered = []
+    body: Numbered = []
     forced = None
     for number, line in enumerate(lines):
         text = line.strip(BLANKS)
@@ -107,52 +135,66 @@ def sniff(
     tagged = [(number, text) for number, text in comments if _may_be_tag(text)]
     if not body and len(tagged) > 1:
         body, comments = tagged, [comment for comment in comments if comment not in tagged]
-    if not body:
-        return Dialect(SPACE, least_width, len(lines), comments=[text for _, text in comments])
-    texts = [line for _, line in body]
-    delimiter = forced or _delimiter(texts, is_header, least_width)
-    rows = [split(line, delimiter) for line in texts]
-    if header is not False and _lacks_a_corner(texts, rows):
-        rows[0].insert(0, "")
-        header = True
-    known = [i for i, row in enumerate(rows[:TITLE_ROWS]) if is_header(row)]
+    return comments, body, forced
+
+
+def _locate_table(
+    rows: list[list[str]], known: list[int], header: bool | None
+) -> tuple[int, int, bool]:
+    """The table's first row, its width, and whether that row is a header.
+
+    `known` lists the rows that hold names which the caller knows.
+    """
     if header is not False and known and not any(map(_holds_data, rows[: known[0]])):
-        first, named = known[0], True
+        first = known[0]
         if len(known) > 1 and len(rows[first]) < len(rows[known[1]]) == len(rows[-1]):
             first = known[1]  # a title that happens to be a column's name
-        width = _width([rows[first]], trim=_width(rows[first:]))
-    else:
-        width = _width(rows)
-        first = _first_row(rows, width)
-        named = _looks_like_names(rows[first:], width) if header is None else header
-    dialect = Dialect(delimiter, width, body[first][0] + named)
-    dialect.rows = [row[:width] for row in rows[first + named :] if len(row) >= width]
-    if first and header and not known and re.fullmatch(r"[\d\s,;]+", texts[first - 1]):
-        dialect.start, named = body[first][0], False  # the header meant was that line of counts
-    dialect.names = rows[first][:width] if named else None
-    if named and not all(map(is_number, rows[first])):
-        dialect.header = texts[first].encode()
+        return first, _width([rows[first]], trim=_width(rows[first:])), True
+    width = _width(rows)
+    first = _first_row(rows, width)
+    return first, width, _looks_like_names(rows[first:], width) if header is None else header
+
+
+def _take_names(dialect: Dialect, cells: list[str], line: str) -> None:
+    """Set the column names, and drop the rows that repeat them."""
+    dialect.names = cells[: dialect.width]
+    if not all(map(is_number, cells)):
+        dialect.header = line.encode()
         dialect.rows = [row for row in dialect.rows if row != dialect.names]
-    numbers = any(dialect.numeric()[:2])
-    for number, line in body[:first]:
+
+
+def _take_counts(dialect: Dialect, above: Numbered, name: str) -> None:
+    """Find a line of counts above the table, and refuse a line there that looks like data."""
+    has_numbers = any(dialect.numeric()[:2])
+    for number, line in above:
         counts = re.split(r"[\s,;]+", line.strip(BLANKS + ",;"))
         if not dialect.counts and len(counts) <= 3 and all(c.isdecimal() for c in counts):
             dialect.counts = [int(count[:30]) for count in counts]
-        elif not named and (is_number(counts[0]) or not numbers):
-            found = len(split(line, delimiter))
-            raise RaggedRow.at(name, number + 1, line, found, width)
-    dialect.tags = bool(dialect.rows) and not dialect.numeric()[0]
+        elif dialect.names is None and (is_number(counts[0]) or not has_numbers):
+            found = len(split(line, dialect.delimiter))
+            raise RaggedRow.at(name, number + 1, line, found, dialect.width)
+
+
+def _take_comments(
+    dialect: Dialect,
+    comments: Numbered,
+    is_header: Callable[[list[str]], bool] | None,
+    has_title: bool,
+) -> None:
+    """Keep the comments above the table. One may be its header, or a row that starts with a tag.
+
+    `is_header` is None if the user has said that there is no header.
+    """
     for number, text in reversed([comment for comment in comments if comment[0] < dialect.start]):
-        cells = split(text.lstrip("#% \t"), delimiter)
-        if dialect.names is None and header is not False and len(cells) == width:
+        cells = split(text.lstrip("#% \t"), dialect.delimiter)
+        if dialect.names is None and is_header and len(cells) == dialect.width:
             if is_header(cells):
                 dialect.names = cells
                 continue
-            if not first and dialect.cells(text):
+            if not has_title and dialect.cells(text):
                 dialect.start = number
                 continue
         dialect.comments.insert(0, text)
-    return dialect
 
 
 class RaggedRow(InputError):

@@ -1,0 +1,129 @@
+"""Lists the values of a text table."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...graph.adapters.columns import NODE_NAMES, VALUE_NAMES
+from ...graph.names import find_name, is_counter, plain_name
+from ..source import Source
+from ..text import cells
+from ..text.decoding import chunks
+from ..text.dialect import (
+    MISSING,
+    TRUTHS,
+    Dialect,
+    is_number,
+    sniff,
+    to_number,
+)
+from ..text.table import Rows, Table
+from .cleaning import Listed
+from .columns import Columns, ValueOptions
+
+
+def text_table(source: Source, options: ValueOptions) -> tuple[Table, Columns]:
+    name = source.name
+    table = Table(
+        name, chunks(source, options.encoding), lambda lines: _dialect(lines, name, options)
+    )
+    dialect = table.dialect
+    if not dialect.rows:
+        raise InputError(f"{name} holds no values")
+    samples = [
+        [sampled(row[place]) for row in dialect.rows if row[place] not in MISSING]
+        for place in range(dialect.width)
+    ]
+    return table, Columns(name, dialect.names, samples)
+
+
+def from_text(source: Source, options: ValueOptions) -> Listed:
+    table, columns = text_table(source, options)
+    dialect, (node, column, doubt) = table.dialect, columns.choose(options)
+    if options.header is None and _may_be_headed_by_pandas(dialect, column):
+        doubt = (
+            f"{source.name}, line {dialect.start + 1}: this may be the header that pandas writes, "
+            "and was read as a value; pass header=True or header=False"
+        )
+
+    def convert(rows: Rows) -> tuple[Rows, Any, Array]:
+        commas = dialect.delimiter == ";"
+        values = cells.numbers(rows.columns[column], rows.where, "value", commas, blank=True)
+        return rows, None if node is None else cells.ids(rows.columns[node], rows.where), values
+
+    parts = list(table.map([column] if node is None else [node, column], convert))
+    ends = np.cumsum([rows.size for rows, _, _ in parts])
+
+    def where(row: int) -> str:
+        part = int(np.searchsorted(ends, row, side="right"))
+        return parts[part][0].where(row - int(ends[part]) + parts[part][0].size)
+
+    labels = None
+    if node is not None:
+        distinct, (places,) = cells.number_ids([[ids for _, ids, _ in parts]])
+        labels = distinct[places]
+    values, named = np.concatenate([values for _, _, values in parts]), node is not None
+    return Listed(
+        labels,
+        values,
+        where,
+        doubt,
+        columns.name(column),
+        columns.name(node or 0) if named else None,
+    )
+
+
+def _may_be_headed_by_pandas(dialect: Dialect, column: int) -> bool:
+    """It heads columns 0, 1 and so on, and gives every float below a decimal point."""
+    first, *rest = dialect.rows
+    counted = dialect.names is None and first[0] == "0" and is_counter(first)
+    in_order = dialect.width > 1 and is_counter([row[0] for row in dialect.rows])
+    return counted and len(rest) > 1 and not in_order and all("." in row[column] for row in rest)
+
+
+def is_header(row: list[str]) -> bool:
+    known = sum(plain_name(cell) in (*NODE_NAMES, *VALUE_NAMES) for cell in row)
+    return known >= min(2, len(row)) and not any(map(is_number, row))
+
+
+def sampled(cell: str) -> float | str:
+    cell = TRUTHS.get(cell.lower(), cell)
+    return to_number(cell) if is_number(cell) else cell
+
+
+def _dialect(lines: list[str], name: str, options: ValueOptions) -> Dialect:
+    asked = [wanted for wanted in (options.column, options.node) if isinstance(wanted, str)]
+
+    def names_columns(row: list[str]) -> bool:
+        if asked:
+            return all(find_name(wanted, row) is not None for wanted in asked)
+        return is_header(row)
+
+    if _is_one_column_with_decimal_commas(lines, options):
+        quoted = [f'"{line.strip()}"' if _holds_data(line) else line for line in lines]
+        dialect = sniff(quoted, name, names_columns, options.header, 1)
+        dialect.delimiter = "\n"
+        return dialect
+    dialect = sniff(lines, name, names_columns, options.header, 1)
+    if dialect.counts and len(dialect.counts) > 1:
+        raise InputError(f"{name}, line {dialect.start}: not as many fields as the other lines")
+    return dialect
+
+
+def _holds_data(line: str) -> bool:
+    return bool(line.strip()) and line.lstrip()[0] not in "#%"
+
+
+def _is_one_column_with_decimal_commas(lines: list[str], options: ValueOptions) -> bool:
+    """0,25 is a quarter, and not node 0, if "node 0" recurs or the header has only one name."""
+    body = [line.strip() for line in lines if _holds_data(line)]
+    numbers = [line for line in body if re.fullmatch(r"-?\d+(,\d+)?", line)]
+    above = body[: len(body) - len(numbers)]
+    if body[len(above) :] != numbers or (above and "," in above[-1]) or options.node is not None:
+        return False
+    wholes = [line.partition(",")[0] for line in numbers]
+    repeats = len(set(wholes)) < len(wholes) and options.aggregate is None
+    return any("," in line for line in numbers) and bool(repeats or above)

@@ -1,0 +1,54 @@
+"""Files that name a set of nodes, or give each a weight."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from ...graph.adapters.columns import NODE_NAMES, VALUE_NAMES
+from ...graph.names import plain_name
+from ..source import Source, open_source
+from ..text.decoding import document
+from ..text.dialect import (
+    DELIMITERS,
+    split,
+)
+from .cleaning import cleaned
+from .columns import Columns, ValueOptions
+from .from_text import sampled, text_table
+from .loading import from_file, kind_of
+
+
+def load_labels(path: Any, options: ValueOptions) -> Any:
+    """A column of labels as a list, even beside a row index; a wider table as values by label."""
+    with open_source(path) as source:
+        if kind_of(source, options).name != "edgelist" or options.column is not None:
+            return cleaned(from_file(source, options), options).values
+        text = document(source, options.encoding)
+    items = [split(x, "\n")[0] for x in text.split("\n") if x.strip() and x[:2] != "# "]
+    options = replace(options, encoding=None)
+    if len(items) > 1 and re.match(r'""?[,;\t]|[,;\t]|"[^"]*"\n"1" ', text):
+        table, columns = text_table(Source.of(source.name, text), options)
+        if columns.width == 2 and columns.unnamed == [0] and _lists_labels(columns, options):
+            return [x for rows in table.map([1], lambda r: r.columns[1].to_pylist()) for x in rows]
+    last = [split(item, delimiter) for item in items[-1:] for delimiter in DELIMITERS]
+    if not any(len(cells) > 1 and isinstance(sampled(cells[-1]), float) for cells in last):
+        return (
+            items[1:]
+            if items and (plain_name(items[0]) in NODE_NAMES or items[0] == "column_0")
+            else items
+        )
+    return cleaned(from_file(Source.of(source.name, text), options), options).values
+
+
+def _lists_labels(columns: Columns, options: ValueOptions) -> bool:
+    """Whether the column beside an index holds labels, and not flags or weights."""
+    cells = columns.samples[1]
+    if columns.is_id(1) or not columns.numeric[1]:
+        return True
+    weights = columns.plain[1] in (*VALUE_NAMES, options.role) or not columns.numeric[0]
+    return (
+        columns.whole[1]
+        and not weights
+        and len(set(cells)) == len(cells)
+        and not set(cells) <= {0, 1}
+    )
