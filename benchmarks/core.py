@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gpuopinion as gop
-from gpuopinion.backends.choice import load
+from gpuopinion.backends.resolver import load
 
 from . import graphs, peers
 from .harness import (

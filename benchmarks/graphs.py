@@ -61,7 +61,7 @@ def _degrees(rng: np.random.Generator, draws: np.ndarray, total: float, cap: int
 
 
 class _Blocks:
-    """A degree-corrected block model: who talks, who is heard, and in which communities."""
+    """A degree-corrected block model: out-degrees, in-degrees and communities."""
 
     def __init__(self, size: Size, rng: np.random.Generator, thinning: int = 1) -> None:
         n, m, directed, hub = size
@@ -71,12 +71,12 @@ class _Blocks:
         fame = (rng.pareto(min(shape, 2.2), n) + 0.3).astype(np.float32)
         talk = fame * rng.lognormal(0, 0.7, n).astype(np.float32) if directed else fame
         self.degrees = _degrees(rng, talk, m, hub if directed else hub // 2)
-        heard = (
+        in_degrees = (
             _degrees(rng, fame, m / thinning, max(hub, n // 150) // thinning)
             if directed
             else self.degrees
         )
-        self.speakers = np.repeat(np.arange(n, dtype=np.int32), heard)
+        self.speakers = np.repeat(np.arange(n, dtype=np.int32), in_degrees)
         sizes = np.minimum(4 * mean * (1 + rng.pareto(1.2, n // 8 + 1)), n / 20 + 2).astype(
             np.int64
         )

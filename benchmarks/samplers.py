@@ -20,13 +20,13 @@ def main() -> None:
     for name in args.graphs:
         graph = graphs.load(graphs.PAPER[name])
         arcs, n = peers.rows(graph.to_scipy()), graph.n_nodes
-        for distribution, effort in (("uniform", 8), ("exponential", 1)):
+        for distribution, counters in (("uniform", 8), ("exponential", 1)):
             resistance = problem(n, distribution)[1]
             ours = partial(gop.structural_centrality, graph, resistance, backend=args.backend)
             # Ours pays for its tables and its intervals inside the timer, so it draws more.
             for method, option, plain, few in (
-                ("rwb", "walks", peers.plain_walks, effort * 500_000),
-                ("forest", "samples", peers.plain_forests, max(effort * 2_000_000 // n, 3)),
+                ("rwb", "walks", peers.plain_walks, counters * 500_000),
+                ("forest", "samples", peers.plain_forests, max(counters * 2_000_000 // n, 3)),
             ):
                 plain(*arcs, resistance, 1), ours(method=method, **{option: 1})  # compile
                 jobs = {

@@ -3,29 +3,30 @@
 
 #include "common.cuh"
 
-// A block a row. Counts the rows whose residual and coefficients agree to within `tolerance`.
-// A null `source` stands for all ones. A row whose share is 0 may have been muted by an update.
+// One block for each row. Counts the rows whose residual and coefficients agree to within
+// `tolerance`. A null `rhs` stands for all ones. An update sets the row_scale of an edited row to
+// 0, so the coefficients of such a row are not checked.
 KERNEL recheck(const int* __restrict__ nodes, const i64* __restrict__ starts,
-               const int* __restrict__ senders, const double* __restrict__ weights,
-               const double* __restrict__ away, const double* __restrict__ loop,
+               const int* __restrict__ columns, const double* __restrict__ weights,
+               const double* __restrict__ offdiag_weight, const double* __restrict__ self_weight,
                const int* __restrict__ rank, const double* __restrict__ resistance,
-               const double* __restrict__ absorb, const double* __restrict__ share,
-               const double* __restrict__ source, const double* __restrict__ x,
+               const double* __restrict__ absorb, const double* __restrict__ row_scale,
+               const double* __restrict__ rhs, const double* __restrict__ x,
                const double* __restrict__ r, i64 adjoint, double tolerance, double* partials,
                unsigned* arrivals, double* agreed) {
   const int row = blockIdx.x, v = rank[nodes[row]];
   ExactSum sum;
   for (i64 arc = starts[row] + threadIdx.x; arc < starts[row + 1]; arc += BLOCK) {
-    const int u = rank[senders[arc]];
-    sum.add(weights[arc] * (adjoint ? x[u] : share[u] * x[u]));
+    const int u = rank[columns[arc]];
+    sum.add(weights[arc] * (adjoint ? x[u] : row_scale[u] * x[u]));
   }
-  const double heard = block_reduce(sum.value(), Add()) * (adjoint ? share[v] : 1.0);
-  const double given = source ? source[v] : 1.0, alpha = resistance[nodes[row]];
-  const double slip = tolerance * (heard + fabs(given) + x[v]) + 1e-290;
-  // A walk that leaves at all takes an arc to somebody else, as often as it may loop first.
-  const double leaves = (1 - alpha) * (away[row] / (away[row] + alpha * loop[row]));
-  const bool holds = fabs(heard + given - x[v] - r[v]) <= slip &&
-                     (share[v] == 0 || fabs(1 - absorb[v] - leaves) <= tolerance);
+  const double Ax = block_reduce(sum.value(), Add()) * (adjoint ? row_scale[v] : 1.0);
+  const double given = rhs ? rhs[v] : 1.0, alpha = resistance[nodes[row]];
+  const double err_bound = tolerance * (Ax + fabs(given) + x[v]) + 1e-290;
+  // The probability that a walk goes on to another node, after any number of self-loops.
+  const double leaves = (1 - alpha) * (offdiag_weight[row] / (offdiag_weight[row] + alpha * self_weight[row]));
+  const bool holds = fabs(Ax + given - x[v] - r[v]) <= err_bound &&
+                     (row_scale[v] == 0 || fabs(1 - absorb[v] - leaves) <= tolerance);
   const double votes[1] = {threadIdx.x == 0 && holds ? 1.0 : 0.0};
   grid_reduce<1, 1>(votes, partials, arrivals, agreed);
 }

@@ -7,24 +7,24 @@
 #include "frontier.cuh"
 
 #define RULE_PARAMETERS                                                                     \
-  double threshold, double scale, const double *__restrict__ share, u64 *inbox, double *outflow, \
+  double threshold, double scale, const double *__restrict__ row_scale, u64 *inbox, double *outflow, \
       double *x, double *r
-#define RULE (Forward{threshold, scale, share, inbox, outflow, x, r})
+#define RULE (Forward{threshold, scale, row_scale, inbox, outflow, x, r})
 
 struct Forward {
   double threshold, scale;
-  const double* share;
+  const double* row_scale;
   u64* inbox;
   double *outflow, *x, *r;
 
   DEVICE u64 take(int v, bool fresh) const {
     const double amount = r[v] + (fresh ? 0.0 : i64(inbox[v]) * (1 / scale));
-    const bool pushes = fabs(amount) - GRAIN * fabs(x[v]) > threshold;
+    const bool pushes = fabs(amount) - RESIDUAL_FLOOR_REL * fabs(x[v]) > threshold;
     inbox[v] = 0;
     r[v] = pushes ? 0.0 : amount;
     if (!pushes) return 0;
     x[v] += amount;
-    outflow[v] = share[v] * amount;
+    outflow[v] = row_scale[v] * amount;
     return u64(fabs(amount) * scale * MOVED_UNIT) + 1;
   }
 

@@ -12,20 +12,20 @@ DEVICE int row_of(i64 n, const offset* __restrict__ offsets, i64 arc) {
 
 // The length of each node's row, without its self-loop; and that loop's weight. Both start at 0.
 KERNEL count(i64 n, i64 m, const offset* __restrict__ offsets, const int* __restrict__ heads,
-             const double* __restrict__ weights, i64 turn, int* lengths, double* loop) {
+             const double* __restrict__ weights, i64 transpose, int* lengths, double* self_weight) {
   for (i64 arc = thread_number(); arc < m; arc += thread_count()) {
     const int tail = row_of(n, offsets, arc), head = heads[arc];
-    if (tail == head) loop[tail] = WEIGHTED ? weights[arc] : 1.0;
-    else atomicAdd(&lengths[turn ? head : tail], 1);
+    if (tail == head) self_weight[tail] = WEIGHTED ? weights[arc] : 1.0;
+    else atomicAdd(&lengths[transpose ? head : tail], 1);
   }
 }
 
 // Keys that sort the arcs into rows in the new numbering, with self-loops last.
 KERNEL arc_keys(i64 n, i64 m, const offset* __restrict__ offsets, const int* __restrict__ heads,
-                const int* __restrict__ rank, i64 turn, i64* keys) {
+                const int* __restrict__ rank, i64 transpose, i64* keys) {
   for (i64 arc = thread_number(); arc < m; arc += thread_count()) {
     const i64 tail = rank[row_of(n, offsets, arc)], head = rank[heads[arc]];
-    keys[arc] = tail == head ? n << 32 : turn ? head << 32 | tail : tail << 32 | head;
+    keys[arc] = tail == head ? n << 32 : transpose ? head << 32 | tail : tail << 32 | head;
   }
 }
 
@@ -36,16 +36,16 @@ DEVICE u64 scrambled(u64 word) {
 }
 
 // Adds to `totals` the checksum of the arcs that are not loops, and their number. With `order` the
-// arcs are renumbered, and with `turn` reversed.
+// arcs are renumbered, and with `transpose` reversed.
 KERNEL checksum(i64 n, i64 m, const offset* __restrict__ offsets, const int* __restrict__ heads,
-                const double* __restrict__ weights, const int* __restrict__ order, i64 turn,
+                const double* __restrict__ weights, const int* __restrict__ order, i64 transpose,
                 u64* totals) {
   u64 sum = 0, arcs = 0;
   for (i64 arc = thread_number(); arc < m; arc += thread_count()) {
     int row = row_of(n, offsets, arc), head = heads[arc];
     if (head == row || head < 0 || head >= n) continue;
     if (order) row = order[row], head = order[head];
-    const u64 key = turn ? u64(head) << 32 | u64(row) : u64(row) << 32 | u64(head);
+    const u64 key = transpose ? u64(head) << 32 | u64(row) : u64(row) << 32 | u64(head);
     sum += scrambled(scrambled(key) ^ u64(__double_as_longlong(WEIGHTED ? weights[arc] : 1.0)));
     ++arcs;
   }
@@ -57,7 +57,7 @@ KERNEL checksum(i64 n, i64 m, const offset* __restrict__ offsets, const int* __r
 // in its own batch.
 KERNEL out_weights(i64 n, const offset* __restrict__ offsets, const int* __restrict__ heads,
                    const double* __restrict__ weights, const int* __restrict__ order, i64 batches,
-                   double* away, double* late) {
+                   double* offdiag_weight, double* in_batch_weight) {
   for (i64 v = thread_number() / WARP; v < n; v += thread_count() / WARP) {
     const i64 start = offsets[v], stop = offsets[v + 1];
     ExactSum sum;
@@ -69,6 +69,6 @@ KERNEL out_weights(i64 n, const offset* __restrict__ offsets, const int* __restr
     }
     const double total = warp_reduce(sum.value(), Add());
     own = warp_reduce(own, Add());
-    if (lane() == 0) away[v] = total, late[v] = own;
+    if (lane() == 0) offdiag_weight[v] = total, in_batch_weight[v] = own;
   }
 }

@@ -1,37 +1,46 @@
-"""The order of a sweep: node v is in batch v mod the number of batches.
+"""Multicolour ordering for block SOR: node v is in batch v mod the number of batches.
 
-A batch hears the new values of earlier batches only, so its rows can run in any order and on any
-number of threads. Real graphs number their cliques together, and dealing the nodes out like cards
-lets the members hear each other within one sweep.
+A batch reads the new values of earlier batches only, so its rows can run in any order and on any
+number of threads. Real graphs number the members of a clique consecutively. This interleaving puts
+them in different batches, so that they see each other's updates within one sweep.
 """
 
 import numpy as np
 
 from ..arrays import Array, namespace
 
-BATCHES = 8  # twice as many save half a sweep, and cost as much in waiting
-RETURNING = np.float32(0.5)  # the most over-relaxation where all arcs return, in a directed graph
-STABLE = 1.9  # over-relaxation diverges from 2
+BATCHES = 8  # Twice as many save half a sweep, and lose as much to synchronisation.
+# In a directed graph, omega is at most 1 plus this times the share of a row's arcs that are
+# reciprocated.
+MAX_EXTRA_OMEGA_DIRECTED = np.float32(
+    0.5
+)  # the most over-relaxation where all arcs return, in a directed graph
+MAX_OMEGA = 1.9  # SOR diverges for omega >= 2.
 
 
 def batch_count(n_arcs: int, least: int) -> int:
-    """Fewer on a graph so small that a batch would have under `least` arcs."""
+    """The number of batches: fewer than BATCHES if one would have under `least` arcs."""
     return min(BATCHES, 1 + n_arcs // least)
 
 
-def relaxation_caps(late: Array, away: Array) -> Array:
-    """How far each node may be over-relaxed, if `late` of its out-weight `away` is in its batch.
+def omega_max_for(in_batch_weight: Array, offdiag_weight: Array) -> Array:
+    """The greatest safe relaxation factor of each row.
 
-    By Gershgorin's circles, sweeps on an undirected graph converge while 2 / cap > 1 + late / away.
+    Arcs within a batch get a Jacobi update. By Gershgorin's theorem, sweeps on an undirected graph
+    converge while 2 / omega > 1 + in_batch_weight / offdiag_weight.
     """
-    xp = namespace(away)
-    caps: Array = xp.maximum(STABLE / (1 + late / xp.maximum(away, 1e-300)), 1.0)
-    return caps.astype(np.float32)
+    xp = namespace(offdiag_weight)
+    omega_max: Array = xp.maximum(
+        MAX_OMEGA / (1 + in_batch_weight / xp.maximum(offdiag_weight, 1e-300)), 1.0
+    )
+    return omega_max.astype(np.float32)
 
 
-def cautious_caps(caps: Array, reciprocities: Array) -> Array:
-    """Over-relaxation speeds up walks that go back and forth, and unsettles those that go round."""
-    limited: Array = namespace(caps).minimum(caps, 1 + RETURNING * reciprocities)
+def reciprocity_omega_max(omega_max: Array, reciprocities: Array) -> Array:
+    """Lower limits for rows with one-way arcs, since over-relaxation diverges on cycles."""
+    limited: Array = namespace(omega_max).minimum(
+        omega_max, 1 + MAX_EXTRA_OMEGA_DIRECTED * reciprocities
+    )
     return limited
 
 

@@ -6,28 +6,30 @@ import numpy as np
 
 from ..arrays import Array, beside, namespace, to_host
 from ..graph.arcs import Arcs
-from .protocol import DEPTH, Correction, State, Step, Survey, Swept
+from .protocol import ANDERSON_DEPTH, ResidualStats, State, SweepParams, SweepStats, SweepWorkspace
 
-FAN = 16  # terms that `row_sums` adds in sequence
+FAN = 16  # `row_sums` adds this many terms in sequence at each level of its tree.
 
 
-def fold_loops(resistance: Array, away: Array, loop: Array) -> tuple[Array, Array]:
-    """(absorb, share) of the equivalent model with no self-loops.
+def fold_loops(resistance: Array, offdiag_weight: Array, self_weight: Array) -> tuple[Array, Array]:
+    """Eliminate self-loops in closed form, and return (absorb, row_scale).
 
-    `away` is each node's out-weight to others and `loop` its weight to itself. A walk that loops
-    only tries its luck again, so in the end it stops with probability `absorb`, or takes an arc of
-    weight w with probability `share * w`. Nothing is subtracted but the resistance, so both are
-    right to a few roundings. A node that listens to nobody else absorbs everything.
+    A walk that takes a self-loop is back where it was. So in the end it stops with probability
+    `absorb`, or takes an arc of weight w to another node with probability `row_scale * w`. Only the
+    resistance is subtracted, so both are right to a few roundings. A node with no arc to another
+    node absorbs every walk.
     """
     xp = namespace(resistance)
-    listens = away > 0
-    scale = xp.where(listens, away + resistance * loop, 1.0)
-    absorb = xp.where(listens, resistance + (1 - resistance) * (resistance * loop / scale), 1.0)
+    listens = offdiag_weight > 0
+    scale = xp.where(listens, offdiag_weight + resistance * self_weight, 1.0)
+    absorb = xp.where(
+        listens, resistance + (1 - resistance) * (resistance * self_weight / scale), 1.0
+    )
     return absorb, xp.where(listens, (1 - resistance) / scale, 0.0)
 
 
 def row_sums(offsets: Array, terms: Array) -> Array:
-    """The sum of each row, as a tree: under FAN roundings for each factor of FAN in length."""
+    """The sum of each row, by a tree: under FAN roundings for each factor of FAN in length."""
     lengths = np.diff(offsets)
     filled = np.flatnonzero(lengths)
     sums = np.zeros(lengths.size)
@@ -43,55 +45,59 @@ def row_sums(offsets: Array, terms: Array) -> Array:
     return sums
 
 
-def row_sum_rounding(longest: int) -> int:
-    """The roundings, in sequence, behind any of `row_sums`' results."""
+def row_sum_depth_of(longest: int) -> int:
+    """The most roundings in sequence behind a result of `row_sums`, for rows up to that length."""
     return min(longest, FAN * -(-max(longest - 1, 1).bit_length() // 4))
 
 
 def out_weights(arcs: Arcs, rows: Array | None = None) -> tuple[Array, Array]:
-    """(away, loop) for `fold_loops`. `rows` names the rows, if they are not 0, 1, 2..."""
+    """Each node's weight to others and to itself. `rows` names the rows, if not 0, 1, 2..."""
     places = arcs.tails()
     loops = np.flatnonzero((places if rows is None else rows[places]) == arcs.heads)
-    loop = np.zeros(arcs.n_nodes)
+    self_weight = np.zeros(arcs.n_nodes)
     if arcs.weights is None:
-        loop[places[loops]] = 1
-        return arcs.degrees() - loop, loop
-    loop[places[loops]] = arcs.weights[loops]
+        self_weight[places[loops]] = 1
+        return arcs.degrees() - self_weight, self_weight
+    self_weight[places[loops]] = arcs.weights[loops]
     others = arcs.weights.copy()
     others[loops] = 0
-    return row_sums(arcs.offsets, others), loop
+    return row_sums(arcs.offsets, others), self_weight
 
 
 def gathered(totals: Array, residuals: list[tuple[Array, Array]]) -> Array:
-    """`totals`, with each lane's (nodes, values) added in place."""
+    """Add each target's (nodes, values) to `totals` in place, and return it."""
     for nodes, values in residuals:
         np.add.at(totals, nodes, values)
     return totals
 
 
-def joined(surveys: Any) -> Survey:
-    """The survey of a whole, from those of its parts."""
-    least, greatest, negative, positive, largest, frontier = zip(*surveys, strict=True)
+def joined(parts: Any) -> ResidualStats:
+    """The statistics of a whole residual, from those of its parts."""
+    r_min, r_max, sum_neg, sum_pos, x_max, frontier_work = zip(*parts, strict=True)
     # Python's min and max may drop a NaN, and the sums keep it.
-    return Survey(
-        min(least), max(greatest), sum(negative), sum(positive), max(largest), sum(frontier)
+    return ResidualStats(
+        min(r_min), max(r_max), sum(sum_neg), sum(sum_pos), max(x_max), sum(frontier_work)
     )
 
 
-def padded(mix: tuple[float, ...]) -> tuple[float, ...]:
-    return (*mix, *[0.0] * (DEPTH - len(mix)))
+def padded(anderson_weights: tuple[float, ...]) -> tuple[float, ...]:
+    """The weights, with zeros for the slots that have not been written."""
+    return (*anderson_weights, *[0.0] * (ANDERSON_DEPTH - len(anderson_weights)))
 
 
-# A sweep's summary as kernels write it: the upper triangle of the Gram matrix, and the rest.
-SUMMARY = DEPTH * (DEPTH + 1) // 2 + 3
-_GRAM = np.zeros((DEPTH, DEPTH), np.intp)
-_GRAM[np.triu_indices(DEPTH)] = _GRAM.T[np.triu_indices(DEPTH)] = range(SUMMARY - 3)
+# Kernels write a sweep's statistics as the upper triangle of the Gram matrix, and then the three
+# other fields.
+SUMMARY = ANDERSON_DEPTH * (ANDERSON_DEPTH + 1) // 2 + 3
+_GRAM = np.zeros((ANDERSON_DEPTH, ANDERSON_DEPTH), np.intp)
+_GRAM[np.triu_indices(ANDERSON_DEPTH)] = _GRAM.T[np.triu_indices(ANDERSON_DEPTH)] = range(
+    SUMMARY - 3
+)
 
 
-def swept_of(summaries: Array) -> Swept:
-    """From a row for each part of a sweep."""
+def sweep_stats_of(summaries: Array) -> SweepStats:
+    """The statistics of a sweep, from one row of partial results for each task."""
     sums = np.add.reduce(summaries)
-    return Swept(sums[_GRAM], float(sums[-3]), float(sums[-2]), float(summaries[:, -1].max()))
+    return SweepStats(sums[_GRAM], float(sums[-3]), float(sums[-2]), float(summaries[:, -1].max()))
 
 
 class ArrayState:
@@ -100,14 +106,14 @@ class ArrayState:
     x: Array
     r: Array
     absorb: Array
-    share: Array
-    waits, trusts_pushes = False, True
-    source: Array | None = None
-    cushion: float | None = None
+    row_scale: Array
+    sync_is_costly, push_keeps_residual = False, True
+    rhs: Array | None = None
+    weight_shift: float | None = None
     rank: Array | None = None  # where each node is stored, if the backend renumbers
 
     def _local(self, values: Array) -> Array:
-        """`values` on the side where the state is."""
+        """`values`, moved to the host or the device where the state is."""
         return beside(values, self.x)
 
     def places(self, nodes: Array | None) -> Any:
@@ -117,51 +123,52 @@ class ArrayState:
 
     @property
     def state(self) -> State:
-        source = self.x[:0] if self.source is None else self.source
-        cushion = -1.0 if self.cushion is None else float(self.cushion)
-        return State(self.x, self.r, self.absorb, self.share, source, cushion)
+        rhs = self.x[:0] if self.rhs is None else self.rhs
+        weight_shift = -1.0 if self.weight_shift is None else float(self.weight_shift)
+        return State(self.x, self.r, self.absorb, self.row_scale, rhs, weight_shift)
 
     def lost(self) -> bool:
         return False
 
-    def reset(self, source: Array | None, cushion: float | None = None) -> None:
-        self.cushion = cushion
+    def reset(self, rhs: Array | None, weight_shift: float | None = None) -> None:
+        self.weight_shift = weight_shift
         self.x.fill(0)
-        if source is None:
-            self.source = None
+        if rhs is None:
+            self.rhs = None
             self.r.fill(1)
         else:
-            self.r[self.places(None)] = self._local(source)
-            self.source = self.r.copy()
+            self.r[self.places(None)] = self._local(rhs)
+            self.rhs = self.r.copy()
 
     def load(self, x: Array) -> None:
         self.x[self.places(None)] = self._local(x)
 
     def read(self, name: str, nodes: Array | None = None) -> Array:
-        if name == "source" and self.source is None:
+        if name == "rhs" and self.rhs is None:
             return np.ones(self.x.size if nodes is None else nodes.size)
         values = to_host(getattr(self, name)[self.places(nodes)])
         return values if values.flags.owndata else values.copy()
 
-    def whole(self, name: str) -> Array:
+    def copy_vector(self, name: str) -> Array:
         values: Array = getattr(self, name)
         return values.copy() if self.rank is None else values[self.rank]
 
     def write(self, name: str, nodes: Array, values: Array) -> None:
-        if name == "source" and self.source is None:
-            self.source = namespace(self.x).ones(self.x.size)
+        if name == "rhs" and self.rhs is None:
+            self.rhs = namespace(self.x).ones(self.x.size)
         getattr(self, name)[self.places(nodes)] = self._local(values)
 
 
-def held(work: Correction, step: Step) -> Correction:
-    """With stand-ins for the slots that have not been written, so that kernels may read all."""
-    count, spare = len(step.mix), DEPTH - len(step.mix)
-    slots = work.slots[:count] + work.slots[:1] * spare
-    return work._replace(
-        slots=slots, changes=work.changes[:count] + (work.changes[step.slot],) * spare
+def with_all_slots(workspace: SweepWorkspace, step: SweepParams) -> SweepWorkspace:
+    """The workspace with written vectors in the unwritten slots, so that kernels may read all."""
+    count, spare = len(step.anderson_weights), ANDERSON_DEPTH - len(step.anderson_weights)
+    iterates = workspace.iterates[:count] + workspace.iterates[:1] * spare
+    return workspace._replace(
+        iterates=iterates,
+        updates=workspace.updates[:count] + (workspace.updates[step.slot],) * spare,
     )
 
 
-def block_rounding(longest: int) -> int:
+def block_sum_depth(longest: int) -> int:
     """The most roundings in sequence that any `RowBlock` may take over a row of that length."""
     return min(longest, max(64, -(-longest // 2**15))) + 5

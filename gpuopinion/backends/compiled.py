@@ -17,7 +17,7 @@ import numpy as np
 
 _HERE = Path(__file__).parent
 # The kernels that every solve runs, and that take the longest to compile.
-ESSENTIAL = "layout._tally", "tiles._sort_groups", "sweep.sweep", "residual.residual"
+ESSENTIAL = "layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"
 loaded: set[str] = set()  # the kernels that this process has ready
 
 

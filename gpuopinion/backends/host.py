@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array, to_host
-from ..backends.common import fold_loops, out_weights
 from ..graph.store import Store
+from .common import fold_loops, out_weights
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -24,15 +24,15 @@ def factorise(store: Store, resistance: Array, adjoint: bool, dense_up_to: int) 
     from scipy.sparse.linalg import splu
 
     n = store.n_nodes
-    if store.home() or (store.n_arcs > NARROW_ARCS and n > dense_up_to):
+    if store.remote_backend() or (store.n_arcs > NARROW_ARCS and n > dense_up_to):
         return None
     arcs = store.scaled()
     links = arcs.without_loops().to_scipy()
     order = _narrow_order(links)
     if order is None and n > dense_up_to:
         return None
-    share = fold_loops(to_host(resistance), *out_weights(arcs))[1]
-    matrix = sparse.eye_array(n) - sparse.diags_array(share) @ links
+    row_scale = fold_loops(to_host(resistance), *out_weights(arcs))[1]
+    matrix = sparse.eye_array(n) - sparse.diags_array(row_scale) @ links
     matrix = sparse.csr_array(matrix if adjoint else matrix.T)
     if order is None:
         # `lu_factor` warns of a singular matrix, which the residual will show anyway.
@@ -66,21 +66,22 @@ def _narrow_order(links: Any) -> Array | None:
     return order if fronts.sum() <= NARROW_FILL and (fronts**2).sum() <= NARROW_FLOPS else None
 
 
-def heard_by(store: Store, resistance: Array, audience: Array) -> Array | None:
-    """A mask of the nodes where a walk from the audience can end."""
-    if store.home():
+def reachable_from(store: Store, resistance: Array, audience: Array) -> Array | None:
+    """A mask of the nodes where a walk from the audience can end. None for a split graph."""
+    if store.remote_backend():
         return None
     arcs, resistance = store.scaled(), to_host(resistance)
     n, starts = arcs.n_nodes, np.flatnonzero(to_host(audience))
     if starts.size == n:
         return np.ones(n, np.bool_)
     heads = arcs.heads
-    if (resistance == 1).any():  # nobody is heard through these, so their arcs become loops
+    if (resistance == 1).any():  # No walk leaves these nodes, so their arcs become loops.
         heads = np.where(np.repeat(resistance == 1, arcs.degrees()), arcs.tails(), heads)
     return _reached(arcs.offsets, heads, starts)
 
 
 def _reached(offsets: Array, heads: Array, starts: Array) -> Array:
+    """A mask of the nodes that a breadth-first search from `starts` reaches."""
     from scipy import sparse
     from scipy.sparse.csgraph import breadth_first_order
 
@@ -88,47 +89,47 @@ def _reached(offsets: Array, heads: Array, starts: Array) -> Array:
     heads = np.concatenate([heads, starts.astype(np.int32)])
     offsets = np.concatenate([offsets, np.array([heads.size], offsets.dtype)])
     links = sparse.csr_array((np.ones(heads.size), heads, offsets), shape=(n + 1, n + 1))
-    heard = np.zeros(n + 1, np.bool_)
-    heard[breadth_first_order(links, n, return_predecessors=False)] = True
-    return heard[:n]
+    reached = np.zeros(n + 1, np.bool_)
+    reached[breadth_first_order(links, n, return_predecessors=False)] = True
+    return reached[:n]
 
 
-def weights_out(store: Store, scaled: bool = False) -> tuple[Array, Array]:
-    """Each node's weight to others and to itself. `scaled` ones are in range, and in proportion."""
-    if home := store.home():
-        found: tuple[Array, Array] = store.keep("out", lambda: home.weights_out(store))
+def cached_out_weights(store: Store, scaled: bool = False) -> tuple[Array, Array]:
+    """Each node's weight to others and to itself. With `scaled`, as in `Store.scaled`."""
+    if home := store.remote_backend():
+        found: tuple[Array, Array] = store.cached("out", lambda: home.cached_out_weights(store))
         return found
     arcs = store.scaled() if scaled else store.on_host()
     with np.errstate(over="ignore"):
-        return store.keep(("out", arcs is store.on_host()), lambda: out_weights(arcs))
+        return store.cached(("out", arcs is store.on_host()), lambda: out_weights(arcs))
 
 
 def extra_arc_share(store: Store, weight: float) -> Array:
     """weight / (weight + out-weight) for each node, even where that sum overflows."""
-    away, loop = weights_out(store)
+    offdiag_weight, self_weight = cached_out_weights(store)
     with np.errstate(over="ignore"):
-        total = weight + away + loop
+        total = weight + offdiag_weight + self_weight
     shares: Array = weight / total
     if (overflowed := np.isinf(total)).any():
-        away, loop = weights_out_over(store, OVERFLOW_UNIT)
+        offdiag_weight, self_weight = out_weights_in_units(store, OVERFLOW_UNIT)
         small = weight / OVERFLOW_UNIT
-        shares[overflowed] = small / (small + away + loop)[overflowed]
+        shares[overflowed] = small / (small + offdiag_weight + self_weight)[overflowed]
     return shares
 
 
-def weights_out_over(store: Store, unit: float) -> tuple[Array, Array]:
-    """`weights_out` in units of a power of two. Weights that underflow in them are lost."""
-    if store.home() or not store.weighted:  # These weights are below 2^60.
-        away, loop = weights_out(store)
-        return away / unit, loop / unit
+def out_weights_in_units(store: Store, unit: float) -> tuple[Array, Array]:
+    """`cached_out_weights` in units of a power of two. Weights that underflow in them are lost."""
+    if store.remote_backend() or not store.weighted:  # These weights are below 2^60.
+        offdiag_weight, self_weight = cached_out_weights(store)
+        return offdiag_weight / unit, self_weight / unit
     arcs = store.on_host()
     assert arcs.weights is not None
     return out_weights(replace(arcs, weights=arcs.weights / unit))
 
 
-def adrift(store: Store, resistance: Array) -> Array:
-    """A mask of those who hear nobody of positive resistance, however far off. Sinks have 1."""
+def cannot_reach_absorbing(store: Store, resistance: Array) -> Array:
+    """A mask of the nodes with no path to a sink or to a node of positive resistance."""
     store.need_whole("resistance 0")
     anchored = (to_host(resistance) > 0) | (store.scaled().degrees() == 0)
-    turned = store.turned()
-    return ~_reached(turned.offsets, turned.heads, np.flatnonzero(anchored))
+    transposed = store.transposed()
+    return ~_reached(transposed.offsets, transposed.heads, np.flatnonzero(anchored))

@@ -1,14 +1,16 @@
 """What a backend provides: array primitives, with no decisions about when to use them.
 
-A `LinearSystem` holds one linear system and an estimate of its solution, wherever the backend keeps
-arrays. With B = diag(share) A, and A the adjacency without self-loops (see `fold_loops`):
+Let A be the adjacency matrix without self-loops, and B = diag(row_scale) A. A random walk stops at
+node v with probability absorb[v], and otherwise takes a step of B (see `common.fold_loops`). A
+`LinearSystem` holds one of two systems x = rhs + M x, an estimate x and its residual
+r = rhs + M x - x:
 
-    forward:  x = source + B^T x     x counts visits, and absorb * x is the structural centrality
-    adjoint:  x = source + B x       with source = absorb * opinions, x is the equilibrium
+    forward:  M = B^T   with rhs = 1, x counts visits, and absorb * x is the structural centrality
+    adjoint:  M = B     with rhs = absorb * opinions, x is the equilibrium
 
-Nodes are always numbered as in `graph.nodes`; a backend's own order never crosses this line. Each
-primitive is a whole pass or many rounds, and returns a few numbers, so a GPU or a cluster is not
-asked anything per node.
+Nodes are always numbered as in `graph.nodes`, whatever order a backend stores them in. Each
+primitive does a whole pass or many rounds and returns a few numbers, so that a GPU or a cluster is
+never asked about single nodes.
 """
 
 from typing import NamedTuple, Protocol
@@ -16,93 +18,101 @@ from typing import NamedTuple, Protocol
 from ..arrays import Array
 from ..graph.store import Store
 
-UNIT = 2.0**-53  # the unit roundoff of float64
-GRAIN = 16 * UNIT  # a residual under GRAIN * x is as small as float64 can make it
-DEPTH = 4  # sweeps that are kept for mixing
-FLUTTER = 4  # a change within this many roundings of its value is noise
+UNIT_ROUNDOFF = 2.0**-53  # of float64
+# A residual below this times |x| is as small as float64 can make it.
+RESIDUAL_FLOOR_REL = 16 * UNIT_ROUNDOFF
+# The iterates that Anderson acceleration keeps. This is not tunable: the Numba and CUDA kernels
+# are unrolled for exactly four, and do not compile for any other number.
+ANDERSON_DEPTH = 4
+UPDATE_NOISE_ULPS = 4  # An update within this many ulps of its iterate is rounding noise.
 
 
-class Survey(NamedTuple):
-    """The residual r in a few numbers. Its excess is r, moved towards 0 by GRAIN * |x|.
+class ResidualStats(NamedTuple):
+    """A summary of r. Both r and x are first divided by the norm weights; see `reset`.
 
-    Both r and x are in each node's unit; see `LinearSystem.reset`.
+    The excess of a residual is r, moved towards 0 by RESIDUAL_FLOOR_REL * |x|.
     """
 
-    least: float  # the least excess, or 0
-    greatest: float  # the greatest excess, or 0
-    negative: float  # the sum of r below 0
-    positive: float  # the sum of r above 0; not finite if any r is not
-    largest_x: float  # the greatest |x|
-    frontier: float  # nodes whose excess passes the threshold, plus their out-arcs
+    r_min: float  # the least excess, or 0
+    r_max: float  # the greatest excess, or 0
+    sum_neg: float  # the sum of the negative r
+    sum_pos: float  # the sum of the positive r; not finite if any r is not
+    x_max: float  # the greatest |x|
+    frontier_work: float  # the nodes whose excess is above the threshold, plus their out-arcs
 
 
-class Start(NamedTuple):
-    """How to begin a correction d that has r / scale for its source."""
+class CorrectionParams(NamedTuple):
+    """How to start on the correction equation d = r / scale + M d."""
 
     scale: float
-    base: float  # the guess at its shape is this plus each row's length, or 1 if adjoint
-    precise: bool  # else sweeps may work in float32
-    cautious: bool  # use `batches.cautious_caps`; only asked of a graph on the host
+    base: float  # The guess at d is this plus each row's length, or 1 for an adjoint system.
+    float64: bool  # If not, sweeps may work in float32.
+    by_reciprocity: bool  # Use `batches.reciprocity_omega_max`. It needs a graph on the host.
 
 
-class Begun(NamedTuple):
-    """Sums over rows. A row's size is its length plus 1; its test is that if adjoint, else 1."""
+class InitialGuessSums(NamedTuple):
+    """Sums over the rows, from which the guess at the correction is scaled.
 
-    wanted: float  # of test * r / scale
-    guessed: float  # of test * absorb * the guess
-    absorbed: float  # of size * absorb
-    size: float
+    A row's size is its length plus 1. The test vector is the sizes if adjoint, and otherwise 1.
+    """
 
-
-class Step(NamedTuple):
-    """How to make one sweep."""
-
-    slot: int  # where its result goes
-    mix: tuple[float, ...]  # it starts from the sum of mix[j] * slot j
-    relax: float  # each change is this many times Gauss-Seidel's, or the row's cap if that is less
-    discount: float  # see `Swept.gram`
-    level: float  # see `Swept.above`
-    quiet: bool = False  # nothing need be returned; only asked of a system that `waits`
+    rhs_sum: float  # of test * r / scale
+    guess_sum: float  # of test * absorb * guess
+    absorb_sum: float  # of size * absorb
+    size_sum: float
 
 
-class Swept(NamedTuple):
-    """What a sweep changed. A row's rate is its change, over its size unless adjoint.
+class SweepParams(NamedTuple):
+    """How to make one SOR sweep."""
+
+    slot: int  # the entry of the history that the new iterate and its update overwrite
+    anderson_weights: tuple[float, ...]  # The sweep starts from this combination of the iterates.
+    omega: float  # the relaxation factor; a row uses its own `omega_max` if that is less
+    outlier_scale: float  # see `SweepStats.gram`
+    active_tol: float  # see `SweepStats.active_work`
+    skip_stats: bool = False  # The sweep may return None. Only set where `sync_is_costly`.
+
+
+class SweepStats(NamedTuple):
+    """A summary of one sweep. A row's scaled update is its update, over its size unless adjoint.
 
     Slots are first written in order, and `gram` means nothing for those that have not been.
     """
 
-    gram: Array  # of the slots' latest rates, a row counting size / (1 + (discount * its rate)^2)
-    total: float  # the sum of size * |rate|
-    above: float  # the cost of the rows whose change passes `Step.level` units, and FLUTTER
-    peak: float  # the greatest change, in units
+    # The Gram matrix of the slots' scaled updates. A row has the weight
+    # size / (1 + (outlier_scale * its latest scaled update)^2).
+    gram: Array
+    update_l1: float  # the sum of size * |scaled update|
+    active_work: float  # the push costs of the rows whose weighted update is above `active_tol`
+    update_max: float  # the greatest weighted update: |update| less its noise, over the norm weight
 
 
-class Correction(NamedTuple):
-    """What sweeps work on, row by row, in their precision."""
+class SweepWorkspace(NamedTuple):
+    """The vectors of a correction, in the backend's row order and in the sweeps' precision."""
 
-    wanted: Array  # r / scale
-    share: Array
-    units: Array  # looked at only if adjoint
+    rhs: Array  # r / scale
+    row_scale: Array
+    norm_weights: Array  # read only if adjoint
     sizes: Array  # float32, as are the next two
-    costs: Array  # of a push: 1 plus the out-arcs
-    caps: Array  # see `batches`
-    slots: tuple[Array, ...]  # DEPTH of them, and the change that made each
-    changes: tuple[Array, ...]
+    push_costs: Array  # 1 plus the out-degree
+    omega_max: Array  # see `batches`
+    iterates: tuple[Array, ...]  # ANDERSON_DEPTH of them
+    updates: tuple[Array, ...]  # what the sweep that made each iterate added to its start
 
 
 class State(NamedTuple):
-    """A system's float64 vectors, row by row."""
+    """A system's float64 vectors, in the backend's row order."""
 
     x: Array
     r: Array
     absorb: Array
-    share: Array
-    source: Array  # empty for all ones
-    cushion: float  # negative for none; see `LinearSystem.reset`
+    row_scale: Array
+    rhs: Array  # empty for all ones
+    weight_shift: float  # negative for none; see `LinearSystem.reset`
 
 
-class Pushed(NamedTuple):
-    """What pushes did. The certificate bounds their rounding from these counts."""
+class PushStats(NamedTuple):
+    """What pushes did. The certificate bounds their rounding error from these counts."""
 
     pushes: int
     arcs: int
@@ -110,150 +120,170 @@ class Pushed(NamedTuple):
     done: bool  # False if the budget ran out first
 
 
-class Refinement(Protocol):
-    """Reverse pushes from a few nodes v, each starting with a residual of absorb[v] at v."""
+class ReversePush(Protocol):
+    """Reverse pushes from a few target nodes v, each with a residual of absorb[v] at v at first."""
 
-    def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
-        """Resume until every residual is at most threshold * absorb, or the budget is spent.
+    def push(self, threshold: float, budget: int) -> tuple[Array, PushStats]:
+        """Push until every reverse residual is at most threshold * absorb, or `budget` is spent.
 
-        Returns, for each node, the sum over all its pushes so far of r[u] times the amount pushed.
-        No residual passes 1, and an arc's update errs by at most (rounding + 16) UNIT.
+        Returns, for each target, the sum over all its pushes so far of r[u] times the amount pushed
+        from u, and the work of this call. The system's state is not changed. No reverse residual
+        exceeds 1, and an arc's update has a relative error of at most row_sum_depth + 16 roundings.
         """
 
-    def reached(self) -> Array:
-        """If it was started with `record`: all that has come to each node, pushed on or not.
+    def accumulated(self) -> Array:
+        """Return the total that has arrived at each node, whether it was pushed on or not.
 
-        It is on the device if the state is. This ends the refinement.
+        This needs `record=True`, and ends the pushes. The array is on the device if the state is.
         """
 
 
 class LinearSystem(Protocol):
-    rounding: int  # in UNITs, the relative error of a row's sum plus twice that of an out-weight
-    lanes: int  # nodes that one `Refinement` can hold
-    lanes_cost: int  # in arc updates, what the first `Refinement` on this graph must prepare
-    waits: bool  # whether hearing back from a sweep takes about as long as the sweep
-    trusts_pushes: bool  # if not, r is stale after them
-    pushes_locally: bool  # whether a push from a small frontier costs far less than a sweep
+    # The relative error of a row's sum plus twice that of an out-weight, in unit roundoffs.
+    row_sum_depth: int
+    max_targets: int  # how many targets one `ReversePush` can hold; 0 if there is none
+    reverse_setup_cost: int  # in arc updates, what the first `ReversePush` on a graph must prepare
+    sync_is_costly: bool  # whether fetching a sweep's statistics takes about as long as the sweep
+    push_keeps_residual: bool  # If not, r must be recomputed after pushes.
+    pushes_locally: bool  # whether pushing a small frontier costs far less than a sweep
 
     def lost(self) -> bool:
-        """Whether the state is gone for good, so that only a new system can go on."""
+        """Return whether the state is gone for good, as after a cluster's restart."""
 
-    def reset(self, source: Array | None, cushion: float | None = None) -> None:
-        """Set the source (None: all ones), x = 0 and r = source.
+    def reset(self, rhs: Array | None, weight_shift: float | None = None) -> None:
+        """Set the right-hand side (None for all ones), x = 0 and r = rhs.
 
-        Each node's unit is 1; or in an adjoint system with a `cushion`, its absorb plus that.
+        Residuals are measured in a weighted max-norm, max |r| / norm weight. The weights are 1, or
+        absorb + `weight_shift` for an adjoint system that is given one.
         """
 
     def load(self, x: Array) -> None:
-        """Replace x. The residual is stale until `certify`."""
+        """Overwrite x. The residual is out of date until `recompute_residual`."""
 
     def read(self, name: str, nodes: Array | None = None) -> Array:
-        """A host copy of "x", "r", "source", "absorb" or "share", whole or at some nodes."""
+        """Return a host copy of "x", "r", "rhs", "absorb" or "row_scale", whole or at `nodes`."""
 
-    def whole(self, name: str) -> Array:
-        """A copy of a whole one, on the device if that is where it is."""
+    def copy_vector(self, name: str) -> Array:
+        """Return a copy of one of those vectors, on the device if the state is there."""
 
     def write(self, name: str, nodes: Array, values: Array) -> None:
-        """Set any of those at some distinct nodes."""
+        """Overwrite one of those vectors at some distinct nodes."""
 
-    def certify(self) -> None:
-        """Raise negative x to 0, then recompute r from scratch in strict float64."""
+    def recompute_residual(self) -> None:
+        """Raise any negative x to 0, and overwrite r with rhs + M x - x in strict float64."""
 
-    def survey(self, threshold: float) -> Survey:
-        """Summarise r as it stands."""
+    def residual_stats(self, threshold: float) -> ResidualStats:
+        """Return a summary of the stored r, with the frontier at `threshold`. Changes nothing."""
 
-    def begin(self, start: Start) -> Begun:
-        """Start on a correction, with the guess in slot 0."""
+    def start_correction(self, start: CorrectionParams) -> InitialGuessSums:
+        """Overwrite the sweep workspace, with the guess in slot 0. Returns the sums to scale it."""
 
-    def sweep(self, step: Step) -> Swept | None:
-        """One pass of over-relaxed Gauss-Seidel, in `batches`."""
+    def sor_sweep(self, step: SweepParams) -> SweepStats | None:
+        """Make one block SOR sweep on the correction equation, and return its statistics.
 
-    def finish(self, scale: float, mix: tuple[float, ...]) -> None:
-        """Add scale * the mixed correction to x. The residual is stale until `certify`."""
-
-    def push(self, threshold: float, budget: int) -> Pushed:
-        """Push, with either sign, from nodes whose excess passes the threshold.
-
-        Stops once about `budget` arc updates' worth of time is spent. An adjoint system is only
-        asked if it `pushes_locally`.
+        The sweep starts from the Anderson combination of the stored iterates. The `batches` run in
+        order (Gauss-Seidel), and the rows of one batch update together (Jacobi). The new iterate
+        and its update overwrite `step.slot`. Neither x nor r changes.
         """
 
-    def refinement(self, nodes: Array, record: bool = False) -> Refinement:
-        """Start reverse pushes. Any other primitive that changes the state ends them."""
+    def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
+        """Add `scale` times that combination of the iterates to x. This leaves r out of date."""
 
-    def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
-        """The nodes whose score, absorb * x * worth, is at least `ratio` times the k-th largest.
+    def push(self, threshold: float, budget: int) -> PushStats:
+        """Move r into x, with either sign, at the nodes whose excess is above `threshold`.
 
-        None is a worth of 1. Nodes of negative worth are left out; others may come along. Returns
-        them in ascending order, and their absorb * x. Needs x >= 0.
+        This updates x and r in place, and stops after about the time of `budget` arc updates. An
+        adjoint system is only asked if it `pushes_locally`.
         """
 
-    def weigh(self, values: Array) -> float:
-        """The sum of absorb * x * values."""
+    def reverse_push(self, nodes: Array, record: bool = False) -> ReversePush:
+        """Start reverse pushes from `nodes`. Any primitive that changes the state ends them."""
+
+    def top_k_candidates(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+        """Return the nodes that may be in the top k, ascending, and their absorb * x.
+
+        They include every node whose score, absorb * x * worth, is at least `ratio` times the k-th
+        largest, and no node of negative worth. None is a worth of 1. This needs x >= 0.
+        """
+
+    def centrality_dot(self, values: Array) -> float:
+        """Return the sum of absorb * x * values."""
 
 
 class RowBlock(Protocol):
-    """An engine's primitives on the rows for nodes `base` onwards: a graph, or part of one.
+    """The same primitives for a range of rows: a whole graph, or one block of a split graph.
 
-    `sent` has a value for every node, and other vectors for these rows alone. All are where the
-    block is.
+    `operand` is the vector that the adjacency matrix multiplies, with an entry for every node. It
+    is the iterate, times `row_scale` unless the system is adjoint. The other vectors cover these
+    rows alone. All are on the device if the block is.
     """
 
-    def begin(self, state: State, work: Correction, start: Start) -> Begun:
-        """Fill in `work`'s wanted, share, units and first slot."""
+    def start_correction(
+        self, state: State, workspace: SweepWorkspace, start: CorrectionParams
+    ) -> InitialGuessSums:
+        """Overwrite the workspace's rhs, row_scale, norm_weights and first iterate."""
 
-    def mix(self, work: Correction, step: Step, sent: Array) -> None:
-        """Put the start of a sweep in the slot's change, and what it sends in their `sent`."""
+    def combine_iterates(
+        self, workspace: SweepWorkspace, step: SweepParams, operand: Array
+    ) -> None:
+        """Write the sweep's starting point to the slot's update, and these rows' `operand`."""
 
-    def sweep(self, work: Correction, step: Step, sent: Array) -> Swept | None:
-        """These rows' part of a sweep, after `mix`. `sent` is brought up to date."""
+    def sor_sweep(
+        self, workspace: SweepWorkspace, step: SweepParams, operand: Array
+    ) -> SweepStats | None:
+        """Sweep these rows, after `combine_iterates`. Overwrites the slot and their `operand`."""
 
-    def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:
-        """Add the sum of mix[j] * slot j to x."""
+    def apply_correction(
+        self, x: Array, workspace: SweepWorkspace, anderson_weights: tuple[float, ...]
+    ) -> None:
+        """Add that combination of the iterates to x, in place."""
 
-    def residual(self, state: State, sent: Array) -> None:
-        """Compute these rows' r."""
+    def residual(self, state: State, operand: Array) -> None:
+        """Overwrite these rows' r."""
 
-    def survey(self, state: State, costs: Array, threshold: float) -> Survey: ...
+    def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
+        """Return the summary of these rows' r."""
 
 
 class WalkTable(NamedTuple):
-    """What decides a random step, made once so that every backend takes the same steps."""
+    """What decides a random step. It is made once, so that every backend takes the same steps."""
 
     stop: Array  # uint64: a walk ends at u when its draw is at most stop[u]
     cumulative: Array | None  # uint64: the row's share of weight up to each arc's end, of 2^62
 
 
 class Counts(NamedTuple):
-    hits: Array  # int64: walks absorbed at each node, or the sizes of its trees, summed
-    squares: Array  # int64: the squares of those sizes, summed
-    largest: int  # the largest tree
+    hits: Array  # int64: the walks absorbed at each node, or the summed sizes of its trees
+    squares: Array  # int64: the summed squares of those sizes
+    largest: int  # the size of the largest tree
 
 
 class Sampler(Protocol):
-    """Adds up samples. `backends.philox` fixes every draw, so all backends count alike."""
+    """Accumulates samples. `backends.philox` fixes every draw, so all backends count alike."""
 
-    patience: float  # the seconds that one call should take; Ctrl-C may have to wait that long
+    batch_seconds: float  # how long one call should take; Ctrl-C may have to wait that long
 
     def walks(self, first: int, count: int, strata: int) -> bool:
-        """Run walks first .. first + count - 1. Returns False if one passed MAX_STEPS.
+        """Add walks first .. first + count - 1 to the totals. False: one passed MAX_STEPS.
 
-        Walk w starts at node w mod n if w < strata, else at a random node.
+        Walk w starts at node w mod n if w < strata, and otherwise at a random node.
         """
 
     def forests(self, first: int, count: int) -> bool:
-        """Draw forests first .. first + count - 1. Returns False if one passed MAX_STEPS."""
+        """Add forests first .. first + count - 1 to the totals. False: one passed MAX_STEPS."""
 
     def counts(self) -> Counts:
-        """The totals so far."""
+        """Return the totals so far, on the host."""
 
 
 class Backend(Protocol):
     name: str
 
     def describe(self) -> str:
-        """Its version and hardware, in a few words."""
+        """Return its version and hardware, in a few words."""
 
-    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem: ...
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        """Return a new system, which needs `reset` first. The layout is cached in `store`."""
 
-    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler: ...
+    def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
+        """Return a new sampler, with all totals at 0."""

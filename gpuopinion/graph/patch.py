@@ -149,5 +149,5 @@ def _weighted(patch: Patch) -> bool:
     base = patch.base.store.on_host()
     if base.weights is None or (patch.weights != 1).any():
         return bool((patch.weights != 1).any())
-    odd = patch.base.store.keep("odd weights", lambda: np.count_nonzero(base.weights != 1))
+    odd = patch.base.store.cached("odd weights", lambda: np.count_nonzero(base.weights != 1))
     return bool(odd > np.count_nonzero(base.weights[base.positions(patch.nodes)[0]] != 1))

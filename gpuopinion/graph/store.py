@@ -31,17 +31,17 @@ class Store:
     def arcs(self) -> Arcs:
         return self._arcs
 
-    def home(self) -> Any:
+    def remote_backend(self) -> Any:
         """The backend that holds the arcs, if this process does not."""
         return None
 
     def need_whole(self, purpose: str) -> None:
         """Refuse `purpose`, unless the arcs are in this process."""
 
-    def keep(
+    def cached(
         self, key: object, make: Callable[[], T], usable: Callable[[T], bool] | None = None
     ) -> T:
-        """What `make` gave the first time, for as long as that is `usable`."""
+        """The result of the first call of `make` for this key, for as long as that is `usable`."""
         # No lock: two threads at worst both build it, and a fork can inherit nothing held.
         if key not in self._derived or (usable and not usable(self._derived[key])):
             self._derived[key] = make()
@@ -49,16 +49,16 @@ class Store:
         return value
 
     def on_host(self) -> Arcs:
-        return self.keep("host", self.arcs.to_host)
+        return self.cached("host", self.arcs.to_host)
 
     def scaled(self) -> Arcs:
         """The arcs as the CPU computes with them."""
-        return self.keep("scaled", lambda: self.on_host().rescaled())
+        return self.cached("scaled", lambda: self.on_host().rescaled())
 
     @property
     def directed(self) -> bool:
         if self.declared is None:
-            return self.keep("directed", lambda: not self.arcs.same_as(self.arcs.transposed()))
+            return self.cached("directed", lambda: not self.arcs.same_as(self.arcs.transposed()))
         return self.declared
 
     @property
@@ -69,22 +69,26 @@ class Store:
     @property
     def symmetric(self) -> bool:
         """Whether the arcs that backends compute with are known to equal their transpose."""
-        return self.undirected and self.keep("unscaled", lambda: self.arcs.rescaled() is self.arcs)
+        return self.undirected and self.cached(
+            "unscaled", lambda: self.arcs.rescaled() is self.arcs
+        )
 
     @property
     def reciprocity(self) -> float:
         """Roughly, the share of arcs that have a reverse."""
-        if self.undirected or self.on_device or self.home():
+        if self.undirected or self.on_device or self.remote_backend():
             return float(self.undirected)
-        return self.keep("reciprocity", self.arcs.sampled_reciprocity)
+        return self.cached("reciprocity", self.arcs.sampled_reciprocity)
 
     def reciprocities(self) -> Array:
         """The same for each node's arcs."""
-        return self.keep("reciprocities", self.on_host().reciprocities)
+        return self.cached("reciprocities", self.on_host().reciprocities)
 
-    def turned(self) -> Arcs:
-        """`scaled`, with a row for those who listen to each node."""
-        return self.scaled() if self.symmetric else self.keep("turned", self.scaled().transposed)
+    def transposed(self) -> Arcs:
+        """The transpose of `scaled`: row v lists the nodes that listen to v."""
+        return (
+            self.scaled() if self.symmetric else self.cached("transposed", self.scaled().transposed)
+        )
 
     def with_isolated(self, labels: Array) -> "Store":
         """With a row for each of `labels`, after the present ones."""

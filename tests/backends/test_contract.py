@@ -5,8 +5,13 @@ import pytest
 
 import gpuopinion as gop
 from gpuopinion.arrays import to_host
-from gpuopinion.backends.choice import load
-from gpuopinion.backends.protocol import DEPTH, GRAIN, Start, Step
+from gpuopinion.backends.protocol import (
+    ANDERSON_DEPTH,
+    RESIDUAL_FLOOR_REL,
+    CorrectionParams,
+    SweepParams,
+)
+from gpuopinion.backends.resolver import load
 from gpuopinion.graph import arcs
 
 from .. import reference
@@ -31,71 +36,75 @@ OPINIONS, RESISTANCE = reference.random_values(N)
 
 
 def start(backend, graph, adjoint=False):
-    """A system, and the matrix that takes x to what each node hears."""
+    """A system, and the matrix that takes x to each node's inflow."""
     system = load(backend).system(graph.store, RESISTANCE, adjoint)
     system.reset(None)
     links = reference.dense(graph)
     np.fill_diagonal(links, 0)
-    spread = system.read("share")[:, None] * links
+    spread = system.read("row_scale")[:, None] * links
     return system, spread if adjoint else spread.T
 
 
 def test_coefficients_give_the_model(backend, graph):
-    system, hears = start(backend, graph)
-    visits = np.linalg.solve(np.eye(N) - hears, np.ones(N))
+    system, matrix_m = start(backend, graph)
+    visits = np.linalg.solve(np.eye(N) - matrix_m, np.ones(N))
     wanted = reference.centrality(graph, RESISTANCE)
     np.testing.assert_allclose(system.read("absorb") * visits, wanted, rtol=1e-11)
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
-def test_certify_and_survey(backend, graph, adjoint):
-    system, hears = start(backend, graph, adjoint)
+def test_residual_and_its_statistics(backend, graph, adjoint):
+    system, matrix_m = start(backend, graph, adjoint)
     x = np.random.default_rng(0).normal(2, 2, N)
     system.reset(OPINIONS)
     system.load(x)
-    system.certify()
+    system.recompute_residual()
     x = x.clip(0)
-    r = OPINIONS + hears @ x - x
+    r = OPINIONS + matrix_m @ x - x
     np.testing.assert_array_equal(system.read("x"), x)
     np.testing.assert_allclose(system.read("r"), r, atol=1e-12)
     frontier = (np.diff(graph.to_scipy().indptr) + 1)[np.abs(r) > 1].sum()
     wanted = r.min(), r.max(), r[r < 0].sum(), r[r > 0].sum(), x.max(), frontier
-    np.testing.assert_allclose(system.survey(1.0), wanted, rtol=1e-12)
+    np.testing.assert_allclose(system.residual_stats(1.0), wanted, rtol=1e-12)
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
-def test_survey_does_not_hide_an_overflow(backend, graph, poison):
+def test_residual_statistics_do_not_hide_an_overflow(backend, graph, poison):
     system, _ = start(backend, graph)
     system.load(np.where(np.arange(N) == 7, poison, 1.0))
     with np.errstate(all="ignore"):
-        system.certify()
-        survey = system.survey(0.0)
-    assert not np.isfinite(survey.positive + survey.largest_x)
+        system.recompute_residual()
+        residual_stats = system.residual_stats(0.0)
+    assert not np.isfinite(residual_stats.sum_pos + residual_stats.x_max)
 
 
-def test_an_adjoint_survey_is_in_each_nodes_unit(backend, graph):
-    system, hears = start(backend, graph, True)
+def test_adjoint_statistics_use_the_weighted_norm(backend, graph):
+    system, matrix_m = start(backend, graph, True)
     system.reset(OPINIONS, 0.25)
     system.load(RESISTANCE)
-    system.certify()
+    system.recompute_residual()
     units = system.read("absorb") + 0.25
-    r = (OPINIONS + hears @ RESISTANCE - RESISTANCE) / units
+    r = (OPINIONS + matrix_m @ RESISTANCE - RESISTANCE) / units
     wanted = r.min(), r.max(), r[r < 0].sum(), r[r > 0].sum(), (RESISTANCE / units).max()
-    np.testing.assert_allclose(system.survey(1.0)[:5], wanted, rtol=1e-12)
+    np.testing.assert_allclose(system.residual_stats(1.0)[:5], wanted, rtol=1e-12)
 
 
 @pytest.mark.parametrize(("adjoint", "precise"), [(False, False), (False, True), (True, False)])
 def test_sweeps_converge(backend, graph, adjoint, precise):
-    system, hears = start(backend, graph, adjoint)
+    system, matrix_m = start(backend, graph, adjoint)
     absorb, sizes = system.read("absorb"), row_sizes(graph, adjoint)
     tests, guess = (sizes, 1) if adjoint else (np.ones(N), sizes + 2)
     wanted = tests.sum() / 2, tests @ (absorb * guess), sizes @ absorb, sizes.sum()
-    assert system.begin(Start(2.0, 3.0, precise, False)) == pytest.approx(wanted, 1e-5)
-    swept = [system.sweep(Step(0, (1.0 if count else 0.1,), 1.1, 0, 0)) for count in range(26)]
-    system.finish(2.0, (1.0,))
+    assert system.start_correction(CorrectionParams(2.0, 3.0, precise, False)) == pytest.approx(
+        wanted, 1e-5
+    )
+    swept = [
+        system.sor_sweep(SweepParams(0, (1.0 if count else 0.1,), 1.1, 0, 0)) for count in range(26)
+    ]
+    system.apply_correction(2.0, (1.0,))
     assert swept[-1].gram[0, 0] < 1e-8 * swept[0].gram[0, 0]
-    assert swept[-1].peak < 1e-4 * swept[0].peak
-    wanted = np.linalg.solve(np.eye(N) - hears, np.ones(N))
+    assert swept[-1].update_max < 1e-4 * swept[0].update_max
+    wanted = np.linalg.solve(np.eye(N) - matrix_m, np.ones(N))
     np.testing.assert_allclose(system.read("x"), wanted, rtol=1e-4)
 
 
@@ -109,9 +118,11 @@ def test_sweep_summarises_its_changes(backend, graph, adjoint):
     system, _ = start(backend, graph, adjoint)
     for count in (1, 2, 3):
         system.reset(None, 0.25 if adjoint else None)
-        system.begin(Start(1.0, 1.0, True, False))
-        swept = [system.sweep(Step(slot, mixes[slot], 1.2, 3.0, 0.1)) for slot in range(count)][-1]
-        system.finish(1.0, tuple(np.eye(DEPTH)[count - 1, :count]))
+        system.start_correction(CorrectionParams(1.0, 1.0, True, False))
+        swept = [
+            system.sor_sweep(SweepParams(slot, mixes[slot], 1.2, 3.0, 0.1)) for slot in range(count)
+        ][-1]
+        system.apply_correction(1.0, tuple(np.eye(ANDERSON_DEPTH)[count - 1, :count]))
         slots.append(system.read("x"))
     changes = np.array([slots[0], slots[1] - slots[0], slots[2] - np.array(mixes[2]) @ slots[:2]])
     sizes, costs = row_sizes(graph, adjoint), np.diff(graph.to_scipy().indptr) + 1
@@ -122,7 +133,7 @@ def test_sweep_summarises_its_changes(backend, graph, adjoint):
     assert swept[1:] == pytest.approx(
         (sizes @ np.abs(rates[2]), costs[moved > 0.1].sum(), moved.max())
     )
-    assert 0 < swept.above < costs.sum()
+    assert 0 < swept.active_work < costs.sum()
 
 
 def cliques(count, size):
@@ -142,69 +153,73 @@ def test_cliques_take_few_passes(backend):
 
 @pytest.mark.parametrize("budget", [50, 10**9])
 def test_push_keeps_the_invariant(backend, graph, budget):
-    system, hears = start(backend, graph)
+    system, matrix_m = start(backend, graph)
     system.load(3 * OPINIONS)  # so that the residual has both signs
-    system.certify()
+    system.recompute_residual()
     pushed = system.push(1e-2, budget)
     x, r = system.read("x"), system.read("r")
-    np.testing.assert_allclose(r, 1 + hears @ x - x, atol=1e-11)
-    assert pushed.done == (budget > 50) == (np.abs(r) - GRAIN * np.abs(x) <= 1e-2).all()
+    np.testing.assert_allclose(r, 1 + matrix_m @ x - x, atol=1e-11)
+    assert (
+        pushed.done == (budget > 50) == (np.abs(r) - RESIDUAL_FLOOR_REL * np.abs(x) <= 1e-2).all()
+    )
     assert pushed.pushes > 0
     assert pushed.moved >= np.abs(x - 3 * OPINIONS).sum() * (1 - 1e-9)
 
 
 def test_an_adjoint_push_keeps_the_invariant(cpu):
-    system, hears = start(cpu, reference.random_graph(N, 900, 1, True, False), True)
+    system, matrix_m = start(cpu, reference.random_graph(N, 900, 1, True, False), True)
     system.reset(OPINIONS, 0.01)
     assert system.pushes_locally and system.push(1e-3, 10**9).done
     x, r = system.read("x"), system.read("r")
-    np.testing.assert_allclose(r, OPINIONS + hears @ x - x, atol=1e-11)
+    np.testing.assert_allclose(r, OPINIONS + matrix_m @ x - x, atol=1e-11)
     assert 5e-4 < (np.abs(r) / (system.read("absorb") + 0.01)).max() <= 1.001e-3
 
 
 def test_reverse_push_bounds_each_node(backend, graph):
-    system, hears = start(backend, graph)
-    if not system.lanes:
-        with pytest.raises(RuntimeError, match="no lanes"):
-            system.refinement(np.array([0]))
+    system, matrix_m = start(backend, graph)
+    if not system.max_targets:
+        with pytest.raises(RuntimeError, match="no reverse push"):
+            system.reverse_push(np.array([0]))
         return
     system.load(3 * OPINIONS)
-    system.certify()
+    system.recompute_residual()
     absorb, r = system.read("absorb"), system.read("r")
     error = reference.centrality(graph, RESISTANCE) - absorb * system.read("x")
-    nodes = np.append(np.argsort(-hears.sum(axis=1))[:2], 5)
-    refinement = system.refinement(nodes)
-    assert not refinement.push(1e-3, 5)[1].done
+    nodes = np.append(np.argsort(-matrix_m.sum(axis=1))[:2], 5)
+    reverse_push = system.reverse_push(nodes)
+    assert not reverse_push.push(1e-3, 5)[1].done
     for threshold in (1e-3, 1e-5):
-        sums, pushed = refinement.push(threshold, 10**9)
+        sums, pushed = reverse_push.push(threshold, 10**9)
         assert pushed.done
         lower, upper = sums + threshold * r[r < 0].sum(), sums + threshold * r[r > 0].sum()
         assert reference.holds(lower, error[nodes], upper)
-    refinement = system.refinement(nodes[:1], record=True)
-    refinement.push(1e-6, 10**9)
+    reverse_push = system.reverse_push(nodes[:1], record=True)
+    reverse_push.push(1e-6, 10**9)
     column = reference.influence_matrix(graph, RESISTANCE)[:, nodes[0]]
-    np.testing.assert_allclose(to_host(refinement.reached()) + 5e-7, column, atol=5.1e-7, rtol=0)
+    np.testing.assert_allclose(
+        to_host(reverse_push.accumulated()) + 5e-7, column, atol=5.1e-7, rtol=0
+    )
 
 
 @pytest.mark.parametrize("k", [1, 20, N])
-def test_shortlist_and_weigh(backend, graph, k):
+def test_top_k_candidates_and_centrality_dot(backend, graph, k):
     system, _ = start(backend, graph)
     system.load(OPINIONS[::-1] * 9)
     rho = system.read("absorb") * system.read("x")
     for worth in (None, np.where(np.arange(N) % 7, OPINIONS, -1.0)):
         score = rho if worth is None else np.where(worth < 0, -1, rho * worth)
         needed = np.flatnonzero(score >= 0.9 * max(np.sort(score)[-k], 0))
-        nodes, found = system.shortlist(worth, k, 0.9)
+        nodes, found = system.top_k_candidates(worth, k, 0.9)
         assert (np.diff(nodes) > 0).all()
         assert set(needed) <= set(nodes) <= set(np.flatnonzero(score >= 0))
         np.testing.assert_array_equal(found, rho[nodes])
-    assert system.weigh(OPINIONS) == pytest.approx(rho @ OPINIONS, rel=1e-13)
+    assert system.centrality_dot(OPINIONS) == pytest.approx(rho @ OPINIONS, rel=1e-13)
 
 
 def test_write_reaches_the_nodes_named(backend, graph):
     system, _ = start(backend, graph)
     nodes = np.array([200, 3, 77])
-    for name in ("x", "r", "source", "absorb", "share"):
+    for name in ("x", "r", "rhs", "absorb", "row_scale"):
         wanted = system.read(name)
         wanted[nodes] = 0.1, 0.2, 0.3
         system.write(name, nodes, wanted[nodes])

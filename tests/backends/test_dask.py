@@ -18,13 +18,13 @@ import pytest
 import gpuopinion as gop
 from gpuopinion.arrays import to_host
 from gpuopinion.backends.batches import BATCHES, row_keys
-from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda.sources import LONG_ROW
 from gpuopinion.backends.dask import reading, rows
 from gpuopinion.backends.dask.engine import Block, engine, placed
 from gpuopinion.backends.dask.system import DaskSystem
 from gpuopinion.backends.dask.tasks import Site, here
-from gpuopinion.backends.protocol import Start, State, Step
+from gpuopinion.backends.protocol import CorrectionParams, State, SweepParams
+from gpuopinion.backends.resolver import load
 from gpuopinion.graph.arcs import Arcs
 
 from .. import reference
@@ -35,7 +35,7 @@ from ..platforms import on_posix, with_harness
 def edge_table(names=False, weighted=True):
     rng = np.random.default_rng(0)
     ends = (200 * rng.random((2, 1500)) ** 2).astype(int) * 3
-    frame = pd.DataFrame({"source": ends[0], "target": ends[1]})
+    frame = pd.DataFrame({"rhs": ends[0], "target": ends[1]})
     if names:
         frame = frame.astype(str)
         frame.iloc[-1] = "007", "NA"  # only the last partition shows that the ids are text
@@ -101,7 +101,7 @@ def write_folder(url):
         f"weight={w}/part.parquet": rows.iloc[:, :2] for w, rows in frame.groupby(frame.index % 3)
     }
     for junk in "_temporary/0/part.parquet", ".staging/part.parquet", "weight=1/_old.parquet":
-        parts[junk] = pd.DataFrame({"source": [1, 4], "target": [2, 2]})
+        parts[junk] = pd.DataFrame({"rhs": [1, 4], "target": [2, 2]})
     for name, part in parts.items():
         with fsspec.open(f"{url}/{name}", "wb", auto_mkdir=True) as file:
             part.to_parquet(file, index=False)
@@ -141,7 +141,7 @@ def test_errors_name_the_true_line_or_row(client, tmp_path, monkeypatch):
         for backend in "auto", "dask":
             with pytest.raises(gop.InputError, match=message):
                 gop.read_graph(path, backend=backend)
-    frame = pd.DataFrame({"source": 0, "target": 1, "weight": np.ones(reading.PARQUET_ROWS + 9)})
+    frame = pd.DataFrame({"rhs": 0, "target": 1, "weight": np.ones(reading.PARQUET_ROWS + 9)})
     frame.loc[reading.PARQUET_ROWS + 5, "weight"] = -1
     frame.to_parquet(tmp_path / "g.parquet", row_group_size=1 << 20)
     with pytest.raises(gop.InputError, match=f"row {reading.PARQUET_ROWS + 5}: the weight -1"):
@@ -273,7 +273,7 @@ def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
 
 @on_posix
 def test_a_worker_killed_in_mid_solve(monkeypatch):
-    frame, sweep, calls = edge_table(), DaskSystem.sweep, []
+    frame, sweep, calls = edge_table(), DaskSystem.sor_sweep, []
     whole = gop.Graph(frame, directed=True)
     opinions, resistance = reference.random_values(whole.n_nodes)
     with local_cluster() as client, client.as_current():
@@ -285,7 +285,7 @@ def test_a_worker_killed_in_mid_solve(monkeypatch):
                 os.kill(victim, signal.SIGKILL)
             return sweep(*args)
 
-        monkeypatch.setattr(DaskSystem, "sweep", sweep_and_kill)
+        monkeypatch.setattr(DaskSystem, "sor_sweep", sweep_and_kill)
         split = gop.Graph(dd.from_pandas(frame, npartitions=3), directed=True)
         best = gop.select(split, opinions, resistance, 8)
         assert victim not in client.run(os.getpid).values()
@@ -298,7 +298,7 @@ def test_a_worker_killed_in_mid_solve(monkeypatch):
 def test_a_block_is_held_once_and_serves_either_kind_of_worker(
     emulated, monkeypatch, maker, weighted
 ):
-    n, wide = 300, 70_000  # rows, and the nodes that they hear
+    n, wide = 300, 70_000  # rows, and the columns
     links = reference.random_graph(n, 9000, weighted=weighted, skew=1).to_scipy()
     links = links[
         np.argsort(row_keys(np.arange(n) // 100, np.diff(links.indptr), BATCHES, LONG_ROW))
@@ -306,13 +306,13 @@ def test_a_block_is_held_once_and_serves_either_kind_of_worker(
     rows = Arcs(links.indptr, links.indices * 233, links.data if weighted else None)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", maker)
     block = Block(rows, 0, np.array([0, 100, 200, *[n] * (BATCHES - 2)]), wide)
-    sent, ones = np.random.default_rng(0).random(wide), np.ones(n)
+    operand, ones = np.random.default_rng(0).random(wide), np.ones(n)
     for user in ("", "0"):
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", user)
         state = here(State(ones, 0 * ones, ones, ones, ones, -1.0))
         block = pickle.loads(pickle.dumps(block))
-        block.on(engine(), False).residual(state, placed(engine(), sent))
-        np.testing.assert_allclose(to_host(state.r), links @ sent[::233][:n], rtol=1e-13)
+        block.on(engine(), False).residual(state, placed(engine(), operand))
+        np.testing.assert_allclose(to_host(state.r), links @ operand[::233][:n], rtol=1e-13)
         assert len(pickle.dumps(block)) < 1.3 * (4 + 8 * weighted) * rows.n_arcs
 
 
@@ -344,10 +344,10 @@ def test_cuda_workers_under_the_harness(monkeypatch):
             np.testing.assert_array_equal(found.values, wanted.values)
         system = load("dask").system(whole.store, np.full(whole.n_nodes, 0.4), False)
         system.reset(None)
-        system.begin(Start(1.0, 1.0, False, False))
+        system.start_correction(CorrectionParams(1.0, 1.0, False, False))
         for _ in range(2):  # the first also lays the blocks out
             before = client.run(launches)
-            system.sweep(Step(0, (1.0,), 1.0, 0.0, 0.0))
+            system.sor_sweep(SweepParams(0, (1.0,), 1.0, 0.0, 0.0))
         for worker, log in client.run(launches).items():
             # Each worker sends its part of one float32 vector, and receives the whole.
             assert (log - before[worker])["bytes up"] == 4 * whole.n_nodes

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
-from gpuopinion.backends import choice, compiled
+from gpuopinion.backends import compiled, resolver
 
 from ..platforms import with_numba
 from .test_processes import PROBLEM, ROOT
@@ -25,12 +25,14 @@ SOLVE = PROBLEM + "assert gop.verify(graph, opinions, resistance, solve()[0]); p
 # One small kernel, with a constant from another file in it.
 KERNEL = """
 import numpy as np
-from gpuopinion.backends.numba import sweep, team
+from gpuopinion.backends.numba import sweep
+from gpuopinion.backends.numba import threadpool
 for kind in {kinds}:
     x = np.zeros(40_000)
-    team.run(sweep.finish, team.row_tasks(x.size), x, (np.ones(x.size, kind),) * 4, (0.25,) * 4)
+    iterates, tasks = (np.ones(x.size, kind),) * 4, threadpool.row_tasks(x.size)
+    threadpool.run(sweep.apply_correction, tasks, x, iterates, (0.25,) * 4)
     print(x.sum())
-print(sum(sweep.finish.stats.cache_hits.values()))
+print(sum(sweep.apply_correction.stats.cache_hits.values()))
 """
 
 
@@ -77,9 +79,9 @@ def test_a_change_to_any_file_of_the_kernels_compiles_them_again(install):
     script = KERNEL.format(kinds=["f4"])
     assert output(start(script, install.parent)) == ["40000.0", "0"]
     assert output(start(script, install.parent)) == ["40000.0", "1"]
-    team = install / "backends" / "numba" / "team.py"
-    assert "ROWS = 1 << 14" in team.read_text()
-    team.write_text(team.read_text().replace("ROWS = 1 << 14", "ROWS = 1 << 16 "))
+    threadpool = install / "backends" / "numba" / "threadpool.py"
+    assert "ROWS = 1 << 14" in threadpool.read_text()
+    threadpool.write_text(threadpool.read_text().replace("ROWS = 1 << 14", "ROWS = 1 << 16 "))
     assert output(start(script, install.parent)) == ["40000.0", "0"]
 
 
@@ -139,20 +141,20 @@ def test_the_numba_tests_pass_with_bounds_checks_on():
 def test_a_kernel_that_fails_on_any_thread_raises_and_does_not_hang():
     import numba
 
-    from gpuopinion.backends.numba import team
+    from gpuopinion.backends.numba import threadpool
 
-    claim, claim_next = team.claim, team.claim_next
+    claim, claim_next = threadpool.claim, threadpool.claim_next
 
     @numba.njit(nogil=True)
-    def kernel(seat, sizes):
-        task = claim(seat)
+    def kernel(worker, sizes):
+        task = claim(worker)
         while task >= 0:
             sizes[task] = np.zeros(sizes[task]).sum()
-            task = claim_next(seat)
+            task = claim_next(worker)
 
     for failing in range(40):
         with pytest.raises(ValueError, match="negative"):
-            team.run(kernel, 40, np.where(np.arange(40) == failing, -1, 100_000))
+            threadpool.run(kernel, 40, np.where(np.arange(40) == failing, -1, 100_000))
 
 
 @pytest.mark.parametrize(
@@ -173,5 +175,5 @@ def test_numba_is_required_and_missed_only_where_it_has_wheels(monkeypatch, syst
     place = {"sys_platform": system, "platform_machine": machine}
     assert any(numba.marker.evaluate(place) for numba in numbas) == wheel
     monkeypatch.setattr(sys, "platform", system)
-    monkeypatch.setattr(choice.platform, "machine", lambda: machine)
-    assert choice._numba_has_wheels() == wheel
+    monkeypatch.setattr(resolver.platform, "machine", lambda: machine)
+    assert resolver._numba_has_wheels() == wheel

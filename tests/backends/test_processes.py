@@ -62,8 +62,9 @@ def test_threads_and_forks():
 def test_auto_starts_numba_only_when_that_is_repaid(tmp_path):
     script = """
         import sys
-        from gpuopinion.backends import compiled, ledger
-        ledger.LOAD_SECONDS, ledger.COMPILE_SECONDS = 0.06, 1.2
+        from gpuopinion.backends import compiled
+        from gpuopinion.backends import cost_model
+        cost_model.LOAD_SECONDS, cost_model.COMPILE_SECONDS = 0.06, 1.2
         used = [solve("auto")[2]]
         print("numba" in sys.modules, compiled.filled())
         while used[-1] == "scipy":
@@ -79,8 +80,8 @@ def test_auto_starts_numba_only_when_that_is_repaid(tmp_path):
 
 def test_a_long_solve_moves_to_numba_as_it_goes():
     script = """
-        from gpuopinion.backends import ledger
-        ledger.COMPILE_SECONDS = ledger.LOAD_SECONDS = 0.03
+        from gpuopinion.backends import cost_model
+        cost_model.COMPILE_SECONDS = cost_model.LOAD_SECONDS = 0.03
         selector = gop.Selector(graph, resistance)
         first, second = (selector.select(opinions, 20, epsilon=e) for e in (1e-2, 1e-11))
         print(first.stats.backend, second.stats.backend, second.certified)
@@ -91,7 +92,7 @@ def test_a_long_solve_moves_to_numba_as_it_goes():
 
 def test_without_numba():
     script = """
-        gop.backends.ledger.charge(100)  # so that Numba is wanted
+        gop.backends.cost_model.record(100)  # so that Numba is wanted
         print(solve("auto")[2])
         try:
             solve("numba")

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.backends.choice import load
+from gpuopinion.backends.resolver import load
 
 from .. import reference
 from ..platforms import with_numba
@@ -18,26 +18,26 @@ def check_residual(graph, adjoint):
     system = load("numba").system(graph.store, resistance, adjoint)
     system.reset(None)
     system.load(opinions)
-    system.certify()
+    system.recompute_residual()
     links = graph.to_scipy()
     links = sparse.csr_array(links - sparse.diags_array(links.diagonal()), dtype=np.longdouble)
-    share, x = system.read("share").astype(np.longdouble), opinions.astype(np.longdouble)
-    heard = share * (links @ x) if adjoint else links.T @ (share * x)
-    error = np.abs(system.read("r") - (1 + heard - x))
-    assert (error <= (system.rounding + 4) * 2.0**-53 * (1 + heard + x)).all()
+    row_scale, x = system.read("row_scale").astype(np.longdouble), opinions.astype(np.longdouble)
+    inflow = row_scale * (links @ x) if adjoint else links.T @ (row_scale * x)
+    error = np.abs(system.read("r") - (1 + inflow - x))
+    assert (error <= (system.row_sum_depth + 4) * 2.0**-53 * (1 + inflow + x)).all()
     return system.layout.tiling.tiled
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
 @pytest.mark.parametrize(("weighted", "directed"), [(False, True), (True, True), (False, False)])
-def test_every_arc_is_heard_once(adjoint, weighted, directed):
+def test_every_arc_is_summed_once(adjoint, weighted, directed):
     tiled = check_residual(reference.random_graph(150_001, 700_000, 0, weighted, directed), adjoint)
     assert min(tiled.tiles.starts.shape) > 2 and tiled.tiles.long_rows.size
 
 
 def test_more_rows_and_a_longer_row_than_sixteen_bits_can_number():
     tiled = check_residual(reference.regular("star", 2_300_000), False)
-    assert 2**15 < tiled.sums <= 2**16 and tiled.rounding > 70
+    assert 2**15 < tiled.sums <= 2**16 and tiled.row_sum_depth > 70
 
 
 def test_reciprocity_is_judged_node_by_node():

@@ -24,21 +24,21 @@ class CudaBackend:
         return self.device.describe()
 
     def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
-        turn = not adjoint and not store.symmetric
+        transpose = not adjoint and not store.symmetric
         with _fitting():
-            layout = store.keep((self.device, turn), lambda: self._lay_out(store, turn))
+            layout = store.cached((self.device, transpose), lambda: self._lay_out(store, transpose))
             return CudaSystem(self.device, store, layout, resistance, adjoint)
 
-    def _lay_out(self, store: Store, turn: bool) -> Layout:
+    def _lay_out(self, store: Store, transpose: bool) -> Layout:
         device = self.device
-        device.need(memory.solve_bytes(store.n_nodes, store.n_arcs, store.weighted, turn))
+        device.need(memory.solve_bytes(store.n_nodes, store.n_arcs, store.weighted, transpose))
         try:
             with contextlib.suppress(MemoryError):  # then the host sorts
                 if store.n_arcs < 2**31:
                     arcs = store.arcs.rescaled() if store.on_device else store.scaled()
-                    return Layout(device, upload(device, arcs), turn)
+                    return Layout(device, upload(device, arcs), transpose)
             device.release()
-            return Layout(device, store.scaled(), turn)
+            return Layout(device, store.scaled(), transpose)
         finally:
             device.release()
 

@@ -1,4 +1,4 @@
-"""Checks of the card's work. A fault there must never come out as a proof."""
+"""Independent checks of the GPU's work, so that a fault there never comes out as a proof."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ...arrays import Array, beside, namespace, to_host
 from ...errors import fault
 from ...graph.arcs import Arcs, blocks
 from ..common import out_weights, row_sums
-from ..protocol import UNIT, State, Survey
+from ..protocol import UNIT_ROUNDOFF, ResidualStats, State
 from .device import MAX_BLOCKS, Device
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW
 
@@ -29,10 +29,10 @@ class Sample(NamedTuple):
 
     nodes: Array
     starts: Array
-    senders: Array
+    columns: Array
     weights: Array
-    away: Array
-    loop: Array
+    offdiag_weight: Array
+    self_weight: Array
 
 
 def sampled_rows(lengths: Array) -> Array:
@@ -46,25 +46,25 @@ def sampled_rows(lengths: Array) -> Array:
     return np.sort(np.concatenate(rows))
 
 
-def draw_sample(device: Device, arcs: Arcs, lengths: Array, turn: bool) -> Sample:
-    """From the graph's own `arcs`, wherever they are. With `turn`, a row hears its in-arcs."""
+def draw_sample(device: Device, arcs: Arcs, lengths: Array, transpose: bool) -> Sample:
+    """Sample the graph's own `arcs`, wherever they are. With `transpose`, rows hold in-arcs."""
     nodes, xp = sampled_rows(lengths), namespace(arcs.heads)
     own = arcs.take_rows(nodes)
-    hearers, senders, weights = nodes[own.tails()], own.heads, own.weights
-    if turn and arcs.n_arcs:
+    rows_of_arcs, columns, weights = nodes[own.tails()], own.heads, own.weights
+    if transpose and arcs.n_arcs:
         marked = xp.zeros(arcs.n_nodes, np.bool_)
         marked[xp.asarray(nodes)] = True
         parts = blocks(arcs.n_arcs, arcs.heads)
         at = xp.concatenate(
             [xp.flatnonzero(marked[arcs.heads[part]]) + part.start for part in parts]
         )
-        hearers, senders = to_host(arcs.heads[at]), to_host(arcs.tails_at(at))
+        rows_of_arcs, columns = to_host(arcs.heads[at]), to_host(arcs.tails_at(at))
         weights = None if arcs.weights is None else to_host(arcs.weights[at])
-    order = np.flatnonzero(hearers != senders)
-    order = order[np.argsort(hearers[order], kind="stable")]
-    starts = np.append(np.searchsorted(hearers[order], nodes), order.size).astype(np.int64)
+    order = np.flatnonzero(rows_of_arcs != columns)
+    order = order[np.argsort(rows_of_arcs[order], kind="stable")]
+    starts = np.append(np.searchsorted(rows_of_arcs[order], nodes), order.size).astype(np.int64)
     weights = np.ones(order.size) if weights is None else weights[order]
-    arrays = nodes.astype(np.int32), starts, senders[order], weights, *out_weights(own, nodes)
+    arrays = nodes.astype(np.int32), starts, columns[order], weights, *out_weights(own, nodes)
     return Sample(*map(device.cupy.asarray, arrays))
 
 
@@ -76,29 +76,34 @@ class Balance(NamedTuple):
     visits: float
 
 
-def check_balance(survey: Survey, balance: Balance, n: int) -> None:
-    """Every walk that starts is absorbed, or is still in the residual."""
+def check_balance(residual_stats: ResidualStats, balance: Balance, n: int) -> None:
+    """Check the conservation of mass: every walk is absorbed, or is still in the residual."""
     absorbed, given, visits = balance
-    left, mass = survey.positive + survey.negative, survey.positive - survey.negative
-    in_turn = n // (BLOCK * MAX_BLOCKS) * UNIT  # each thread adds that many terms one by one
+    left, mass = (
+        residual_stats.sum_pos + residual_stats.sum_neg,
+        residual_stats.sum_pos - residual_stats.sum_neg,
+    )
+    in_turn = (
+        n // (BLOCK * MAX_BLOCKS) * UNIT_ROUNDOFF
+    )  # each thread adds that many terms one by one
     if not abs(absorbed + left - given) <= (TOLERANCE + in_turn) * (visits + mass + given) + 1e-290:
         raise fault(f"a mass of {given:.17g} came out as {absorbed + left:.17g}")
 
 
-def check_reverse(found: Array, estimates: Array, steps: int, largest_x: float) -> None:
-    """Reverse pushes keep x . (their residual) + (source - r) . (what they pushed) as it began."""
-    slip = TOLERANCE * (1 + largest_x) * (1 + np.abs(estimates) + steps * 2.0**-16)
-    if not (np.abs(found - estimates) <= slip).all():
+def check_reverse(found: Array, estimates: Array, steps: int, x_max: float) -> None:
+    """Check the invariant x . (reverse residual) + (rhs - r) . (amounts pushed) = absorb * x."""
+    err_bound = TOLERANCE * (1 + x_max) * (1 + np.abs(estimates) + steps * 2.0**-16)
+    if not (np.abs(found - estimates) <= err_bound).all():
         raise fault("its reverse pushes lost or gained mass")
 
 
-def check_block(rows: Arcs, state: State, sent: Array, adjoint: bool) -> None:
-    """A sample of a split graph's rows, again on the host, where `rows` and `sent` are."""
+def check_block(rows: Arcs, state: State, operand: Array, adjoint: bool) -> None:
+    """A sample of a split graph's rows, again on the host, where `rows` and `operand` are."""
     picked = sampled_rows(rows.degrees())
     own = rows.take_rows(picked)
-    x, r, _, share, source = (to_host(v[beside(picked, v)]) if v.size else 1.0 for v in state[:5])
-    heard = row_sums(own.offsets, sent[own.heads] * (1 if own.weights is None else own.weights))
-    heard = heard * share if adjoint else heard
-    slip = TOLERANCE * (np.abs(heard) + np.abs(source) + np.abs(x)) + 1e-290
-    if np.isfinite(heard + x).all() and not (np.abs(heard + source - x - r) <= slip).all():
+    x, r, _, row_scale, rhs = (to_host(v[beside(picked, v)]) if v.size else 1.0 for v in state[:5])
+    Ax = row_sums(own.offsets, operand[own.heads] * (1 if own.weights is None else own.weights))
+    Ax = Ax * row_scale if adjoint else Ax
+    err_bound = TOLERANCE * (np.abs(Ax) + np.abs(rhs) + np.abs(x)) + 1e-290
+    if np.isfinite(Ax + x).all() and not (np.abs(Ax + rhs - x - r) <= err_bound).all():
         raise fault("a worker's residual is not the graph's")

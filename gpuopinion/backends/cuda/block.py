@@ -5,14 +5,23 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, to_host
-from ..common import SUMMARY, held, padded, swept_of
-from ..protocol import FLUTTER, Begun, Correction, Start, State, Step, Survey, Swept
+from ..common import SUMMARY, padded, sweep_stats_of, with_all_slots
+from ..protocol import (
+    UPDATE_NOISE_ULPS,
+    CorrectionParams,
+    InitialGuessSums,
+    ResidualStats,
+    State,
+    SweepParams,
+    SweepStats,
+    SweepWorkspace,
+)
 from .audit import Balance
 from .device import MAX_BLOCKS, Device, Launch, blocks_for
 from .layout import Tasked
 from .sources import Variant
 
-SURVEYED = 9  # numbers that a survey writes
+N_RESIDUAL_STATS = 9  # the numbers that the kernel `residual_stats` writes
 EPSILON = {False: float(np.finfo(np.float32).eps), True: float(np.finfo(np.float64).eps)}
 
 
@@ -32,89 +41,131 @@ class CudaBlock:
         self._pulls: dict[tuple[int, float], list[Launch]] = {}
 
     def _variant(self, vector: Array) -> Variant:
-        return self.tasked.variant._replace(precise=vector.dtype == np.float64)
+        return self.tasked.variant._replace(float64=vector.dtype == np.float64)
 
     def reduce(self, file: str, name: str, variant: Variant, count: int, *args: Any) -> Array:
         """Launch a kernel over the rows that ends in `grid_reduce`, and wait for its results."""
         self.device.launch(file, name, variant, self.grid, self.n, *args, *self.reduction)
         return to_host(self.out[:count])  # waits
 
-    def begin(self, state: State, work: Correction, start: Start) -> Begun:
+    def start_correction(
+        self, state: State, workspace: SweepWorkspace, start: CorrectionParams
+    ) -> InitialGuessSums:
         self._pulls = {}
-        given = state.r, state.absorb, state.share, state.cushion, work.sizes
+        given = state.r, state.absorb, state.row_scale, state.weight_shift, workspace.sizes
         how = float(start.scale), float(start.base), self.adjoint
-        filled = work.wanted, work.share, work.units, work.slots[0]
-        sums = self.reduce("sweep", "begin", self._variant(work.wanted), 4, *given, *how, *filled)
-        return Begun(*sums.tolist())
+        filled = workspace.rhs, workspace.row_scale, workspace.norm_weights, workspace.iterates[0]
+        sums = self.reduce(
+            "sweep", "start_correction", self._variant(workspace.rhs), 4, *given, *how, *filled
+        )
+        return InitialGuessSums(*sums.tolist())
 
-    def mix(self, work: Correction, step: Step, sent: Array) -> None:
-        mixed = *held(work, step).slots, *map(float, padded(step.mix))
-        rest = work.share, self.adjoint, work.changes[step.slot], sent
-        self.device.launch("sweep", "mix", self._variant(sent), self.grid, self.n, *mixed, *rest)
+    def combine_iterates(
+        self, workspace: SweepWorkspace, step: SweepParams, operand: Array
+    ) -> None:
+        mixed = (
+            *with_all_slots(workspace, step).iterates,
+            *map(float, padded(step.anderson_weights)),
+        )
+        rest = workspace.row_scale, self.adjoint, workspace.updates[step.slot], operand
+        self.device.launch(
+            "sweep", "combine_iterates", self._variant(operand), self.grid, self.n, *mixed, *rest
+        )
 
-    def sweep(
-        self, work: Correction, step: Step, sent: Array, after: Array | None = None
-    ) -> Swept | None:
-        """Given room for what these rows send `after` it, `sent` is left as it was.
+    def sor_sweep(
+        self,
+        workspace: SweepWorkspace,
+        step: SweepParams,
+        operand: Array,
+        after: Array | None = None,
+    ) -> SweepStats | None:
+        """If `after` is given, it receives these rows' new operand, and `operand` is not changed.
 
-        The launches are then packed once for each slot, until the next `begin`.
+        The launches are then packed once for each slot, until the next `start_correction`.
         """
-        own = self.device.cupy.empty(self.n, sent.dtype) if after is None else after
-        key, variant = (step.slot, step.relax), self._variant(sent)
+        own = self.device.cupy.empty(self.n, operand.dtype) if after is None else after
+        key, variant = (step.slot, step.omega), self._variant(operand)
         if after is None or key not in self._pulls:
-            self._pulls[key] = self._pack_pulls(work, step, sent, own)
+            self._pulls[key] = self._pack_pulls(workspace, step, operand, own)
         for launch in self._pulls[key]:
             launch()
         if after is None:
-            sent[self.tasked.base : self.tasked.base + self.n] = own
-        if step.quiet:
+            operand[self.tasked.base : self.tasked.base + self.n] = own
+        if step.skip_stats:
             return None
-        changes = *held(work, step).changes, work.slots[step.slot], work.changes[step.slot]
-        limits = float(step.discount), float(step.level), FLUTTER * EPSILON[variant.precise]
-        rest = work.sizes, work.costs, work.units, *limits, self.adjoint
-        return swept_of(self.reduce("sweep", "summarise", variant, SUMMARY, *changes, *rest)[None])
+        updates = (
+            *with_all_slots(workspace, step).updates,
+            workspace.iterates[step.slot],
+            workspace.updates[step.slot],
+        )
+        limits = (
+            float(step.outlier_scale),
+            float(step.active_tol),
+            UPDATE_NOISE_ULPS * EPSILON[variant.float64],
+        )
+        rest = workspace.sizes, workspace.push_costs, workspace.norm_weights, *limits, self.adjoint
+        return sweep_stats_of(
+            self.reduce("sweep", "summarise", variant, SUMMARY, *updates, *rest)[None]
+        )
 
     def _pack_pulls(
-        self, work: Correction, step: Step, before: Array, after: Array
+        self, workspace: SweepWorkspace, step: SweepParams, before: Array, after: Array
     ) -> list[Launch]:
         tasked, rows, variant = self.tasked, self.tasked.rows, self._variant(before)
-        arcs = rows.offsets, rows.heads, rows.weights if variant.precise else tasked.rough_weights
-        given = work.wanted, work.share, work.caps, float(step.relax), self.adjoint, tasked.base
-        moved = before, after, work.slots[step.slot], work.changes[step.slot]
+        arcs = rows.offsets, rows.heads, rows.weights if variant.float64 else tasked.weights_f32
+        given = (
+            workspace.rhs,
+            workspace.row_scale,
+            workspace.omega_max,
+            float(step.omega),
+            self.adjoint,
+            tasked.base,
+        )
+        moved = before, after, workspace.iterates[step.slot], workspace.updates[step.slot]
         args = *arcs, *self.pieces, *given, *moved
         return [
             self.device.pack("sweep", "pull", variant, tasks, tasked.tasks, first, *args)
             for first, tasks in tasked.batches
         ]
 
-    def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:
-        mixed = *held(work, Step(0, mix, 1, 0, 0)).slots, *map(float, padded(mix))
+    def apply_correction(
+        self, x: Array, workspace: SweepWorkspace, anderson_weights: tuple[float, ...]
+    ) -> None:
+        mixed = (
+            *with_all_slots(workspace, SweepParams(0, anderson_weights, 1, 0, 0)).iterates,
+            *map(float, padded(anderson_weights)),
+        )
         self.device.launch(
-            "sweep", "finish", self._variant(work.wanted), self.grid, self.n, *mixed, x
+            "sweep", "apply_correction", self._variant(workspace.rhs), self.grid, self.n, *mixed, x
         )
 
-    def residual(self, state: State, sent: Array) -> None:
+    def residual(self, state: State, operand: Array) -> None:
         tasked, rows = self.tasked, self.tasked.rows
         arcs = tasked.tasks, rows.offsets, rows.heads, rows.weights, *self.pieces
-        source = state.source if state.source.size else None
-        vectors = sent, state.share, self.adjoint, source, state.x, state.r
+        rhs = state.rhs if state.rhs.size else None
+        vectors = operand, state.row_scale, self.adjoint, rhs, state.x, state.r
         self.device.launch("residual", "residual", tasked.variant, tasked.count, *arcs, *vectors)
 
-    def survey(self, state: State, costs: Array, threshold: float) -> Survey:
-        return self.balanced_survey(state, costs, threshold)[0]
+    def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
+        return self.stats_and_balance(state, push_costs, threshold)[0]
 
-    def balanced_survey(
-        self, state: State, costs: Array, threshold: float
-    ) -> tuple[Survey, Balance, float]:
-        """With the balance, and whatever was left at `out[SURVEYED]`."""
-        source = state.source if state.source.size else None
-        given = state.r, state.x, state.absorb, state.share, source, state.cushion, costs
+    def stats_and_balance(
+        self, state: State, push_costs: Array, threshold: float
+    ) -> tuple[ResidualStats, Balance, float]:
+        """The statistics, the balance of mass, and the value at `out[N_RESIDUAL_STATS]`."""
+        rhs = state.rhs if state.rhs.size else None
+        given = state.r, state.x, state.absorb, state.row_scale, rhs, state.weight_shift, push_costs
         found = self.reduce(
-            "residual", "survey", self.tasked.variant, SURVEYED + 1, *given, float(threshold)
+            "residual",
+            "residual_stats",
+            self.tasked.variant,
+            N_RESIDUAL_STATS + 1,
+            *given,
+            float(threshold),
         ).tolist()
-        negative, positive, frontier, *balance, below, above, largest, extra = found
+        sum_neg, sum_pos, frontier_work, *balance, below, above, x_max, extra = found
         return (
-            Survey(-below, above, negative, positive, largest, frontier),
+            ResidualStats(-below, above, sum_neg, sum_pos, x_max, frontier_work),
             Balance(*balance),
             extra,
         )

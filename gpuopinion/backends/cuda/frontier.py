@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...graph.arcs import Arcs
-from ..protocol import Pushed
+from ..protocol import PushStats
 from .device import Device, blocks_for
 from .sources import LONG_ROW, ROUND_ARCS, Variant
 
 PUSHES, ARCS, MOVED, ROUNDS, COUNTERS = 3, 4, 5, 7, 8  # places in a round's counters
-BLIND = 3  # rounds that are queued on the whole device before each wait; one block then runs on
-ROUND_COST = 2_000  # of those, in arc updates
+# This many rounds are queued on the whole device before each wait. One block then continues alone.
+ROUNDS_PER_SYNC = (
+    3  # rounds that are queued on the whole device before each wait; one block then runs on
+)
+ROUND_COST = 2_000  # The cost of such a round, in arc updates.
 
 
 class Frontier:
@@ -22,11 +25,11 @@ class Frontier:
         rows, is_touched, touched = (cupy.empty(n, np.int32) for _ in range(3))
         self.lists = rows, cupy.empty(2 * (m // LONG_ROW + 1), np.int32), is_touched, touched
         # Those of one wait are read by the first launch for the next.
-        self.counters = [cupy.empty((BLIND + 1) * COUNTERS, np.uint64) for _ in range(2)]
+        self.counters = [cupy.empty((ROUNDS_PER_SYNC + 1) * COUNTERS, np.uint64) for _ in range(2)]
 
     def run(
         self, file: str, arcs: Arcs, threshold: float, budget: int, rule: tuple[Any, ...]
-    ) -> Pushed:
+    ) -> PushStats:
         """`rule` follows the threshold in that file's kernels. `moved` is as they count it."""
         shared = self.n, arcs.offsets, arcs.heads, arcs.weights, *self.lists
         totals, last, grid = np.zeros(COUNTERS, object), None, blocks_for(self.n)
@@ -44,10 +47,12 @@ class Frontier:
                     launch("push", grid, last)
                 launch("take", grid, counters, last)
                 last = counters
-            launch("rounds", 1, last, small, max(budget - BLIND * ROUND_COST, 0))
+            launch("rounds", 1, last, small, max(budget - ROUNDS_PER_SYNC * ROUND_COST, 0))
             found = space.get().reshape(-1, COUNTERS).astype(object)  # waits
             totals += found.sum(axis=0)
             if not found[len(rounds) - 1, ARCS]:
                 break
-            budget -= found[:, ARCS].sum() + BLIND * ROUND_COST + found[-1, ROUNDS] * ROUND_ARCS
-        return Pushed(totals[PUSHES], totals[ARCS], float(totals[MOVED]), threshold < math.inf)
+            budget -= (
+                found[:, ARCS].sum() + ROUNDS_PER_SYNC * ROUND_COST + found[-1, ROUNDS] * ROUND_ARCS
+            )
+        return PushStats(totals[PUSHES], totals[ARCS], float(totals[MOVED]), threshold < math.inf)

@@ -8,7 +8,7 @@ from ...arrays import Array, namespace, to_host
 from ...errors import fault
 from ...graph.arcs import Arcs, pack
 from ...graph.store import Store
-from ..batches import BATCHES, batch_count, cautious_caps, relaxation_caps, row_keys
+from ..batches import BATCHES, batch_count, omega_max_for, reciprocity_omega_max, row_keys
 from .audit import draw_sample
 from .device import Device, blocks_for
 from .renumbering import OnDevice, OnHost, sorted_rows
@@ -27,7 +27,7 @@ class Tasked:
         self.tasks, self.count, self.base = device.cupy.asarray(tasks), len(tasks), base
         self.rows = upload(device, rows)
         weights = self.rows.weights
-        self.rough_weights = None if weights is None else weights.astype(np.float32)
+        self.weights_f32 = None if weights is None else weights.astype(np.float32)
         self.variant = Variant(rows.offsets.dtype == np.int64, weights is not None)
 
     @classmethod
@@ -39,11 +39,11 @@ class Tasked:
 class Layout:
     """Everything here is in the new numbering: node `order[v]` of the graph is row v."""
 
-    def __init__(self, device: Device, arcs: Arcs, turn: bool) -> None:
-        """Sorts wherever `arcs` are. With `turn`, a node pulls from those who listen to it."""
+    def __init__(self, device: Device, arcs: Arcs, transpose: bool) -> None:
+        """Sorts wherever `arcs` are. With `transpose`, each row holds a node's in-arcs."""
         xp, up, n = namespace(arcs.heads), device.cupy.asarray, arcs.n_nodes
         steps = OnHost(arcs) if xp is np else OnDevice(device, arcs)
-        lengths, loop = steps.counted(turn)
+        lengths, self_weight = steps.counted(transpose)
         most = SMALL_BATCHES if arcs.n_arcs < SMALL_ARCS else BATCHES
         count, numbers = (
             min(batch_count(arcs.n_arcs, BATCH_ARCS), most),
@@ -52,22 +52,25 @@ class Layout:
         keys = xp.sort(pack(row_keys(numbers, lengths, count, LONG_ROW), numbers))
         order, rank = keys.astype(np.int32), xp.zeros(n, np.int32)
         rank[order] = numbers
-        self.rank, self.order, self.loop = up(rank), up(order), up(loop[order])
-        wanted, kept = steps.checksum()[0], arcs.n_arcs - int((loop > 0).sum())
+        self.rank, self.order, self.self_weight = up(rank), up(order), up(self_weight[order])
+        wanted, kept = steps.checksum()[0], arcs.n_arcs - int((self_weight > 0).sum())
 
-        def renumbered(turned: bool) -> Arcs:
-            rows = upload(device, sorted_rows(arcs, steps.keys(rank, turned), kept))
-            if OnDevice(device, rows).checksum(self.order, turned) != (wanted, kept):
+        def renumbered(transposed: bool) -> Arcs:
+            rows = upload(device, sorted_rows(arcs, steps.keys(rank, transposed), kept))
+            if OnDevice(device, rows).checksum(self.order, transposed) != (wanted, kept):
                 raise fault("the arcs that it laid out are not the graph's")
             return rows
 
         self.out = renumbered(False)
-        rows = renumbered(True) if turn else self.out
+        rows = renumbered(True) if transpose else self.out
         self.tasked = Tasked(device, rows, up(keys >> 32))
-        self.sample = draw_sample(device, arcs, lengths, turn)
-        self.costs = up((arcs.degrees()[order] + 1).astype(np.float32))
+        self.sample = draw_sample(device, arcs, lengths, transpose)
+        self.push_costs = up((arcs.degrees()[order] + 1).astype(np.float32))
         self.sizes = (rows.degrees() + 1).astype(np.float32)
-        self.away, late = device.cupy.empty(n, np.float64), device.cupy.empty(n, np.float64)
+        self.offdiag_weight, in_batch_weight = (
+            device.cupy.empty(n, np.float64),
+            device.cupy.empty(n, np.float64),
+        )
         out = self.out.offsets, self.out.heads, self.out.weights, self.order, count
         device.launch(
             "layout",
@@ -76,17 +79,19 @@ class Layout:
             blocks_for(32 * n),
             n,
             *out,
-            self.away,
-            late,
+            self.offdiag_weight,
+            in_batch_weight,
         )
-        self.caps = relaxation_caps(late, self.away)
-        self._cautious: Array | None = None
+        self.omega_max = omega_max_for(in_batch_weight, self.offdiag_weight)
+        self._reciprocal_omega_max: Array | None = None
 
-    def cautious_caps(self, store: Store) -> Array:
-        if self._cautious is None:
-            reciprocities = namespace(self.caps).asarray(store.reciprocities())
-            self._cautious = cautious_caps(self.caps, reciprocities[self.order])
-        return self._cautious
+    def reciprocity_omega_max(self, store: Store) -> Array:
+        if self._reciprocal_omega_max is None:
+            reciprocities = namespace(self.omega_max).asarray(store.reciprocities())
+            self._reciprocal_omega_max = reciprocity_omega_max(
+                self.omega_max, reciprocities[self.order]
+            )
+        return self._reciprocal_omega_max
 
 
 def upload(device: Device, arcs: Arcs) -> Arcs:

@@ -24,23 +24,23 @@ class OnDevice:
         sizes = arcs.n_nodes, arcs.n_arcs, arcs.offsets, arcs.heads
         self.device.launch("layout", name, variant, blocks_for(arcs.n_arcs), *sizes, *args)
 
-    def counted(self, turn: bool) -> tuple[Array, Array]:
+    def counted(self, transpose: bool) -> tuple[Array, Array]:
         """Each row's length without its self-loop, and that loop's weight."""
-        lengths, loop = (
+        lengths, self_weight = (
             self.cupy.zeros(self.arcs.n_nodes, kind) for kind in (np.int32, np.float64)
         )
-        self._launch("count", self.arcs.weights, turn, lengths, loop)
-        return lengths, loop
+        self._launch("count", self.arcs.weights, transpose, lengths, self_weight)
+        return lengths, self_weight
 
-    def keys(self, rank: Array, turn: bool) -> Array:
+    def keys(self, rank: Array, transpose: bool) -> Array:
         keys: Array = self.cupy.empty(self.arcs.n_arcs, np.int64)
-        self._launch("arc_keys", rank, turn, keys)
+        self._launch("arc_keys", rank, transpose, keys)
         return keys
 
-    def checksum(self, order: Array | None = None, turn: bool = False) -> tuple[int, ...]:
+    def checksum(self, order: Array | None = None, transpose: bool = False) -> tuple[int, ...]:
         """Of the arcs that are not loops, and their number."""
         totals = self.cupy.zeros(2, np.uint64)
-        self._launch("checksum", self.arcs.weights, order, turn, totals)
+        self._launch("checksum", self.arcs.weights, order, transpose, totals)
         return tuple(totals.get().tolist())  # waits
 
 
@@ -61,19 +61,19 @@ class OnHost:
                 None if arcs.weights is None else arcs.weights[part],
             )
 
-    def counted(self, turn: bool) -> tuple[Array, Array]:
+    def counted(self, transpose: bool) -> tuple[Array, Array]:
         n = self.arcs.n_nodes
-        lengths, loop = np.zeros(n, np.int32), np.zeros(n)
+        lengths, self_weight = np.zeros(n, np.int32), np.zeros(n)
         for _, tails, heads, weights in self._parts():
             loops = tails == heads
-            loop[tails[loops]] = 1.0 if weights is None else weights[loops]
-            np.add.at(lengths, (heads if turn else tails)[~loops], np.int32(1))
-        return lengths, loop
+            self_weight[tails[loops]] = 1.0 if weights is None else weights[loops]
+            np.add.at(lengths, (heads if transpose else tails)[~loops], np.int32(1))
+        return lengths, self_weight
 
-    def keys(self, rank: Array, turn: bool) -> Array:
+    def keys(self, rank: Array, transpose: bool) -> Array:
         keys = np.empty(self.arcs.n_arcs, np.int64)
         for part, tails, heads, _ in self._parts():
-            packed = pack(rank[heads], rank[tails]) if turn else pack(rank[tails], rank[heads])
+            packed = pack(rank[heads], rank[tails]) if transpose else pack(rank[tails], rank[heads])
             keys[part] = np.where(tails == heads, self.arcs.n_nodes << 32, packed)
         return keys
 

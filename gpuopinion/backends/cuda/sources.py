@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..philox import MAX_STEPS
-from ..protocol import GRAIN
+from ..protocol import RESIDUAL_FLOOR_REL
 
 BLOCK = 256
 SHORT_ROW = 32  # rows under this get a thread, and under LONG_ROW a warp, as in cuGraph
 LONG_ROW = 1024
 PIECE = 8192  # the most arcs that one block takes from a row
 TILE = 2048  # the most arcs in one block of short rows
-LANES = 4  # candidates in one reverse push
+MAX_TARGETS = 4  # candidates in one reverse push
 BINS = 2048
 SMALL_ROUND = 4096  # arcs that one block pushes in less time than two launches take
 ROUND_ARCS = 256  # the cost of such a round, beside its arcs
@@ -27,14 +27,14 @@ FOLDER = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.p
 class Variant(NamedTuple):
     wide: bool = False  # 64-bit offsets
     weighted: bool = False
-    precise: bool = False  # sweeps in float64
+    float64: bool = False  # sweeps in float64
 
 
 # What each file's code depends on.
 FILES = {
     "layout": ("wide", "weighted"),
     "audit": (),
-    "sweep": ("wide", "weighted", "precise"),
+    "sweep": ("wide", "weighted", "float64"),
     "residual": ("wide", "weighted"),
     "forward": ("wide", "weighted"),
     "reverse": ("wide", "weighted"),
@@ -57,19 +57,19 @@ def source(file: str, variant: Variant) -> str:
     """One string with the headers joined in: CuPy's cache would not notice a change to one."""
     defined = {
         "OFFSET": "long long" if variant.wide else "int",
-        "REAL": "double" if variant.precise else "float",
+        "REAL": "double" if variant.float64 else "float",
         "WEIGHTED": int(variant.weighted),
         "BLOCK": BLOCK,
         "SHORT_ROW": SHORT_ROW,
         "LONG_ROW": LONG_ROW,
         "PIECE": PIECE,
         "TILE": TILE,
-        "LANES": LANES,
+        "MAX_TARGETS": MAX_TARGETS,
         "BINS": BINS,
         "SMALL_ROUND": SMALL_ROUND,
         "ROUND_ARCS": ROUND_ARCS,
         "MOVED_UNIT": MOVED_UNIT,
-        "GRAIN": GRAIN,
+        "RESIDUAL_FLOOR_REL": RESIDUAL_FLOOR_REL,
         "MAX_STEPS": MAX_STEPS,
     }
     text = re.sub(r'#include "(.+)"', lambda found: _read(found[1]), _read(f"{file}.cu"))

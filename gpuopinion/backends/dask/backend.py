@@ -15,7 +15,7 @@ from ..protocol import LinearSystem, Sampler, WalkTable
 from . import tasks
 from .census import SplitEdges
 from .cluster import Cluster
-from .rows import BLOCK_ARCS, Rows
+from .rows import BLOCK_ARCS, PartitionedCsr
 from .sampler import DaskSampler
 from .store import SplitStore
 from .system import DaskSystem
@@ -43,21 +43,23 @@ class DaskBackend:
     def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
         return DaskSystem(self.cluster, self._rows(store, not adjoint), resistance, adjoint)
 
-    def _rows(self, store: Store, turned: bool) -> Rows:
+    def _rows(self, store: Store, transposed: bool) -> PartitionedCsr:
         cluster = self.cluster
         edges = store.edges if isinstance(store, SplitStore) else None
-        turn = turned or (edges.undirected if edges else store.symmetric)
-        return store.keep(
-            ("rows" if edges else cluster.client.id, turn),
-            lambda: Rows(cluster, edges or self._split(store.scaled()), turn),
+        transpose = transposed or (edges.undirected if edges else store.symmetric)
+        return store.cached(
+            ("rows" if edges else cluster.client.id, transpose),
+            lambda: PartitionedCsr(cluster, edges or self._split(store.scaled()), transpose),
             lambda rows: not rows.lost(),
         )
 
-    def weights_out(self, store: Store) -> tuple[Array, Array]:
+    def cached_out_weights(self, store: Store) -> tuple[Array, Array]:
         rows = self._rows(store, True)
-        parts = self.cluster.gather(self.cluster.each(rows.workers, tasks.weights_out, rows.parts))
-        away, loop = np.concatenate([np.empty((2, 0)), *parts], axis=1)
-        return away, loop
+        parts = self.cluster.gather(
+            self.cluster.each(rows.workers, tasks.cached_out_weights, rows.parts)
+        )
+        offdiag_weight, self_weight = np.concatenate([np.empty((2, 0)), *parts], axis=1)
+        return offdiag_weight, self_weight
 
     def _split(self, arcs: Arcs) -> SplitEdges:
         """A graph that this process holds, as partitions."""

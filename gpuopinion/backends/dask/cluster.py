@@ -12,7 +12,9 @@ from distributed import get_worker
 
 from ...errors import BackendUnavailable
 
-PATIENCE = "distributed.comm.timeouts.connect"  # the setting that limits a wait for a first worker
+WORKER_TIMEOUT_SETTING = (
+    "distributed.comm.timeouts.connect"  # the setting that limits a wait for a first worker
+)
 PIECE = 8_000_000  # bytes; Dask warns of a task that carries more than ten million
 
 
@@ -26,13 +28,13 @@ class Cluster:
         if addresses := sorted(self.client.nthreads()):
             return addresses
         # An adaptive cluster starts no worker until there is a task.
-        patience = parse_timedelta(config.get(PATIENCE))
+        worker_timeout = parse_timedelta(config.get(WORKER_TIMEOUT_SETTING))
         try:
-            return [self.submit(None, _address).result(patience)]
+            return [self.submit(None, _address).result(worker_timeout)]
         except TimeoutError:
             raise BackendUnavailable(
-                f"the Dask cluster has no workers, and none came in {patience:g} s "
-                f"({PATIENCE}); see client.wait_for_workers"
+                f"the Dask cluster has no workers, and none came in {worker_timeout:g} s "
+                f"({WORKER_TIMEOUT_SETTING}); see client.wait_for_workers"
             ) from None
 
     def submit(self, worker: str | None, function: Callable[..., Any], *args: Any) -> Any:

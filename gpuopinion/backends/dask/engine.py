@@ -14,10 +14,10 @@ def engine() -> Backend:
     from distributed import get_worker
 
     from ..cuda import CudaBackend
-    from ..numba import NumbaBackend, team
+    from ..numba import NumbaBackend, threadpool
 
     with contextlib.suppress(ValueError):  # not in a task
-        team.limit.threads = get_worker().state.nthreads
+        threadpool.limit.threads = get_worker().state.nthreads
     if os.environ.get("CUDA_VISIBLE_DEVICES", "") not in ("", "-1"):
         try:
             return CudaBackend()
@@ -46,19 +46,19 @@ class Block:
         return held.nbytes if isinstance(held, Arcs) else sum(each.nbytes for each in held.tiles)
 
     def _tiled(self, rows: Arcs) -> Any:
-        from ..numba.tiles import of_block
+        from ..numba.tiles import tiles_from_csr
 
-        return of_block(rows, self.batches, self.n)
+        return tiles_from_csr(rows, self.batches, self.n)
 
     @property
     def rows(self) -> Arcs:
         """For a GPU worker, which may have been sent another's tiles."""
-        from ..numba.tiles import rows_of
+        from ..numba.tiles import tiles_to_csr
 
         if isinstance(self._held, Arcs):
             return self._held
         if "rows" not in self._prepared:
-            self._prepared["rows"] = rows_of(self._held.tiles, self.offsets)
+            self._prepared["rows"] = tiles_to_csr(self._held.tiles, self.offsets)
         return cast(Arcs, self._prepared["rows"])
 
     def on(self, backend: Any, adjoint: bool) -> RowBlock:
@@ -77,7 +77,7 @@ class Block:
 
         if "numba" not in prepared:
             tiled = self._tiled(self._held) if isinstance(self._held, Arcs) else self._held
-            prepared["numba"] = Tiling(tiled.received(), self.base)
+            prepared["numba"] = Tiling(tiled.restore_flags(), self.base)
         return NumbaBlock(prepared["numba"], adjoint)
 
 

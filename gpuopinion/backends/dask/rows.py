@@ -16,9 +16,9 @@ from ...errors import collected_warnings, warn
 from ...graph.arcs import Arcs, from_pairs, offset_type
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
-from ..batches import BATCHES, relaxation_caps, row_keys
+from ..batches import BATCHES, omega_max_for, row_keys
 from ..checksum import checksum
-from ..common import block_rounding, row_sum_rounding, row_sums
+from ..common import block_sum_depth, row_sum_depth_of, row_sums
 from ..cuda.sources import LONG_ROW
 from .census import SplitEdges
 from .cluster import Cluster
@@ -47,14 +47,16 @@ class Raw:
         return self.rows.nbytes
 
 
-class Rows:
-    """With `turn`, row v lists those who listen to v; else those whom v listens to."""
+class PartitionedCsr:
+    """With `transpose`, row v lists the nodes that listen to v, and otherwise those that v listens
+    to.
+    """
 
     def __init__(
-        self, cluster: Cluster, edges: SplitEdges, turn: bool, check: bool = False
+        self, cluster: Cluster, edges: SplitEdges, transpose: bool, check: bool = False
     ) -> None:
         submit, n = cluster.submit, edges.labels.n
-        sizes = edges.ends.sum(axis=0) if edges.undirected else edges.ends[int(turn)]
+        sizes = edges.ends.sum(axis=0) if edges.undirected else edges.ends[int(transpose)]
         work, workers = np.cumsum(sizes + 1), cluster.workers()
         total = int(work[-1]) if n else 0
         most = max(BLOCK_ARCS, n)  # each block also costs a few passes over all the nodes
@@ -66,7 +68,7 @@ class Rows:
         homes = [worker for worker, group in zip(self.workers, groups, strict=True) for _ in group]
         self.starts = [int(cuts[group[0]]) for group in groups] + [n]  # of each worker's nodes
 
-        labels, flip = cluster.hold(None, edges.labels.array), turn != edges.reverse
+        labels, flip = cluster.hold(None, edges.labels.array), transpose != edges.reverse
         pieces: list[list[Any]] = [[] for _ in homes]
         for partition in edges.partitions():
             dealt = submit(None, _deal, partition, labels, cuts, flip, edges.undirected)
@@ -85,16 +87,18 @@ class Rows:
         for worker, group in zip(self.workers, groups, strict=True):
             partial = None
             for block in group:
-                partial = submit(worker, _out_weights, partial, raw[block], n, turn)
+                partial = submit(worker, _out_weights, partial, raw[block], n, transpose)
             sums.append(partial)
         whole = cluster.fold(np.add, sums) if sums else None
         self.sites, self.parts = [], []
         for worker, group, span in zip(self.workers, groups, pairwise(self.starts), strict=True):
             own = [submit(worker, _finish, raw[b], orders[b], rank) for b in group]
-            caps = [submit(worker, _caps, raw[b], orders[b], *span) for b in group]
-            self.parts.append(submit(worker, _part, own, [orders[b] for b in group], caps, whole))
+            omega_max = [submit(worker, _omega_max, raw[b], orders[b], *span) for b in group]
+            self.parts.append(
+                submit(worker, _part, own, [orders[b] for b in group], omega_max, whole)
+            )
             self.sites.append(submit(worker, Site, own, self.parts[-1]))
-            del own, caps
+            del own, omega_max
         del raw, orders, rank, sums, whole
         found: list[Tally] = cluster.gather(tallies)
         cluster.gather(cluster.each(self.workers, len, self.sites))  # so that errors show now
@@ -103,8 +107,8 @@ class Rows:
         self.n_arcs = sum(tally.arcs for tally in found)
         self.weighted = any(tally.weighted for tally in found)
         self.symmetric = sum(tally.imbalance for tally in found) % 2**64 == 0
-        out_rounding = row_sum_rounding(n) + len(homes) if self.weighted else 0
-        self.rounding = block_rounding(int(sizes.max(initial=0))) + 2 * out_rounding
+        out_rounding = row_sum_depth_of(n) + len(homes) if self.weighted else 0
+        self.row_sum_depth = block_sum_depth(int(sizes.max(initial=0))) + 2 * out_rounding
 
     def lost(self) -> bool:
         """A restart cancels every future. What one lost worker held is merely recomputed."""
@@ -182,14 +186,14 @@ def _rank(orders: list[Array]) -> Array:
     return rank
 
 
-def _out_weights(before: Array | None, block: Raw, n: int, turn: bool) -> Array:
+def _out_weights(before: Array | None, block: Raw, n: int, transpose: bool) -> Array:
     """Adds this block's share of each node's weight to others, weight to itself, and arcs."""
     rows = block.rows
     sums, loops = np.zeros((3, n)) if before is None else before.copy(), _loops(block)
     looped = rows.heads[loops]
     sums[1, looped] = 1 if rows.weights is None else rows.weights[loops]
-    own = slice(None) if turn else slice(block.base, block.base + rows.n_nodes)
-    degrees = np.bincount(rows.heads, minlength=n) if turn else rows.degrees()
+    own = slice(None) if transpose else slice(block.base, block.base + rows.n_nodes)
+    degrees = np.bincount(rows.heads, minlength=n) if transpose else rows.degrees()
     sums[2, own] += degrees
     if rows.weights is None:
         sums[0, own] += degrees
@@ -197,7 +201,7 @@ def _out_weights(before: Array | None, block: Raw, n: int, turn: bool) -> Array:
     else:
         weights = rows.weights.copy()
         weights[loops] = 0
-        weights = weights[np.argsort(rows.heads, kind="stable")] if turn else weights
+        weights = weights[np.argsort(rows.heads, kind="stable")] if transpose else weights
         sums[0, own] += row_sums(np.append(0, np.cumsum(degrees)), weights)
     return sums
 
@@ -213,32 +217,32 @@ def _finish(block: Raw, order: Array, rank: Array) -> Block:
     return Block(Arcs(offsets, heads, weights), block.base, batches, rank.size)
 
 
-def _caps(block: Raw, order: Array, first: int, last: int) -> Array:
-    """Those on other workers are heard late, as are those in the same batch."""
+def _omega_max(block: Raw, order: Array, first: int, last: int) -> Array:
+    """Arcs to other workers get a Jacobi update, as do those within a batch."""
     rows = block.rows
     weights = np.ones(rows.n_arcs, np.float32) if rows.weights is None else rows.weights
-    late = (rows.heads < first) | (rows.heads >= last)
-    late |= (rows.tails() + np.int32(block.base) - rows.heads) % BATCHES == 0
-    sums = (row_sums(rows.offsets, terms) for terms in (weights * late, weights))
-    caps: Array = relaxation_caps(*sums)[order - block.base]
-    return caps
+    in_batch_weight = (rows.heads < first) | (rows.heads >= last)
+    in_batch_weight |= (rows.tails() + np.int32(block.base) - rows.heads) % BATCHES == 0
+    sums = (row_sums(rows.offsets, terms) for terms in (weights * in_batch_weight, weights))
+    omega_max: Array = omega_max_for(*sums)[order - block.base]
+    return omega_max
 
 
-def _part(blocks: list[Block], orders: list[Array], caps: list[Array], outs: Array) -> Part:
+def _part(blocks: list[Block], orders: list[Array], omega_max: list[Array], outs: Array) -> Part:
     order, start = np.concatenate(orders), blocks[0].base
-    away, loop, degrees = outs.take(order, axis=1)
+    offdiag_weight, self_weight, degrees = outs.take(order, axis=1)
     sizes = np.concatenate([np.diff(block.offsets) for block in blocks])
-    sizes, costs = (np.add(counts, 1, dtype=np.float32) for counts in (sizes, degrees))
+    sizes, push_costs = (np.add(counts, 1, dtype=np.float32) for counts in (sizes, degrees))
     order -= start
     return here(
         Part(
             start,
             order,
             _rank([order]),
-            away.copy(),
-            loop.copy(),
+            offdiag_weight.copy(),
+            self_weight.copy(),
             sizes,
-            costs,
-            np.concatenate(caps),
+            push_costs,
+            np.concatenate(omega_max),
         )
     )

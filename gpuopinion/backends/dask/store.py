@@ -9,14 +9,14 @@ from ...graph.edge_list import EdgeOptions, warn_undeclared
 from ...graph.labels import as_labels, some
 from ...graph.store import Parts, Store
 from .census import SplitEdges, noted, survey_edges
-from .rows import Rows
+from .rows import PartitionedCsr
 
 
 class SplitStore(Store):
     on_device = False
 
     def __init__(self, backend: Any, edges: SplitEdges, directed: bool | None, origin: str) -> None:
-        rows = Rows(backend.cluster, edges, True, check=directed is None)
+        rows = PartitionedCsr(backend.cluster, edges, True, check=directed is None)
         if directed is None and (directed := not rows.symmetric):
             warn_undeclared(origin)
         self._backend, self.edges, self.declared = backend, edges, directed
@@ -27,7 +27,7 @@ class SplitStore(Store):
     def arcs(self) -> NoReturn:
         self.need_whole("this")
 
-    def home(self) -> Any:
+    def remote_backend(self) -> Any:
         self._backend.cluster.workers()
         return self._backend
 

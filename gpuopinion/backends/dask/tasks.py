@@ -1,7 +1,7 @@
 """What runs on a worker, on its own nodes' part of each vector. No argument is written to.
 
-Vectors stay where the worker's engine is: on its GPU, if it has one. Only what the nodes send goes
-through the host, on its way to the other workers.
+Vectors stay where the worker's engine is: on its GPU, if it has one. Only the operand goes through
+the host, on its way to the other workers.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,8 +12,17 @@ import numpy as np
 
 from ...arrays import Array, namespace, to_host
 from ..common import fold_loops, joined
-from ..protocol import DEPTH, GRAIN, Correction, RowBlock, Start, State, Step, Survey
-from ..scipy.system import shortlist_of
+from ..protocol import (
+    ANDERSON_DEPTH,
+    RESIDUAL_FLOOR_REL,
+    CorrectionParams,
+    ResidualStats,
+    RowBlock,
+    State,
+    SweepParams,
+    SweepWorkspace,
+)
+from ..scipy.system import top_k_candidates_of
 from .engine import Block, engine, placed
 
 
@@ -23,11 +32,11 @@ class Part(NamedTuple):
     start: int  # its first node, which is its first place too
     order: Array  # the node at each place, and the place of each node, both counted from `start`
     rank: Array
-    away: Array
-    loop: Array
+    offdiag_weight: Array
+    self_weight: Array
     sizes: Array
-    costs: Array
-    caps: Array
+    push_costs: Array
+    omega_max: Array
 
 
 class Site(NamedTuple):
@@ -46,12 +55,12 @@ class Site(NamedTuple):
 V = TypeVar("V", bound=tuple[Any, ...])
 
 
-def _mapped(vectors: V, change: Callable[[Array], Array]) -> V:
-    """With `change` made to every array in a named tuple."""
+def _mapped(vectors: V, function: Callable[[Array], Array]) -> V:
+    """The named tuple, with `function` applied to every array in it."""
     items = [
-        _mapped(item, change)
+        _mapped(item, function)
         if isinstance(item, tuple)
-        else change(item)
+        else function(item)
         if hasattr(item, "shape")
         else item
         for item in vectors
@@ -64,7 +73,7 @@ def _rows(vectors: V, own: slice) -> V:
 
 
 def here(vectors: V) -> V:
-    """Another kind of worker may have made them."""
+    """The vectors, moved to this worker's engine. Another kind of worker may have made them."""
     return _mapped(vectors, partial(placed, engine()))
 
 
@@ -76,15 +85,17 @@ def arranged(values: Array, part: Part) -> Array:
 
 def started(resistance: Array, part: Part) -> State:
     part = here(part)
-    absorb, share = fold_loops(arranged(resistance, part), part.away, part.loop)
-    return State(absorb, absorb, absorb, share, absorb, -1.0)  # the rest is for `reset`
+    absorb, row_scale = fold_loops(
+        arranged(resistance, part), part.offdiag_weight, part.self_weight
+    )
+    return State(absorb, absorb, absorb, row_scale, absorb, -1.0)  # the rest is for `reset`
 
 
-def reset(state: State, source: Array | None, part: Part, cushion: float) -> State:
+def reset(state: State, rhs: Array | None, part: Part, weight_shift: float) -> State:
     xp, size = namespace(state.x), state.x.size
-    r = xp.ones(size) if source is None else arranged(source, part)
+    r = xp.ones(size) if rhs is None else arranged(rhs, part)
     return state._replace(
-        x=xp.zeros(size), r=r, source=r[:0] if source is None else r, cushion=cushion
+        x=xp.zeros(size), r=r, rhs=r[:0] if rhs is None else r, weight_shift=weight_shift
     )
 
 
@@ -109,20 +120,22 @@ def written(state: State, name: str, nodes: Array | None, values: Array, part: P
     return state._replace(**{name: vector})  # type: ignore[arg-type]
 
 
-def sending(state: State, adjoint: bool, clip: bool) -> Array:
+def operand_of(state: State, adjoint: bool, clip: bool) -> Array:
     x = namespace(state.x).maximum(state.x, 0.0) if clip else state.x
     with np.errstate(all="ignore"):
-        return to_host(x if adjoint else state.share * x)
+        return to_host(x if adjoint else state.row_scale * x)
 
 
-def certified(site: Site, state: State, pieces: list[Array], adjoint: bool, clip: bool) -> State:
+def with_residual(
+    site: Site, state: State, pieces: list[Array], adjoint: bool, clip: bool
+) -> State:
     on_host = np.concatenate(pieces)
-    state, sent = here(state), placed(engine(), on_host)
-    xp = namespace(sent)
+    state, operand = here(state), placed(engine(), on_host)
+    xp = namespace(operand)
     x = xp.maximum(state.x, 0.0) if clip else state.x
     state = state._replace(x=x, r=xp.empty(x.size, np.float64))
     for (block, own), kept in zip(site.each(adjoint), site.blocks, strict=True):
-        block.residual(_rows(state, own), sent)
+        block.residual(_rows(state, own), operand)
         if xp is not np:
             from ..cuda.audit import check_block
 
@@ -130,11 +143,11 @@ def certified(site: Site, state: State, pieces: list[Array], adjoint: bool, clip
     return state
 
 
-def survey(site: Site, state: State, adjoint: bool, threshold: float) -> Survey:
-    state, costs = here(state), here(site.part).costs
+def residual_stats(site: Site, state: State, adjoint: bool, threshold: float) -> ResidualStats:
+    state, push_costs = here(state), here(site.part).push_costs
     return joined(
         [
-            block.survey(_rows(state, own), costs[own], threshold)
+            block.residual_stats(_rows(state, own), push_costs[own], threshold)
             for block, own in site.each(adjoint)
         ]
     )
@@ -142,23 +155,37 @@ def survey(site: Site, state: State, adjoint: bool, threshold: float) -> Survey:
 
 class Sweeping(NamedTuple):
     adjoint: bool
-    work: Correction
-    found: list[Any]  # each block's `Begun` or `Swept`
+    workspace: SweepWorkspace
+    found: list[Any]  # each block's `InitialGuessSums` or `SweepStats`
 
 
 def found(sweeping: Sweeping) -> list[Any]:
     return sweeping.found
 
 
-def begin(site: Site, state: State, adjoint: bool, start: Start) -> Sweeping:
-    state, part, real = here(state), here(site.part), np.float64 if start.precise else np.float32
-    wanted, share, units, slot = (namespace(state.x).empty(state.x.size, real) for _ in range(4))
-    slots = (slot,) * DEPTH
-    work = Correction(wanted, share, units, part.sizes, part.costs, part.caps, slots, slots)
+def start_correction(site: Site, state: State, adjoint: bool, start: CorrectionParams) -> Sweeping:
+    state, part, real = here(state), here(site.part), np.float64 if start.float64 else np.float32
+    rhs, row_scale, norm_weights, slot = (
+        namespace(state.x).empty(state.x.size, real) for _ in range(4)
+    )
+    iterates = (slot,) * ANDERSON_DEPTH
+    workspace = SweepWorkspace(
+        rhs,
+        row_scale,
+        norm_weights,
+        part.sizes,
+        part.push_costs,
+        part.omega_max,
+        iterates,
+        iterates,
+    )
     return Sweeping(
         adjoint,
-        work,
-        [b.begin(_rows(state, own), _rows(work, own), start) for b, own in site.each(adjoint)],
+        workspace,
+        [
+            b.start_correction(_rows(state, own), _rows(workspace, own), start)
+            for b, own in site.each(adjoint)
+        ],
     )
 
 
@@ -167,50 +194,52 @@ def _renewed(vectors: tuple[Array, ...], slot: int) -> tuple[Array, ...]:
     return (*vectors[:slot], fresh, *vectors[slot + 1 :])
 
 
-def mixed(site: Site, sweeping: Sweeping, step: Step) -> tuple[Correction, Array]:
-    """The correction, ready to sweep; and what its rows send."""
-    work = here(sweeping.work)
-    work = work._replace(changes=_renewed(work.changes, step.slot))
-    sent = namespace(work.wanted).empty(work.wanted.size, work.wanted.dtype)
+def combined(site: Site, sweeping: Sweeping, step: SweepParams) -> tuple[SweepWorkspace, Array]:
+    """The workspace, ready for a sweep, and these rows' part of the operand."""
+    workspace = here(sweeping.workspace)
+    workspace = workspace._replace(updates=_renewed(workspace.updates, step.slot))
+    operand = namespace(workspace.rhs).empty(workspace.rhs.size, workspace.rhs.dtype)
     for block, own in site.each(sweeping.adjoint):
-        block.mix(_rows(work, own), step, sent[own])
-    return work, sent
+        block.combine_iterates(_rows(workspace, own), step, operand[own])
+    return workspace, operand
 
 
-def sending_mixed(site: Site, sweeping: Sweeping, step: Step) -> Array:
-    return to_host(mixed(site, sweeping, step)[1])
+def combined_operand(site: Site, sweeping: Sweeping, step: SweepParams) -> Array:
+    return to_host(combined(site, sweeping, step)[1])
 
 
-def sweep(site: Site, sweeping: Sweeping, pieces: list[Array], step: Step) -> Sweeping:
-    """Gauss-Seidel through this worker's blocks; other workers' nodes stay as the sweep began."""
-    work, sent = mixed(site, sweeping, step)[0], placed(engine(), np.concatenate(pieces))
-    work = work._replace(slots=_renewed(work.slots, step.slot))
+def sor_sweep(site: Site, sweeping: Sweeping, pieces: list[Array], step: SweepParams) -> Sweeping:
+    """Gauss-Seidel through this worker's blocks. Other workers' values stay as the sweep began."""
+    workspace, operand = combined(site, sweeping, step)[0], placed(engine(), np.concatenate(pieces))
+    workspace = workspace._replace(iterates=_renewed(workspace.iterates, step.slot))
     blocks = site.each(sweeping.adjoint)
-    swept = [block.sweep(_rows(work, own), step, sent) for block, own in blocks]
-    return sweeping._replace(work=work, found=swept)
+    swept = [block.sor_sweep(_rows(workspace, own), step, operand) for block, own in blocks]
+    return sweeping._replace(workspace=workspace, found=swept)
 
 
-def finished(site: Site, state: State, sweeping: Sweeping, mix: tuple[float, ...]) -> State:
-    x, work = here(state).x.copy(), here(sweeping.work)
+def corrected(
+    site: Site, state: State, sweeping: Sweeping, anderson_weights: tuple[float, ...]
+) -> State:
+    x, workspace = here(state).x.copy(), here(sweeping.workspace)
     for block, own in site.each(sweeping.adjoint):
-        block.finish(x[own], _rows(work, own), mix)
+        block.apply_correction(x[own], _rows(workspace, own), anderson_weights)
     return state._replace(x=x)
 
 
 def pushed(state: State, threshold: float) -> tuple[State, int, float]:
-    """With the whole frontier's residual added to x; how many that is, and how much."""
+    """The state with the frontier's residual added to x, the frontier's size, and its 1-norm."""
     xp, size = namespace(state.r), abs(state.r)
-    taken = size - GRAIN * abs(state.x) > threshold
+    taken = size - RESIDUAL_FLOOR_REL * abs(state.x) > threshold
     moved = float(xp.where(taken, size, 0.0).sum())
     return state._replace(x=state.x + xp.where(taken, state.r, 0.0)), int(taken.sum()), moved
 
 
-def shortlist(
+def top_k_candidates(
     state: State, worth: Array | None, part: Part, k: int, ratio: float
 ) -> tuple[Array, Array]:
     rho, order = to_host(state.absorb * state.x), to_host(part.order)
     worth = None if worth is None else worth[order]
-    rows, rho = shortlist_of(rho, worth, k, ratio if k <= rho.size else 0.0)
+    rows, rho = top_k_candidates_of(rho, worth, k, ratio if k <= rho.size else 0.0)
     return order[rows] + np.int64(part.start), rho
 
 
@@ -219,6 +248,8 @@ def centralities(state: State, part: Part) -> Array:
     return to_host((state.absorb * state.x)[here(part).rank])
 
 
-def weights_out(part: Part) -> Array:
-    """Away and loop, in the graph's order."""
-    return np.stack([to_host(part.away), to_host(part.loop)])[:, to_host(part.rank)]
+def cached_out_weights(part: Part) -> Array:
+    """Each node's weight to others and to itself, in the graph's order."""
+    return np.stack([to_host(part.offdiag_weight), to_host(part.self_weight)])[
+        :, to_host(part.rank)
+    ]

@@ -6,7 +6,7 @@ from ...arrays import Array, to_host
 from ...graph.store import Store
 from ..protocol import LinearSystem, Sampler, WalkTable
 from .system import NumbaSystem
-from .team import thread_count
+from .threadpool import thread_count
 
 
 class NumbaBackend:

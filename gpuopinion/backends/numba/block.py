@@ -7,14 +7,24 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ..common import SUMMARY, held, joined, padded, swept_of
-from ..protocol import FLUTTER, Begun, Correction, Start, State, Step, Survey, Swept
-from . import residual, sweep, team
+from ..common import SUMMARY, joined, padded, sweep_stats_of, with_all_slots
+from ..protocol import (
+    UPDATE_NOISE_ULPS,
+    CorrectionParams,
+    InitialGuessSums,
+    ResidualStats,
+    State,
+    SweepParams,
+    SweepStats,
+    SweepWorkspace,
+)
+from . import residual, sweep, threadpool
 from .sweep import Plan
 from .tiles import Tiled
 
 EPSILON = {real: float(np.finfo(real).eps) for real in (np.float32, np.float64)}
-APART = 16  # numbers between the sums of two lanes, so that they share no cache line
+# This many numbers lie between the sums of two threads, so that they share no cache line.
+APART = 16
 
 
 class Tiling:
@@ -29,53 +39,85 @@ class NumbaBlock:
     def __init__(self, tiling: Tiling, adjoint: bool) -> None:
         self.tiling, self.adjoint = tiling, bool(adjoint)
 
-    def begin(self, state: State, work: Correction, start: Start) -> Begun:
-        sums = np.empty((team.row_tasks(state.x.size), len(Begun._fields)))
-        start = Start(float(start.scale), float(start.base), False, False)
-        team.run(sweep.begin, len(sums), state, work, start, self.adjoint, sums)
-        return Begun(*np.add.reduce(sums).tolist())
+    def start_correction(
+        self, state: State, workspace: SweepWorkspace, start: CorrectionParams
+    ) -> InitialGuessSums:
+        sums = np.empty((threadpool.row_tasks(state.x.size), len(InitialGuessSums._fields)))
+        start = CorrectionParams(float(start.scale), float(start.base), False, False)
+        threadpool.run(
+            sweep.start_correction, len(sums), state, workspace, start, self.adjoint, sums
+        )
+        return InitialGuessSums(*np.add.reduce(sums).tolist())
 
-    def mix(self, work: Correction, step: Step, sent: Array) -> None:
-        self._run(self.tiling.plan(True, False), work, step, sent, np.uint64(0))
+    def combine_iterates(
+        self, workspace: SweepWorkspace, step: SweepParams, operand: Array
+    ) -> None:
+        self._run(self.tiling.plan(True, False), workspace, step, operand, np.uint64(0))
 
-    def sweep(self, work: Correction, step: Step, sent: Array, mix: bool = False) -> Swept:
-        plan = self.tiling.plan(mix, True)
-        return swept_of(self._run(plan, work, step, sent, self.tiling.base))
+    def sor_sweep(
+        self,
+        workspace: SweepWorkspace,
+        step: SweepParams,
+        operand: Array,
+        anderson_weights: bool = False,
+    ) -> SweepStats:
+        plan = self.tiling.plan(anderson_weights, True)
+        return sweep_stats_of(self._run(plan, workspace, step, operand, self.tiling.base))
 
-    def _run(self, plan: Plan, work: Correction, step: Step, sent: Array, base: Any) -> Array:
-        tiled, real, lanes = self.tiling.tiled, sent.dtype.type, team.thread_count()
+    def _run(
+        self, plan: Plan, workspace: SweepWorkspace, step: SweepParams, operand: Array, base: Any
+    ) -> Array:
+        tiled, real, n_threads = self.tiling.tiled, operand.dtype.type, threadpool.thread_count()
         this = sweep.Sweep(
-            mix=tuple(map(real, padded(step.mix))),
-            relax=real(step.relax),
-            discount=real(step.discount),
-            level=real(step.level),
-            flutter=real(FLUTTER * EPSILON[real]),
+            anderson_weights=tuple(map(real, padded(step.anderson_weights))),
+            omega=real(step.omega),
+            outlier_scale=real(step.outlier_scale),
+            active_tol=real(step.active_tol),
+            noise_rel=real(UPDATE_NOISE_ULPS * EPSILON[real]),
             adjoint=self.adjoint,
             base=base,
-            new=work.slots[step.slot],
-            change=work.changes[step.slot],
-            sent=sent,
-            sums=np.empty((lanes, tiled.sums + APART), real),
+            new=workspace.iterates[step.slot],
+            update=workspace.updates[step.slot],
+            operand=operand,
+            sums=np.empty((n_threads, tiled.sums + APART), real),
             summaries=np.zeros((self.tiling.tasks, SUMMARY)),
         )
-        team.run(
-            sweep.sweep, plan.stages.size, tiled.tiles, plan, held(work, step), this, lanes=lanes
+        threadpool.run(
+            sweep.sor_sweep,
+            plan.stages.size,
+            tiled.tiles,
+            plan,
+            with_all_slots(workspace, step),
+            this,
+            n_threads=n_threads,
         )
         return this.summaries
 
-    def finish(self, x: Array, work: Correction, mix: tuple[float, ...]) -> None:
-        slots = held(work, Step(0, mix, 1, 0, 0)).slots
-        team.run(sweep.finish, team.row_tasks(x.size), x, slots, tuple(map(float, padded(mix))))
-
-    def residual(self, state: State, sent: Array, send: bool = False) -> None:
-        """With `send`, negative x is first raised to 0, and `sent` filled in from x."""
-        tiled, tasks, lanes = self.tiling.tiled, self.tiling.tasks, team.thread_count()
-        this = residual.Pass(
-            self.adjoint, tasks * send, sent, np.empty((lanes, tiled.sums + APART))
+    def apply_correction(
+        self, x: Array, workspace: SweepWorkspace, anderson_weights: tuple[float, ...]
+    ) -> None:
+        iterates = with_all_slots(workspace, SweepParams(0, anderson_weights, 1, 0, 0)).iterates
+        threadpool.run(
+            sweep.apply_correction,
+            threadpool.row_tasks(x.size),
+            x,
+            iterates,
+            tuple(map(float, padded(anderson_weights))),
         )
-        team.run(residual.residual, tasks * (1 + send), tiled.tiles, state, this, lanes=lanes)
 
-    def survey(self, state: State, costs: Array, threshold: float) -> Survey:
-        parts = np.zeros((team.row_tasks(costs.size), len(Survey._fields)))
-        team.run(residual.survey, len(parts), state, costs, float(threshold), parts)
+    def residual(self, state: State, operand: Array, send: bool = False) -> None:
+        """With `send`, negative x is first raised to 0, and `operand` is filled in from x."""
+        tiled, tasks, n_threads = self.tiling.tiled, self.tiling.tasks, threadpool.thread_count()
+        this = residual.Pass(
+            self.adjoint, tasks * send, operand, np.empty((n_threads, tiled.sums + APART))
+        )
+        threadpool.run(
+            residual.residual, tasks * (1 + send), tiled.tiles, state, this, n_threads=n_threads
+        )
+
+    def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
+        parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))
+        threadpool.run(
+            residual.residual_stats, len(parts), state, push_costs, float(threshold), parts
+        )
         return joined(parts.tolist())

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..philox import INCREMENTS, MULTIPLIERS
-from .jit import ONE, ZERO, helper, inline
+from .jit import ONE, ZERO, inline, kernel_only
 
 HALF, WORD = np.uint64(32), np.uint64(0xFFFFFFFF)
 FIRST, SECOND = (np.uint64(number) for number in MULTIPLIERS)
@@ -37,13 +37,13 @@ def philox(seed: Any, identity: Any, step: Any, attempt: Any) -> tuple[Any, Any]
     return a << HALF | b & WORD, c << HALF | d & WORD
 
 
-@helper
+@kernel_only
 def draw_many(seed: Any, ids: Array, steps: Array, count: int, stops: Array, picks: Array) -> None:
     for i in range(count):
         stops[i], picks[i] = philox(seed, ids[i], steps[i], ZERO)
 
 
-@helper
+@kernel_only
 def _redraw(seed: Any, identity: Any, step: Any, product: Any, size: Any) -> Any:
     least, attempt = (ONE << HALF) % size, ZERO
     while product & WORD < least:

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...arrays import Array
 from ..philox import MAX_STEPS
-from . import team
+from . import threadpool
 from .draws import HALF, Steps, choose_arc, draw_many, philox
-from .jit import ONE, ZERO, helper, prefetch, strict
-from .team import claim, claim_next
+from .jit import ONE, ZERO, kernel_only, prefetch, strict
+from .threadpool import claim, claim_next
 
 WAVE = 512
-LOOSE, ON_PATH = -1, -2  # in `root`
+UNROOTED, ON_PATH = -1, -2  # in `root`
 AHEAD = 16
 
 
@@ -34,15 +34,15 @@ class Forests(NamedTuple):
 class _Forest(NamedTuple):
     arrow: Array
     root: Array
-    loose: Array
+    unrooted: Array
     path: Array
     draws: Array
 
 
 @strict
-def forests(seat: team.Seat, graph: Steps, batch: Forests) -> None:
+def forests(worker: threadpool.WorkerContext, graph: Steps, batch: Forests) -> None:
     cuts, spaces, waves, totals, largest = batch
-    task = claim(seat)
+    task = claim(worker)
     while task >= 0:
         space, hits, squares, stop = spaces[task], totals[task, 0], totals[task, 1], graph.stop
         forest = _Forest(space[0], space[1], space[2], space[3], space[4])
@@ -63,14 +63,14 @@ def forests(seat: team.Seat, graph: Steps, batch: Forests) -> None:
                 squares[v] += size * size
                 most, sizes[v] = max(most, size), 0
             largest[task] = most
-        task = claim_next(seat)
+        task = claim_next(worker)
 
 
-@helper
+@kernel_only
 def _first_arrows(graph: Steps, base: Any, forest: _Forest, wave: Array) -> int:
-    """Lists the nodes that are not roots in `loose`, and returns how many there are."""
+    """Lists the nodes that are not roots in `unrooted`, and returns how many there are."""
     offsets, heads, stop, _, seed = graph
-    arrow, root, loose = forest.arrow, forest.root, forest.loose
+    arrow, root, unrooted = forest.arrow, forest.root, forest.unrooted
     ids, steps, stops, picks, arcs = wave[0], wave[1], wave[2], wave[3], wave[4]
     count = ZERO
     for first in range(0, stop.size, WAVE):
@@ -83,46 +83,46 @@ def _first_arrows(graph: Steps, base: Any, forest: _Forest, wave: Array) -> int:
             v = np.uint64(first + i)
             goes = stops[i] > stop[v]
             root[v] = np.int32(v) | -np.int32(goes)
-            loose[count + going], picks[going] = v, picks[i]
+            unrooted[count + going], picks[going] = v, picks[i]
             going += np.uint64(goes)
         for j in range(going):
-            v = np.uint64(loose[count + j])
+            v = np.uint64(unrooted[count + j])
             start = np.uint64(offsets[v])
             degree = np.uint64(offsets[v + ONE]) - start
             arcs[j] = choose_arc(graph, base | v, ZERO, picks[j], (start, degree))
             prefetch(heads, arcs[j])
         for j in range(going):
-            arrow[np.uint32(loose[count + j])] = heads[arcs[j]]
+            arrow[np.uint32(unrooted[count + j])] = heads[arcs[j]]
         count += going
     return int(np.int64(count))
 
 
-@helper
+@kernel_only
 def _follow(forest: _Forest, count: int) -> int:
     """Each loose node takes its successor's root, for as long as that settles many."""
-    arrow, root, loose = forest.arrow, forest.root, forest.loose
+    arrow, root, unrooted = forest.arrow, forest.root, forest.unrooted
     while True:
         kept = ZERO
         for i in range(count):
-            prefetch(root, arrow[np.uint32(loose[min(i + AHEAD, count - 1)])])
-            v = np.uint32(loose[i])
+            prefetch(root, arrow[np.uint32(unrooted[min(i + AHEAD, count - 1)])])
+            v = np.uint32(unrooted[i])
             found = root[np.uint32(arrow[v])]
-            root[v], loose[kept] = found, v
+            root[v], unrooted[kept] = found, v
             kept += np.uint64(found < 0)
         before, count = count, int(np.int64(kept))
         if 8 * count >= 7 * before:
             return count
 
 
-@helper
+@kernel_only
 def _wilson(graph: Steps, base: Any, forest: _Forest, count: int) -> bool:
     """`draws` counts each node's redraws, and is zero before and after."""
     offsets, heads, stop, _, seed = graph
-    arrow, root, loose, path, draws = forest
-    for start in loose[:count]:
+    arrow, root, unrooted, path, draws = forest
+    for start in unrooted[:count]:
         v, depth = np.uint32(start), 0
         while root[v] < 0:
-            if root[v] == LOOSE:
+            if root[v] == UNROOTED:
                 root[v], path[depth] = ON_PATH, v
                 v, depth = np.uint32(arrow[v]), depth + 1
                 continue
@@ -139,9 +139,9 @@ def _wilson(graph: Steps, base: Any, forest: _Forest, count: int) -> bool:
                     first = np.uint64(offsets[u])
                     degree = np.uint64(offsets[u + ONE]) - first
                     arc = choose_arc(graph, base | u, step, pick, (first, degree))
-                    root[u], arrow[u] = LOOSE, heads[arc]
+                    root[u], arrow[u] = UNROOTED, heads[arc]
         for place in range(depth):
             root[np.uint32(path[place])] = root[v]
-    for start in loose[:count]:
+    for start in unrooted[:count]:
         draws[np.uint32(start)] = 0
     return True

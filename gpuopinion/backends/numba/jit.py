@@ -60,21 +60,21 @@ def relaxed(function: F) -> F:
     return _kernel(function, _ANY_ORDER)
 
 
-def helper(function: F) -> F:
+def kernel_only(function: F) -> F:
     """A function with IEEE arithmetic that only kernels can call."""
     return cast(F, numba.njit(function, fastmath=False, no_cpython_wrapper=True, **_OPTIONS))
 
 
-def given(array: Array) -> Array:
-    """One type for all that kernels only read, so that they compile once.
+def as_readonly_unsigned(array: Array) -> Array:
+    """A view with one type for all that kernels only read, so that they compile once.
 
-    Indices become unsigned, which spares each access Numba's test for a negative one.
+    Indices become unsigned, which spares each access Numba's test for a negative index.
     """
     array = np.ascontiguousarray(array)
     return frozen(array.view(f"u{array.itemsize}") if array.dtype.kind == "i" else array)
 
 
-class Rows(NamedTuple):
+class CsrView(NamedTuple):
     """`Arcs`, as kernels take them."""
 
     offsets: Array
@@ -82,9 +82,13 @@ class Rows(NamedTuple):
     weights: Array  # empty if there are none
 
     @classmethod
-    def of(cls, arcs: Arcs) -> "Rows":
+    def of(cls, arcs: Arcs) -> "CsrView":
         weights = np.empty(0) if arcs.weights is None else arcs.weights
-        return cls(given(arcs.offsets), given(arcs.heads), given(weights))
+        return cls(
+            as_readonly_unsigned(arcs.offsets),
+            as_readonly_unsigned(arcs.heads),
+            as_readonly_unsigned(weights),
+        )
 
 
 def inline(function: F) -> F:

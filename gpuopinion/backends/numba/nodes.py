@@ -10,15 +10,15 @@ import numpy as np
 from ...arrays import Array
 from ..batches import BATCHES
 from ..protocol import State
-from . import team
-from .jit import greater, helper, relaxed, strict
+from . import threadpool
+from .jit import greater, kernel_only, relaxed, strict
 from .layout import STRIDE
-from .team import ROWS, claim, claim_next
+from .threadpool import ROWS, claim, claim_next
 
 GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch holds whole groups
 
 
-@helper
+@kernel_only
 def _places(batches: Array, task: int, batch: int) -> tuple[Any, Any, Any]:
     """The task's places in that batch, and the node at the first."""
     skipped = np.uint64(task * (ROWS // BATCHES))
@@ -29,26 +29,36 @@ def _places(batches: Array, task: int, batch: int) -> tuple[Any, Any, Any]:
 
 class Coefficients(NamedTuple):
     resistance: Array  # by node
-    away: Array  # by place
-    loop: Array
+    offdiag_weight: Array  # by place
+    self_weight: Array
 
 
 @strict
-def fold_loops(seat: team.Seat, batches: Array, state: State, inputs: Coefficients) -> None:
+def fold_loops(
+    worker: threadpool.WorkerContext, batches: Array, state: State, inputs: Coefficients
+) -> None:
     """`common.fold_loops`, in one pass."""
-    absorb, share = state.absorb, state.share
-    task = claim(seat)
+    absorb, row_scale = state.absorb, state.row_scale
+    task = claim(worker)
     while task >= 0:
         for batch in range(BATCHES):
             first, last, node = _places(batches, task, batch)
             for v in range(first, last):
                 absorb[v] = inputs.resistance[node + (v - first) * STRIDE]
             for v in range(first, last):
-                alpha, away, loop = absorb[v], inputs.away[v], inputs.loop[v]
-                scale = away + alpha * loop
-                absorb[v] = alpha + (1 - alpha) * (alpha * loop / scale) if away > 0 else 1.0
-                share[v] = (1 - alpha) / scale if away > 0 else 0.0
-        task = claim_next(seat)
+                alpha, offdiag_weight, self_weight = (
+                    absorb[v],
+                    inputs.offdiag_weight[v],
+                    inputs.self_weight[v],
+                )
+                scale = offdiag_weight + alpha * self_weight
+                absorb[v] = (
+                    alpha + (1 - alpha) * (alpha * self_weight / scale)
+                    if offdiag_weight > 0
+                    else 1.0
+                )
+                row_scale[v] = (1 - alpha) / scale if offdiag_weight > 0 else 0.0
+        task = claim_next(worker)
 
 
 class Scores(NamedTuple):
@@ -61,9 +71,9 @@ class Scores(NamedTuple):
 
 
 @relaxed  # the certificate allows for sums in any order
-def score(seat: team.Seat, batches: Array, state: State, out: Scores) -> None:
+def score(worker: threadpool.WorkerContext, batches: Array, state: State, out: Scores) -> None:
     values, scores, peaks, sums = out
-    task = claim(seat)
+    task = claim(worker)
     while task >= 0:
         total = 0.0
         for batch in range(BATCHES):
@@ -78,7 +88,7 @@ def score(seat: team.Seat, batches: Array, state: State, out: Scores) -> None:
                     total, peak = total + scores[v], greater(scores[v], peak)
                 peaks[batch, (start - batches[batch]) // GROUP] = peak
         sums[task] = total
-        task = claim_next(seat)
+        task = claim_next(worker)
 
 
 @strict

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..protocol import GRAIN, State
-from .jit import ONE, ZERO, Rows, greater, prefetch, strict
+from ..protocol import RESIDUAL_FLOOR_REL, State
+from .jit import ONE, ZERO, CsrView, greater, prefetch, strict
 from .layout import STRIDE, place_of
 
 UNTOUCHED, TOUCHED, QUEUED = 0, 1, 2
@@ -28,26 +28,26 @@ class Queue(NamedTuple):
 
 @strict
 def forward(
-    out: Rows, state: State, queue: Queue, adjoint: bool, resume: int
+    out: CsrView, state: State, queue: Queue, adjoint: bool, resume: int
 ) -> tuple[int, int, float, Any]:
     """Returns the pushes, arcs and amount moved; and the node that was next, or -1 if none is left.
 
     The queue starts near node `resume`, where the last call ran out, so that no node starves. An
     adjoint system must be symmetric, for `out` to list those who hear each node.
     """
-    offsets, heads, weights, x, r, share = (
+    offsets, heads, weights, x, r, row_scale = (
         out.offsets,
         out.heads,
         out.weights,
         state.x,
         state.r,
-        state.share,
+        state.row_scale,
     )
     batches, ring, queued, threshold, budget = queue
     n, front, back = np.uint64(x.size), ZERO, ZERO
     # A node is unsettled above limit + slope * absorb.
-    absorb, slope = state.absorb, 0.0 if state.cushion < 0 else threshold
-    limit = threshold if state.cushion < 0 else threshold * state.cushion
+    absorb, slope = state.absorb, 0.0 if state.weight_shift < 0 else threshold
+    limit = threshold if state.weight_shift < 0 else threshold * state.weight_shift
     for each in range(n):
         queued[each] = False
     blocks = n // (BLOCK * STRIDE) + ONE
@@ -60,14 +60,15 @@ def forward(
         places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
         for v in places:
             worst = greater(
-                abs(r[v]) - GRAIN * abs(x[v]) - (slope * absorb[v] if slope else 0.0), worst
+                abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) - (slope * absorb[v] if slope else 0.0),
+                worst,
             )
         if worst > limit:
             for v in places:
                 node = (v - first + skipped) * STRIDE + batch
                 ring[back], queued[node] = (
                     node,
-                    abs(r[v]) - GRAIN * abs(x[v]) > limit + slope * absorb[v],
+                    abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) > limit + slope * absorb[v],
                 )
                 back += np.uint64(queued[node])
     pushes, arcs, moved = 0, 0, 0.0
@@ -75,22 +76,24 @@ def forward(
         if front + np.uint64(LATER) < back:
             later = np.uint64(ring[front + np.uint64(LATER)])
             v = place_of(batches, later)
-            prefetch(x, v), prefetch(r, v), prefetch(share, v), prefetch(offsets, later)
+            prefetch(x, v), prefetch(r, v), prefetch(row_scale, v), prefetch(offsets, later)
             prefetch(heads, offsets[ring[front + np.uint64(SOON)]])
         node = np.uint64(ring[front])
         front, u = front + ONE if front < n else ZERO, place_of(batches, node)
         amount, queued[node] = r[u], False
-        if abs(amount) - GRAIN * abs(x[u]) <= (limit + slope * absorb[u] if slope else limit):
+        if abs(amount) - RESIDUAL_FLOOR_REL * abs(x[u]) <= (
+            limit + slope * absorb[u] if slope else limit
+        ):
             continue
         r[u] = 0.0  # taken before it is spread
         x[u] += amount
-        flow = amount if adjoint else share[u] * amount
+        flow = amount if adjoint else row_scale[u] * amount
         for arc in range(offsets[node], offsets[node + ONE]):
             head = np.uint64(heads[arc])
             if head != node:
                 v = place_of(batches, head)
                 term = flow * weights[arc] if weights.size else flow
-                r[v] += share[v] * term if adjoint else term
+                r[v] += row_scale[v] * term if adjoint else term
                 arcs += 1
                 fresh = (
                     np.uint8(abs(r[v]) > (limit + slope * absorb[v] if slope else limit))
@@ -116,18 +119,18 @@ class Reverse(NamedTuple):
 
 @strict
 def reverse(
-    rows: Rows, state: State, queue: Queue, own: Reverse
+    rows: CsrView, state: State, queue: Queue, own: Reverse
 ) -> tuple[int, float, int, int, bool]:
     """Returns the new count, the sum of r times what was pushed, pushes, arcs, and whether done.
 
     The marks are UNTOUCHED before and after, so no pass over all the nodes is needed.
     """
-    offsets, heads, weights, absorb, share = (
+    offsets, heads, weights, absorb, row_scale = (
         rows.offsets,
         rows.heads,
         rows.weights,
         state.absorb,
-        state.share,
+        state.row_scale,
     )
     batches, ring, marks, threshold, budget = queue
     residual, touched, count, totals = own
@@ -152,7 +155,7 @@ def reverse(
         for arc in span:
             u = place_of(batches, np.uint64(heads[arc]))
             prefetch(residual, heads[arc]), prefetch(marks, heads[arc])
-            prefetch(share, u), prefetch(absorb, u)
+            prefetch(row_scale, u), prefetch(absorb, u)
         for arc in span:
             head = np.uint64(heads[arc])
             if head == node:
@@ -160,7 +163,7 @@ def reverse(
             if marks[head] == UNTOUCHED:
                 touched[count], residual[head], marks[head], count = head, 0.0, TOUCHED, count + 1
             u = place_of(batches, head)
-            residual[head] += share[u] * (weights[arc] * amount if weights.size else amount)
+            residual[head] += row_scale[u] * (weights[arc] * amount if weights.size else amount)
             arcs += 1
             if residual[head] > threshold * absorb[u] and marks[head] != QUEUED:
                 ring[back], marks[head] = head, QUEUED

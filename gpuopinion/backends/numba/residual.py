@@ -1,66 +1,78 @@
-"""The certifying residual: strict float64, with a rounding error that no hub can inflate."""
+"""The residual r = rhs + M x - x in strict float64, and its statistics.
+
+Certificates rest on these. Long rows are summed in parts, so that no hub inflates the rounding
+error.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ..protocol import GRAIN, State
-from . import team
+from ..protocol import RESIDUAL_FLOOR_REL, State
+from . import threadpool
 from .jit import greater, relaxed, strict
-from .team import claim, claim_next, rows_of, wait
-from .tiles import Tiles, hear
+from .threadpool import chunk_range, claim, claim_next, wait
+from .tiles import Tiles, spmv_tile
 
 
 class Pass(NamedTuple):
     adjoint: bool
-    sending: int  # the jobs that come first, and send
-    sent: Array
-    sums: Array  # by lane
+    sending: int  # the number of jobs that come first, and fill in the operand
+    operand: Array
+    sums: Array  # by thread
 
 
 @strict
-def residual(seat: team.Seat, tiles: Tiles, state: State, this: Pass) -> None:
-    x, r, share, source = state.x, state.r, state.share, state.source
-    adjoint, sent, heard = this.adjoint, this.sent, this.sums[seat.lane]
-    job = claim(seat)
+def residual(worker: threadpool.WorkerContext, tiles: Tiles, state: State, this: Pass) -> None:
+    x, r, row_scale, rhs = state.x, state.r, state.row_scale, state.rhs
+    adjoint, operand, Ax = this.adjoint, this.operand, this.sums[worker.thread_id]
+    job = claim(worker)
     while job >= 0:
         task = job if job < this.sending else job - this.sending
         first, last = tiles.tasks[task], tiles.tasks[task + 1]
         if job < this.sending:
             for v in range(first, last):
                 x[v] = 0.0 if x[v] < 0 else x[v]
-                sent[v] = x[v] if adjoint else share[v] * x[v]
+                operand[v] = x[v] if adjoint else row_scale[v] * x[v]
         else:
-            wait(seat.board, this.sending)
-            hear(tiles, task, sent, heard)
+            wait(worker.counters, this.sending)
+            spmv_tile(tiles, task, operand, Ax)
             for v in range(first, last):
-                inflow = heard[v - first] * (share[v] if adjoint else 1.0)
-                r[v] = (inflow + (source[v] if source.size else 1.0)) - x[v]
-        job = claim_next(seat)
+                inflow = Ax[v - first] * (row_scale[v] if adjoint else 1.0)
+                r[v] = (inflow + (rhs[v] if rhs.size else 1.0)) - x[v]
+        job = claim_next(worker)
 
 
 @relaxed  # the certificate allows for sums in any order
-def survey(seat: team.Seat, state: State, costs: Array, threshold: float, parts: Array) -> None:
-    cushion = state.cushion
-    task = claim(seat)
+def residual_stats(
+    worker: threadpool.WorkerContext,
+    state: State,
+    push_costs: Array,
+    threshold: float,
+    parts: Array,
+) -> None:
+    weight_shift = state.weight_shift
+    task = claim(worker)
     while task >= 0:
-        first, last = rows_of(task, costs.size)
-        below = above = largest = negative = positive = total = frontier = 0.0
+        first, last = chunk_range(task, push_costs.size)
+        below = above = x_max = sum_neg = sum_pos = total = frontier_work = 0.0
         for v in range(first, last):
-            scale = 1.0 if cushion < 0 else 1 / (state.absorb[v] + cushion)
+            scale = 1.0 if weight_shift < 0 else 1 / (state.absorb[v] + weight_shift)
             value, size = state.r[v] * scale, abs(state.x[v]) * scale
-            below = greater(-value - GRAIN * size, below)
-            above = greater(value - GRAIN * size, above)
-            largest = greater(size, largest)
+            below = greater(-value - RESIDUAL_FLOOR_REL * size, below)
+            above = greater(value - RESIDUAL_FLOOR_REL * size, above)
+            x_max = greater(size, x_max)
             debt = greater(-value, 0.0)
-            negative, positive = negative - debt, positive + greater(value, 0.0)
+            sum_neg, sum_pos = sum_neg - debt, sum_pos + greater(value, 0.0)
             total += value  # which keeps any NaN
-            frontier += np.float64(costs[v]) * np.float64(abs(value) - GRAIN * size > threshold)
-        parts[task, 0], parts[task, 1], parts[task, 2] = -below, above, negative
+            frontier_work += np.float64(push_costs[v]) * np.float64(
+                abs(value) - RESIDUAL_FLOOR_REL * size > threshold
+            )
+        parts[task, 0], parts[task, 1], parts[task, 2] = -below, above, sum_neg
         parts[task, 3], parts[task, 4], parts[task, 5] = (
-            positive if total == total else total,
-            largest,
-            frontier,
+            sum_pos if total == total else total,
+            x_max,
+            frontier_work,
         )
-        task = claim_next(seat)
+        task = claim_next(worker)

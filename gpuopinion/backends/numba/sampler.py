@@ -7,34 +7,37 @@ import numpy as np
 from ...arrays import Array
 from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
-from . import forests, team, walks
+from . import forests, threadpool, walks
 from .draws import Steps
-from .jit import given
+from .jit import as_readonly_unsigned
 
 COUNTER_BYTES = 4 << 30  # on a huge graph, fewer threads run rather than pass this
 
 
 class NumbaSampler:
-    patience = 0.2
+    batch_seconds = 0.2
 
     def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
         self.arcs, self.table, self.n = arcs, table, arcs.n_nodes
         cumulative = np.empty(0, np.uint64) if table.cumulative is None else table.cumulative
-        arrays = map(given, (arcs.offsets, arcs.heads, table.stop, cumulative))
+        arrays = map(as_readonly_unsigned, (arcs.offsets, arcs.heads, table.stop, cumulative))
         self.steps = Steps._make([*arrays, np.uint64(seed)])
-        self.lanes = max(min(team.thread_count(), COUNTER_BYTES // (36 * self.n)), 1)
-        self.largest = np.zeros(self.lanes, np.int64)
+        self.n_threads = max(min(threadpool.thread_count(), COUNTER_BYTES // (36 * self.n)), 1)
+        self.largest = np.zeros(self.n_threads, np.int64)
 
     def _cuts(self, first: int, count: int) -> Array:
-        lanes = min(self.lanes, count)
-        return np.array([first + count * lane // lanes for lane in range(lanes + 1)], np.uint64)
+        n_threads = min(self.n_threads, count)
+        return np.array(
+            [first + count * thread_id // n_threads for thread_id in range(n_threads + 1)],
+            np.uint64,
+        )
 
     @cached_property
     def _records(self) -> Array:
-        size = self.lanes * self.n * 4
+        size = self.n_threads * self.n * 4
         space = np.zeros(size + 4, np.uint64)
         skip = -space.ctypes.data % 32 // 8  # so that no record straddles two cache lines
-        records = space[skip : skip + size].reshape(self.lanes, self.n, 4)
+        records = space[skip : skip + size].reshape(self.n_threads, self.n, 4)
         records[..., walks.STOP] = self.table.stop
         records[..., walks.FIRST_ARC] = self.arcs.offsets[:-1]
         records[..., walks.DEGREE] = self.arcs.degrees()
@@ -42,24 +45,24 @@ class NumbaSampler:
 
     def walks(self, first: int, count: int, strata: int) -> bool:
         cuts, failed = self._cuts(first, count), np.zeros(1, np.bool_)
-        records = self._records.reshape(self.lanes, -1)
-        waves = np.empty((self.lanes, 6, walks.WAVE + 1), np.uint64)
+        records = self._records.reshape(self.n_threads, -1)
+        waves = np.empty((self.n_threads, 6, walks.WAVE + 1), np.uint64)
         batch = walks.Walks(cuts, np.uint64(strata), records, waves, failed)
-        team.run(walks.walks, cuts.size - 1, self.steps, batch)
+        threadpool.run(walks.walks, cuts.size - 1, self.steps, batch)
         return not failed[0]
 
     @cached_property
     def _forest_state(self) -> tuple[Array, Array]:
-        return np.zeros((self.lanes, 5, self.n + 1), np.int32), np.zeros(
-            (self.lanes, 2, self.n), np.int64
+        return np.zeros((self.n_threads, 5, self.n + 1), np.int32), np.zeros(
+            (self.n_threads, 2, self.n), np.int64
         )
 
     def forests(self, first: int, count: int) -> bool:
         cuts = self._cuts(first, count)
         spaces, totals = self._forest_state
-        waves = np.zeros((self.lanes, 5, forests.WAVE + 1), np.uint64)
+        waves = np.zeros((self.n_threads, 5, forests.WAVE + 1), np.uint64)
         batch = forests.Forests(cuts, spaces, waves, totals, self.largest)
-        team.run(forests.forests, cuts.size - 1, self.steps, batch)
+        threadpool.run(forests.forests, cuts.size - 1, self.steps, batch)
         return bool(self.largest.min() >= 0)
 
     def counts(self) -> Counts:

@@ -1,7 +1,9 @@
-"""Over-relaxed Gauss-Seidel in batches, with the mixing and the summary fused in.
+"""Block SOR on the correction equation d = rhs + M d, fused with Anderson's combination and sums.
 
-A batch reads only values committed before it, so it needs no atomics and no particular order.
-Nothing here is trusted: any d will do, because the residual is certified afterwards.
+    d[v] += omega * (rhs[v] + (M d)[v] - d[v])    for the rows v of each batch in turn
+
+A batch reads only values that were committed before it, so it needs no atomics and no particular
+order. Nothing here is trusted: any d will do, because the residual is recomputed afterwards.
 """
 
 from itertools import pairwise
@@ -11,17 +13,17 @@ import numpy as np
 
 from ...arrays import Array
 from ..common import SUMMARY
-from ..protocol import Correction, Start, State
-from . import team
+from ..protocol import CorrectionParams, State, SweepWorkspace
+from . import threadpool
 from .jit import greater, inline, relaxed
-from .team import claim, claim_next, rows_of, wait
-from .tiles import Tiles, hear
+from .threadpool import chunk_range, claim, claim_next, wait
+from .tiles import Tiles, spmv_tile
 
-MIX, PULL, COMMIT = 0, 1, 2
+COMBINE, PULL, COMMIT = 0, 1, 2
 
 
 class Plan(NamedTuple):
-    """A sweep's jobs in order: mix every task's rows, then for each batch pull, and commit."""
+    """A sweep's jobs in order: combine the iterates, then for each batch pull and commit."""
 
     stages: Array
     tasks: Array
@@ -29,24 +31,24 @@ class Plan(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """One `Step`, in the sweep's precision, and where its results go."""
+    """One `SweepParams`, in the sweep's precision, and where its results go."""
 
-    mix: tuple[Any, ...]
-    relax: Any
-    discount: Any
-    level: Any
-    flutter: Any
+    anderson_weights: tuple[Any, ...]
+    omega: Any
+    outlier_scale: Any
+    active_tol: Any
+    noise_rel: Any
     adjoint: bool
     base: Any  # row 0 is this node, which is 0 unless the rows are one block of a split graph
     new: Array
-    change: Array
-    sent: Array
-    sums: Array  # by lane
+    update: Array
+    operand: Array
+    sums: Array  # by thread
     summaries: Array  # by task
 
 
-def sweep_plan(batches: list[int], mix: bool, pull: bool) -> Plan:
-    phases = [(MIX, range(batches[-1]))] * mix
+def sweep_plan(batches: list[int], anderson_weights: bool, pull: bool) -> Plan:
+    phases = [(COMBINE, range(batches[-1]))] * anderson_weights
     phases += [
         (stage, range(*ends)) for ends in pairwise(batches) for stage in (PULL, COMMIT)
     ] * pull
@@ -57,51 +59,72 @@ def sweep_plan(batches: list[int], mix: bool, pull: bool) -> Plan:
 
 
 @relaxed
-def sweep(seat: team.Seat, tiles: Tiles, plan: Plan, work: Correction, this: Sweep) -> None:
-    new, change, sent, share, adjoint = this.new, this.change, this.sent, work.share, this.adjoint
-    heard, real, base = this.sums[seat.lane], sent.dtype.type, this.base
+def sor_sweep(
+    worker: threadpool.WorkerContext,
+    tiles: Tiles,
+    plan: Plan,
+    workspace: SweepWorkspace,
+    this: Sweep,
+) -> None:
+    new, update, operand, row_scale, adjoint = (
+        this.new,
+        this.update,
+        this.operand,
+        workspace.row_scale,
+        this.adjoint,
+    )
+    Ax, real, base = this.sums[worker.thread_id], operand.dtype.type, this.base
     one = real(1)
-    job = claim(seat)
+    job = claim(worker)
     while job >= 0:
         stage, task = plan.stages[job], plan.tasks[job]
         first, last = tiles.tasks[task], tiles.tasks[task + 1]
-        wait(seat.board, plan.after[job])
-        if stage == MIX:
-            (a, b, c, d), (p, q, r, s) = this.mix, work.slots
+        wait(worker.counters, plan.after[job])
+        if stage == COMBINE:
+            (a, b, c, d), (p, q, r, s) = this.anderson_weights, workspace.iterates
             for v in range(first, last):
-                change[v] = a * p[v] + b * q[v] + c * r[v] + d * s[v]
+                update[v] = a * p[v] + b * q[v] + c * r[v] + d * s[v]
         if stage == PULL:
-            hear(tiles, task, sent, heard)
+            spmv_tile(tiles, task, operand, Ax)
             for v in range(first, last):
-                settled = work.wanted[v] + heard[v - first] * (share[v] if adjoint else one)
-                relax = real(work.caps[v]) if work.caps[v] < this.relax else this.relax
-                new[v] = change[v] + relax * (settled - change[v])
+                gs_value = workspace.rhs[v] + Ax[v - first] * (row_scale[v] if adjoint else one)
+                omega = (
+                    real(workspace.omega_max[v])
+                    if workspace.omega_max[v] < this.omega
+                    else this.omega
+                )
+                new[v] = update[v] + omega * (gs_value - update[v])
             for v in range(first, last):
-                change[v] = new[v] - change[v]
-            _summarise(work, this, first, last, this.summaries[task])
+                update[v] = new[v] - update[v]
+            _summarise(workspace, this, first, last, this.summaries[task])
         else:
-            values = change if stage == MIX else new
+            values = update if stage == COMBINE else new
             for v in range(first, last):
-                sent[base + v] = values[v] * (one if adjoint else share[v])
-        job = claim_next(seat)
+                operand[base + v] = values[v] * (one if adjoint else row_scale[v])
+        job = claim_next(worker)
 
 
 @inline
-def _summarise(work: Correction, this: Sweep, first: Any, last: Any, summary: Array) -> None:
-    real, (p, q, r, s), adjoint = this.sent.dtype.type, work.changes, this.adjoint
+def _summarise(
+    workspace: SweepWorkspace, this: Sweep, first: Any, last: Any, summary: Array
+) -> None:
+    """Write these rows' part of `SweepStats`, in the layout of `common.SUMMARY`."""
+    real, (p, q, r, s), adjoint = this.operand.dtype.type, workspace.updates, this.adjoint
     zero, one = real(0), real(1)
     pp = pq = pr = ps = qq = qr = qs = rr = rs = ss = total = above = peak = zero
     for v in range(first, last):
-        size, moved = real(work.sizes[v]), abs(this.change[v])
-        per, excess = one if adjoint else size, moved * this.discount
+        size, moved = real(workspace.sizes[v]), abs(this.update[v])
+        per, excess = one if adjoint else size, moved * this.outlier_scale
         counts = size / (per * per + excess * excess)
         a, b, c, d = p[v] * counts, q[v] * counts, r[v] * counts, s[v] * counts
         pp, pq, pr, ps = pp + a * p[v], pq + a * q[v], pr + a * r[v], ps + a * s[v]
         qq, qr, qs = qq + b * q[v], qr + b * r[v], qs + b * s[v]
         rr, rs, ss = rr + c * r[v], rs + c * s[v], ss + d * s[v]
         total += moved * (size if adjoint else one)
-        moved = (moved - this.flutter * abs(this.new[v])) / (work.units[v] if adjoint else one)
-        above += real(work.costs[v]) if moved > this.level else zero
+        moved = (moved - this.noise_rel * abs(this.new[v])) / (
+            workspace.norm_weights[v] if adjoint else one
+        )
+        above += real(workspace.push_costs[v]) if moved > this.active_tol else zero
         peak = greater(moved, peak)
     sums = pp, pq, pr, ps, qq, qr, qs, rr, rs, ss, total, above, peak
     for place in range(SUMMARY):
@@ -109,47 +132,59 @@ def _summarise(work: Correction, this: Sweep, first: Any, last: Any, summary: Ar
 
 
 @relaxed
-def begin(
-    seat: team.Seat, state: State, work: Correction, start: Start, adjoint: bool, sums: Array
+def start_correction(
+    worker: threadpool.WorkerContext,
+    state: State,
+    workspace: SweepWorkspace,
+    start: CorrectionParams,
+    adjoint: bool,
+    sums: Array,
 ) -> None:
-    """`sums` gets each task's part of `Begun`."""
-    task = claim(seat)
+    """`sums` gets each task's part of `InitialGuessSums`."""
+    task = claim(worker)
     while task >= 0:
-        first, last = rows_of(task, state.r.size)
+        first, last = chunk_range(task, state.r.size)
         rows = range(first, last)
-        wanted, guessed, absorbed, total = 0.0, 0.0, 0.0, 0.0
+        rhs_sum, guessed, absorbed, total = 0.0, 0.0, 0.0, 0.0
         for v in rows:
-            work.wanted[v] = state.r[v] / start.scale
+            workspace.rhs[v] = state.r[v] / start.scale
         for v in rows:
-            work.share[v] = state.share[v]
+            workspace.row_scale[v] = state.row_scale[v]
         for v in rows:
-            work.slots[0][v] = 1 if adjoint else start.base - 1 + work.sizes[v]
+            workspace.iterates[0][v] = 1 if adjoint else start.base - 1 + workspace.sizes[v]
         for v in rows:
-            size, absorb = np.float64(work.sizes[v]), state.absorb[v]
+            size, absorb = np.float64(workspace.sizes[v]), state.absorb[v]
             test = size if adjoint else 1.0
-            wanted, guessed = (
-                wanted + test * work.wanted[v],
-                guessed + test * absorb * work.slots[0][v],
+            rhs_sum, guessed = (
+                rhs_sum + test * workspace.rhs[v],
+                guessed + test * absorb * workspace.iterates[0][v],
             )
             absorbed, total = absorbed + size * absorb, total + size
         if adjoint:
             for v in rows:
-                work.units[v] = 1.0 if state.cushion < 0 else state.absorb[v] + state.cushion
+                workspace.norm_weights[v] = (
+                    1.0 if state.weight_shift < 0 else state.absorb[v] + state.weight_shift
+                )
         sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = (
-            wanted,
+            rhs_sum,
             guessed,
             absorbed,
             total,
         )
-        task = claim_next(seat)
+        task = claim_next(worker)
 
 
 @relaxed
-def finish(seat: team.Seat, x: Array, slots: tuple[Array, ...], mix: tuple[float, ...]) -> None:
-    (a, b, c, d), (p, q, r, s) = mix, slots
-    task = claim(seat)
+def apply_correction(
+    worker: threadpool.WorkerContext,
+    x: Array,
+    iterates: tuple[Array, ...],
+    anderson_weights: tuple[float, ...],
+) -> None:
+    (a, b, c, d), (p, q, r, s) = anderson_weights, iterates
+    task = claim(worker)
     while task >= 0:
-        first, last = rows_of(task, x.size)
+        first, last = chunk_range(task, x.size)
         for v in range(first, last):
             x[v] += a * p[v] + b * q[v] + c * r[v] + d * s[v]
-        task = claim_next(seat)
+        task = claim_next(worker)

@@ -8,30 +8,40 @@ from ...arrays import Array, kth_largest, to_host
 from ...graph.store import Store
 from ..batches import BATCHES
 from ..common import ArrayState, gathered
-from ..protocol import DEPTH, UNIT, Begun, Correction, Pushed, Start, Step, Survey, Swept
+from ..protocol import (
+    ANDERSON_DEPTH,
+    UNIT_ROUNDOFF,
+    CorrectionParams,
+    InitialGuessSums,
+    PushStats,
+    ResidualStats,
+    SweepParams,
+    SweepStats,
+    SweepWorkspace,
+)
 from . import nodes as per_node
-from . import push, team
+from . import push, threadpool
 from .block import NumbaBlock
-from .jit import Rows, given
+from .jit import CsrView, as_readonly_unsigned
 from .layout import Layout
 
 _NONE = np.empty(0)
-VECTORS = 4 + 2 * DEPTH  # that sweeps use: wanted, share, units, sent, slots and changes
+VECTORS = 4 + 2 * ANDERSON_DEPTH  # that sweeps use: wanted, share, units, sent, slots and changes
 
 
 class NumbaSystem(ArrayState):
-    lanes = 32
+    max_targets = 32
     rank: Array
 
     def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
         key = "numba", adjoint and not store.symmetric
-        layout = self.layout = store.keep(key, lambda: Layout(store, adjoint))
+        layout = self.layout = store.cached(key, lambda: Layout(store, adjoint))
         self.store, self.adjoint, self.rank, n = store, adjoint, layout.order.places, store.n_nodes
-        self.rounding = layout.tiling.tiled.rounding + 4 * store.weighted
+        self.row_sum_depth = layout.tiling.tiled.row_sum_depth + 4 * store.weighted
         self.block = NumbaBlock(layout.tiling, adjoint)
-        self.lanes_cost = 0 if store.symmetric else store.n_arcs
+        self.reverse_setup_cost = 0 if store.symmetric else store.n_arcs
         self.pushes_locally = store.symmetric or not adjoint
-        self.tasks, self.resume = team.row_tasks(n), 0
+        self.tasks, self.resume = threadpool.row_tasks(n), 0
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
         # the graph keeps the last one that was let go.
         try:
@@ -39,107 +49,120 @@ class NumbaSystem(ArrayState):
         except IndexError:
             memory = np.empty((4 + VECTORS // 2, n + 1))
         weakref.finalize(self, layout.spare.append, memory)
-        self.x, self.r, self.absorb, self.share = memory[:4, :n]
+        self.x, self.r, self.absorb, self.row_scale = memory[:4, :n]
         self.single = memory[4:].view(np.float32).reshape(VECTORS, n + 1)[:, :n]  # for sweeps
         self.scratch = memory[4:]  # the same memory, for everything else
-        inputs = per_node.Coefficients(given(resistance), layout.away, layout.loop)
-        team.run(per_node.fold_loops, self.tasks, layout.order.batches, self.state, inputs)
+        inputs = per_node.Coefficients(
+            as_readonly_unsigned(resistance), layout.offdiag_weight, layout.self_weight
+        )
+        threadpool.run(per_node.fold_loops, self.tasks, layout.order.batches, self.state, inputs)
 
-    def certify(self) -> None:
+    def recompute_residual(self) -> None:
         self.block.residual(self.state, self.scratch[0], send=True)
 
-    def survey(self, threshold: float) -> Survey:
-        return self.block.survey(self.state, self.layout.costs, threshold)
+    def residual_stats(self, threshold: float) -> ResidualStats:
+        return self.block.residual_stats(self.state, self.layout.push_costs, threshold)
 
-    def begin(self, start: Start) -> Begun:
-        layout, space = self.layout, np.empty(self.single.shape) if start.precise else self.single
-        wanted, share, units, self.sent, *rest = space
-        caps = layout.cautious_caps(self.store) if start.cautious else layout.caps
-        slots, changes = tuple(rest[:DEPTH]), tuple(rest[DEPTH:])
-        self.work = Correction(
-            wanted, share, units, layout.sizes, layout.costs, caps, slots, changes
+    def start_correction(self, start: CorrectionParams) -> InitialGuessSums:
+        layout, space = self.layout, np.empty(self.single.shape) if start.float64 else self.single
+        rhs, row_scale, norm_weights, self.operand, *rest = space
+        omega_max = (
+            layout.reciprocity_omega_max(self.store) if start.by_reciprocity else layout.omega_max
         )
-        return self.block.begin(self.state, self.work, start)
+        iterates, updates = tuple(rest[:ANDERSON_DEPTH]), tuple(rest[ANDERSON_DEPTH:])
+        self.workspace = SweepWorkspace(
+            rhs,
+            row_scale,
+            norm_weights,
+            layout.sizes,
+            layout.push_costs,
+            omega_max,
+            iterates,
+            updates,
+        )
+        return self.block.start_correction(self.state, self.workspace, start)
 
-    def sweep(self, step: Step) -> Swept:
-        return self.block.sweep(self.work, step, self.sent, mix=True)
+    def sor_sweep(self, step: SweepParams) -> SweepStats:
+        return self.block.sor_sweep(self.workspace, step, self.operand, anderson_weights=True)
 
-    def finish(self, scale: float, mix: tuple[float, ...]) -> None:
-        self.block.finish(self.x, self.work, tuple(scale * weight for weight in mix))
-        del self.work, self.sent
+    def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
+        self.block.apply_correction(
+            self.x, self.workspace, tuple(scale * weight for weight in anderson_weights)
+        )
+        del self.workspace, self.operand
 
     def queue(self, threshold: float, budget: int) -> push.Queue:
         ring, marks = self.scratch[0].view(np.uint32), self.scratch[1].view(np.uint8)[: self.x.size]
         return push.Queue(self.layout.order.batches, ring, marks, float(threshold), int(budget))
 
-    def push(self, threshold: float, budget: int) -> Pushed:
+    def push(self, threshold: float, budget: int) -> PushStats:
         queue = self.queue(threshold, budget)
         pushes, arcs, moved, following = push.forward(
             self.layout.out, self.state, queue, self.adjoint, self.resume
         )
         self.resume = max(following, 0)
-        return Pushed(pushes, arcs, moved, following < 0)
+        return PushStats(pushes, arcs, moved, following < 0)
 
-    def refinement(self, nodes: Array, record: bool = False) -> "NumbaRefinement":
-        return NumbaRefinement(self, nodes, record)
+    def reverse_push(self, nodes: Array, record: bool = False) -> "NumbaReversePush":
+        return NumbaReversePush(self, nodes, record)
 
     def _score(self, values: Array | None) -> per_node.Scores:
-        values = given(_NONE if values is None else to_host(values))
+        values = as_readonly_unsigned(_NONE if values is None else to_host(values))
         peaks = np.zeros((BATCHES, -(-self.x.size // (BATCHES * int(per_node.GROUP)))))
         scored = per_node.Scores(values, self.scratch[0], peaks, np.empty(self.tasks))
-        team.run(per_node.score, self.tasks, self.layout.order.batches, self.state, scored)
+        threadpool.run(per_node.score, self.tasks, self.layout.order.batches, self.state, scored)
         return scored
 
-    def shortlist(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+    def top_k_candidates(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
         scored, found = self._score(worth), self.scratch[1].view(np.int64)
         # The k-th greatest of the groups' peaks is a floor under the k-th score.
         floor = kth_largest(scored.peaks.ravel(), k) if k <= scored.peaks.size else 0.0
         count = per_node.leading(
-            self.layout.order.batches, scored, ratio * floor * (1 - 8 * UNIT), found
+            self.layout.order.batches, scored, ratio * floor * (1 - 8 * UNIT_ROUNDOFF), found
         )
         nodes = np.sort(found[:count])
         places = self.rank.take(nodes)
         return nodes, self.absorb.take(places) * self.x.take(places)
 
-    def weigh(self, values: Array) -> float:
+    def centrality_dot(self, values: Array) -> float:
         return float(self._score(values).sums.sum())
 
 
-class NumbaRefinement:
-    """One lane at a time has its residual spread out in the system's scratch."""
+class NumbaReversePush:
+    """One target at a time has its reverse residual expanded into the system's scratch."""
 
     def __init__(self, system: NumbaSystem, nodes: Array, record: bool) -> None:
-        self.system, self.rows = system, Rows.of(system.store.turned())
+        self.system, self.rows = system, CsrView.of(system.store.transposed())
         self.residuals = [(node, system.read("absorb", node)) for node in nodes.reshape(-1, 1)]
         system.queue(0, 0).marks.fill(push.UNTOUCHED)
-        self.sums, self.lane = np.zeros(nodes.size), -1
+        self.sums, self.target = np.zeros(nodes.size), -1
         residual, touched = system.scratch[2], system.scratch[3].view(np.int64)
         self.own = push.Reverse(residual, touched, 0, np.zeros(system.x.size if record else 0))
 
-    def _turn_to(self, lane: int) -> None:
+    def _switch_to(self, target: int) -> None:
         """-1 is none of them."""
         residual, touched, count, _ = self.own
-        if self.lane not in (lane, -1):
-            self.residuals[self.lane] = touched[:count].copy(), residual.take(touched[:count])
-        if lane not in (self.lane, -1):
-            held, values = self.residuals[lane]
+        if self.target not in (target, -1):
+            self.residuals[self.target] = touched[:count].copy(), residual.take(touched[:count])
+        if target not in (self.target, -1):
+            held, values = self.residuals[target]
             residual[held], touched[: held.size] = values, held
             self.own = self.own._replace(held=held.size)
-        self.lane = lane
+        self.target = target
 
-    def push(self, threshold: float, budget: int) -> tuple[Array, Pushed]:
+    def push(self, threshold: float, budget: int) -> tuple[Array, PushStats]:
         system, pushes, arcs, done = self.system, 0, 0, True
-        for lane in range(self.sums.size):
-            self._turn_to(lane)
+        for target in range(self.sums.size):
+            self._switch_to(target)
             queue = system.queue(threshold, budget - pushes - arcs)
             count, total, more_pushes, more_arcs, ended = push.reverse(
                 self.rows, system.state, queue, self.own
             )
             self.own = self.own._replace(held=count)
-            self.sums[lane] += total
+            self.sums[target] += total
             pushes, arcs, done = pushes + more_pushes, arcs + more_arcs, done and ended
-        return self.sums.copy(), Pushed(pushes, arcs, 0.0, done)
+        return self.sums.copy(), PushStats(pushes, arcs, 0.0, done)
 
-    def reached(self) -> Array:
-        self._turn_to(-1)
+    def accumulated(self) -> Array:
+        self._switch_to(-1)
         return gathered(self.own.totals, self.residuals)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...arrays import Array
 from ..philox import MAX_STEPS, START
-from . import team
+from . import threadpool
 from .draws import Steps, below, choose_arc, draw_many, philox
 from .jit import ONE, ZERO, prefetch, strict
-from .team import claim, claim_next
+from .threadpool import claim, claim_next
 
 WAVE = 256
 STOP, FIRST_ARC, DEGREE, HITS = 0, 1, 2, 3  # a node's record, which shares one cache line
@@ -31,10 +31,10 @@ class Walks(NamedTuple):
 
 
 @strict
-def walks(seat: team.Seat, graph: Steps, batch: Walks) -> None:
+def walks(worker: threadpool.WorkerContext, graph: Steps, batch: Walks) -> None:
     cuts, strata, records, waves, failed = batch
     heads, seed = graph.heads, graph.seed
-    task = claim(seat)
+    task = claim(worker)
     while task >= 0:
         record, walk, last = records[task], cuts[task], cuts[task + 1]
         ids, steps, nodes = waves[task, 0], waves[task, 1], waves[task, 2]
@@ -77,4 +77,4 @@ def walks(seat: team.Seat, graph: Steps, batch: Walks) -> None:
                 nodes[i] = heads[arcs[i]] * RECORD
                 steps[i] += ONE
                 prefetch(record, nodes[i])
-        task = claim_next(seat)
+        task = claim_next(worker)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
-from .. import ledger
+from .. import cost_model
 from ..philox import MAX_STEPS, START, WORD, philox
 from ..protocol import Counts, WalkTable
 
@@ -25,7 +25,7 @@ def below(seed: int, ids: Array, steps: Array, words: Array, sizes: Array) -> Ar
 
 
 class ScipySampler:
-    patience = 0.2
+    batch_seconds = 0.2
 
     def __init__(self, arcs: Arcs, table: WalkTable, seed: int) -> None:
         self.arcs, self.table, self.seed, self.n = arcs, table, seed, arcs.n_nodes
@@ -52,7 +52,7 @@ class ScipySampler:
         return following
 
     def walks(self, first: int, count: int, strata: int) -> bool:
-        ledger.charge(count * ledger.SAMPLE_SECONDS)
+        cost_model.record(count * cost_model.SAMPLE_SECONDS)
         for start in range(first, first + count, BATCH):
             ids = np.arange(start, min(start + BATCH, first + count), dtype=np.uint64)
             nodes = (ids % np.uint64(self.n)).astype(np.int64)
@@ -70,7 +70,7 @@ class ScipySampler:
         return True
 
     def forests(self, first: int, count: int) -> bool:
-        ledger.charge(count * self.n * ledger.SAMPLE_SECONDS)
+        cost_model.record(count * self.n * cost_model.SAMPLE_SECONDS)
         together = max(BATCH // self.n, 1)
         for start in range(first, first + count, together):
             roots = self.roots(start, min(together, first + count - start))

@@ -10,10 +10,10 @@ import pytest
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.backends import choice
-from gpuopinion.backends.choice import load
+from gpuopinion.backends import resolver
 from gpuopinion.backends.cuda import memory, sampler, sources
-from gpuopinion.backends.protocol import Start, Step
+from gpuopinion.backends.protocol import CorrectionParams, SweepParams
+from gpuopinion.backends.resolver import load
 
 from ... import reference
 from ...platforms import with_harness
@@ -41,29 +41,33 @@ def check_every_degree(weighted):
     )
     for system in (mine, plain):
         system.reset(None)
-        system.begin(Start(1.0, 1.0, False, False))
+        system.start_correction(CorrectionParams(1.0, 1.0, False, False))
         for count in range(1 if system is mine else 60):
-            system.sweep(Step(0, (float(count > 0),), 1.0, 0.0, 0.0))
-        system.finish(1.0, (1.0,))
+            system.sor_sweep(SweepParams(0, (float(count > 0),), 1.0, 0.0, 0.0))
+        system.apply_correction(1.0, (1.0,))
     x, solution = mine.read("x"), plain.read("x")
     assert (x >= 1).all() and (x <= solution * (1 + 1e-6)).all() and x[6] > solution[6] / 3
 
     def same_residual():
         plain.load(mine.read("x"))
-        plain.certify()
+        plain.recompute_residual()
         np.testing.assert_allclose(mine.read("r"), plain.read("r"), atol=1e-10)
-        np.testing.assert_allclose(mine.survey(0.5), plain.survey(0.5), rtol=1e-8, atol=1e-9)
+        np.testing.assert_allclose(
+            mine.residual_stats(0.5), plain.residual_stats(0.5), rtol=1e-8, atol=1e-9
+        )
 
     mine.load(opinions)
-    mine.certify()
+    mine.recompute_residual()
     same_residual()
     assert mine.push(0.9, 10**9).done
     same_residual()
     hubs = np.array([2, 4, 6])
-    sums, _ = mine.refinement(hubs).push(0.05, 10**9)
+    sums, _ = mine.reverse_push(hubs).push(0.05, 10**9)
     r, error = plain.read("r"), (plain.read("absorb") * (solution - plain.read("x")))[hubs]
     assert reference.holds(sums + 0.05 * r[r < 0].sum(), error, sums + 0.05 * r[r > 0].sum())
-    for found, wanted in zip(*(s.shortlist(opinions, 3, 0.9) for s in (mine, plain)), strict=True):
+    for found, wanted in zip(
+        *(s.top_k_candidates(opinions, 3, 0.9) for s in (mine, plain)), strict=True
+    ):
         np.testing.assert_allclose(found, wanted, rtol=1e-12)
 
 
@@ -157,7 +161,7 @@ KERNEL probe(const u64* in, u64* out) {
     from gpuopinion.backends.philox import philox
     from gpuopinion.backends.scipy.sampler import below
 
-    code = sources.source("walks", sources.Variant()) + probe
+    code = sources.rhs("walks", sources.Variant()) + probe
     kernel = cupy.RawModule(code=code, options=sources.options("walks")).get_function("probe")
     ids, steps = np.arange(64, dtype=np.uint64), np.zeros(64, np.uint64)
     reduced = below(1, ids, steps, philox(1, ids, steps)[2], np.full(64, 3 << 30)).tolist()
@@ -257,7 +261,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("cause", FAULTS)
 def test_auto_says_why_it_left_the_gpu(emulated, monkeypatch, cause):
-    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
     FAULTS[cause](monkeypatch)
     with pytest.warns(UserWarning, match=f"{cause}.*the CPU"):
         assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
@@ -272,7 +276,7 @@ def test_an_older_card_runs_under_cuda_12(emulated):
 
 def test_auto_is_quiet_without_cupy_and_takes_a_gpu_that_pays(emulated, monkeypatch):
     assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
-    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
     selector = gop.Selector(np.ones((3, 3)), 0.5)
     assert selector.select(0.5, 1).stats.backend == "cuda"
     standin.settings.device = 1

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.backends import choice
-from gpuopinion.backends.choice import load
+from gpuopinion.backends import resolver
 from gpuopinion.backends.cuda import sources
 from gpuopinion.backends.cuda.audit import check_block
 from gpuopinion.backends.protocol import State
+from gpuopinion.backends.resolver import load
 from gpuopinion.cli import main
 from gpuopinion.cli.checks import self_check
 from gpuopinion.solve.levers.diagonal import GreenDiagonal
@@ -109,7 +109,7 @@ FAULTS = {
 def test_a_planted_fault_is_never_proved(emulated, monkeypatch, name):
     (plant, message), graph = FAULTS[name], hubs()
     given = reference.random_values(graph.n_nodes)
-    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
     plant(monkeypatch)
     with pytest.warns(UserWarning, match=f"{message}.*the CPU"):
         best = gop.select(graph, *given, 3, exclude=iter([1]))
@@ -131,7 +131,7 @@ def test_a_wrong_equilibrium_is_never_proved(emulated, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("share[u] * weight * ONE", "share[u] * weight * ONE * 0.99999", "lost or gained"),
+        ("row_scale[u] * weight * ONE", "row_scale[u] * weight * ONE * 0.99999", "lost or gained"),
         ("> threshold * absorb[v]", "> 9 * threshold * absorb[v]", "unsettled"),
     ],
 )
@@ -139,9 +139,9 @@ def test_wrong_reverse_pushes_are_never_proved(emulated, monkeypatch, old, new, 
     break_kernel("reverse", old, new)(monkeypatch)
     system = load("cuda").system(reference.random_graph(50, 200).store, np.full(50, 0.3), False)
     system.load(np.linspace(1, 2, 50))
-    system.certify()
+    system.recompute_residual()
     with pytest.raises(gop.BackendUnavailable, match=message):
-        system.refinement(np.arange(4)).push(1e-4, 10**9)
+        system.reverse_push(np.arange(4)).push(1e-4, 10**9)
 
 
 def test_wrong_reverse_pushes_bound_no_leader(emulated, monkeypatch):
@@ -153,7 +153,7 @@ def test_wrong_reverse_pushes_bound_no_leader(emulated, monkeypatch):
 
 def test_wrong_forward_pushes_cost_only_time(emulated, monkeypatch):
     break_kernel(
-        "forward", "outflow[v] = share[v] * amount", "outflow[v] = 0.9 * share[v] * amount"
+        "forward", "outflow[v] = row_scale[v] * amount", "outflow[v] = 0.9 * row_scale[v] * amount"
     )(monkeypatch)
     graph, (opinions, resistance) = reference.random_graph(60, 300), reference.random_values(60)
     best = gop.select(graph, opinions, resistance, 60, backend="cuda", accelerate=False)
@@ -176,7 +176,7 @@ def test_running_out_of_memory_at_any_point(emulated, monkeypatch, options):
         reference.random_graph(40, 150, weighted=True).to_scipy(),
         reference.random_values(40),
     )
-    monkeypatch.setattr(choice, "CUDA_FROM", 0)
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
     load("cuda")
     standin.log.clear()
     wanted, count = gop.select(matrix, *given, 3, **options), standin.log["allocations"]
@@ -232,7 +232,7 @@ def test_doctor_reports_a_failure_and_times_what_works(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "cupy", None)
     monkeypatch.setattr(doctor, "NAMES", ("cuda", "numba", "scipy"))
     monkeypatch.setattr(timing, "NODES", 2000)
-    monkeypatch.setattr(NumbaSystem, "certify", lambda system: system.r.fill(0))
+    monkeypatch.setattr(NumbaSystem, "recompute_residual", lambda system: system.r.fill(0))
     assert main(["doctor", "--benchmark"]) == 1
     out = capsys.readouterr().out
     assert "cuda   unavailable" in out and "numba  FAILED" in out

@@ -142,8 +142,8 @@ MUTANTS = {
     ),
     "plain count of lengths": (
         "layout",
-        "atomicAdd(&lengths[turn ? head : tail], 1)",
-        "++lengths[turn ? head : tail]",
+        "atomicAdd(&lengths[transpose ? head : tail], 1)",
+        "++lengths[transpose ? head : tail]",
         solve,
         RACE,
     ),

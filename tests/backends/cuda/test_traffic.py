@@ -9,8 +9,8 @@ import pytest
 
 import gpuopinion as gop
 from gpuopinion.api.inputs import as_model
-from gpuopinion.backends.choice import load
 from gpuopinion.backends.cuda import device
+from gpuopinion.backends.resolver import load
 from gpuopinion.graph import arcs as arcs_module
 from gpuopinion.graph.per_node import Opinions
 from gpuopinion.graph.store import Store
@@ -37,7 +37,7 @@ def test_a_solve_takes_few_launches_and_waits(problem, emulated):
     graph, _, opinions, resistance = problem
     model = as_model(graph, emulated.asarray(resistance), "cuda")
     given = Opinions.checked(graph, emulated.asarray(opinions))
-    centrality = model.everybody("accelerated")
+    centrality = model.uniform_centrality("accelerated")
     standin.log.clear()
     centrality.approximate(1e-3)
     centrality.greatest()
@@ -65,13 +65,13 @@ def test_the_arguments_of_a_sweep_are_packed_once(problem, monkeypatch):
 
     monkeypatch.setattr(device.Device, "pack", counted)
     gop.structural_centrality(problem[0], 0.05, 2e-3, backend="cuda")
-    assert packed["pull"] <= 4 * 4 * standin.log["begin"] < standin.log["pull"] / 2
+    assert packed["pull"] <= 4 * 4 * standin.log["start_correction"] < standin.log["pull"] / 2
 
 
 def test_small_rounds_of_pushes_share_a_launch(emulated):
     system = load("cuda").system(reference.regular("path", 300).store, np.full(300, 0.02), False)
     system.reset(np.eye(300)[0])
-    system.survey(0.0)
+    system.residual_stats(0.0)
     standin.log.clear()
     assert system.push(0.01, 10**9)[::3] == (228, True)
     assert (standin.log["launches"], standin.log["downloads"]) == (6, 1)

@@ -15,7 +15,7 @@ from ..arrays import version_of
 from ..errors import BackendUnavailable, InputError, check_choice, warn
 from ..graph.per_node import Side
 from ..graph.store import Store
-from . import ledger
+from . import cost_model
 from .protocol import Backend
 
 T = TypeVar("T")
@@ -23,7 +23,8 @@ T = TypeVar("T")
 BackendName: TypeAlias = Literal["auto", "cuda", "numba", "scipy", "dask"]
 NAMES = get_args(BackendName)[1:]
 OLDEST_NUMBA = 0, 61
-CUDA_FROM = 2_000_000  # arcs and nodes, or four times the samples, that repay starting a GPU
+# A GPU is worth starting from this many arcs and nodes, or four times as many samples.
+CUDA_FROM = 2_000_000
 
 
 def load(name: str, client: Any = None) -> Backend:
@@ -58,8 +59,8 @@ def load(name: str, client: Any = None) -> Backend:
     return DaskBackend(client)
 
 
-class Choice:
-    """The backend that the user asked for: one by name, or the best that works."""
+class BackendResolver:
+    """Turns the backend that the user asked for, by name or as "auto", into one that works."""
 
     def __init__(self, name: str, client: Any = None) -> None:
         check_choice("backend", name, ("auto", *NAMES))
@@ -67,7 +68,7 @@ class Choice:
             raise InputError(f"client= is for backend='dask', not {name!r}")
         self.name, self.client = "dask" if client is not None else name, client
         self.used_gpu = self._avoids_gpu = self._left_gpu = False
-        self.patience = math.inf  # the call's time limit, in which Numba has to start
+        self.time_limit = math.inf  # the call's time limit, in which Numba has to start
 
     @cached_property
     def named(self) -> Backend | None:
@@ -75,7 +76,7 @@ class Choice:
         return None if self.name == "auto" else load(self.name, self.client)
 
     @classmethod
-    def working(cls, name: str, client: Any = None) -> "Choice":
+    def working(cls, name: str, client: Any = None) -> "BackendResolver":
         """Raises BackendUnavailable now, before any work is done."""
         choice = cls(name, client)
         _ = choice.named
@@ -84,11 +85,12 @@ class Choice:
     def make(
         self, store: Store, build: Callable[[Backend], T], resistance: float, samples: int = 0
     ) -> tuple[str, T]:
-        """`build` on the chosen backend, and its name.
+        """Call `build` on the chosen backend. Returns the backend's name and the result.
 
-        What is ahead is a solve at that usual resistance; or so many walks, or nodes of forests.
+        The choice is for a solve at that typical resistance, or for so many walks or nodes of
+        forests.
         """
-        home = store.home()
+        home = store.remote_backend()
         if home is not None and self.named is not None and self.named.name != home.name:
             raise InputError(
                 f"this graph is split over a Dask cluster, so backend={self.named.name!r} cannot "
@@ -98,11 +100,15 @@ class Choice:
             self.used_gpu = fixed.name == "cuda"
             return fixed.name, build(fixed)
         work = store.n_arcs + store.n_nodes + samples // 4
-        ahead = samples * ledger.SAMPLE_SECONDS if samples else ledger.foreseen(store, resistance)
+        ahead = (
+            samples * cost_model.SAMPLE_SECONDS
+            if samples
+            else cost_model.predict_seconds(store, resistance)
+        )
         names = []
         if self._wants_gpu(store, work):
             names.append("cuda")
-        if _wants_numba(work, ahead, self.patience):
+        if _wants_numba(work, ahead, self.time_limit):
             names.append("numba")
         for name in names:
             try:
@@ -121,7 +127,7 @@ class Choice:
     def side(self, store: Store) -> Side:
         """CuPy if a solve will run on the GPU, so that values cross once; else NumPy."""
         auto = self.name == "auto" and self._wants_gpu(store, store.n_arcs + store.n_nodes)
-        if (auto or self.name == "cuda") and not store.home():
+        if (auto or self.name == "cuda") and not store.remote_backend():
             with contextlib.suppress(BackendUnavailable):  # which `make` reports
                 load("cuda")
                 self.used_gpu = True
@@ -142,15 +148,15 @@ class Choice:
         self._avoids_gpu = self._left_gpu = True
 
     def faster(self, store: Store) -> Backend | None:
-        """Numba, if a solve that `auto` began on SciPy has by now cost enough to repay it."""
-        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0, self.patience):
+        """Numba, if a solve that "auto" began on SciPy has by now cost more than starting Numba."""
+        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0, self.time_limit):
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")
         return None
 
 
-def _wants_numba(work: int, ahead: float, patience: float) -> bool:
-    if work < ledger.LEAST_WORK or not ledger.numba_repays(ahead, patience):
+def _wants_numba(work: int, ahead: float, time_limit: float) -> bool:
+    if work < cost_model.LEAST_WORK or not cost_model.numba_is_worthwhile(ahead, time_limit):
         return False
     return _installed("numba") or _numba_has_wheels()
 
@@ -162,6 +168,6 @@ def _installed(module: str) -> bool:
 
 
 def _numba_has_wheels() -> bool:
-    """Where it has none it is not a dependency (see pyproject.toml), and nobody misses it."""
+    """Where it has none it is not a dependency (see pyproject.toml), so its absence is normal."""
     machines = {"linux": ("x86_64", "aarch64"), "darwin": ("arm64",), "win32": ("AMD64",)}
     return platform.machine() in machines.get(sys.platform, ())
