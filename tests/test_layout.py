@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 from pathlib import Path
 
 import gpuopinion as gop
@@ -30,7 +31,7 @@ def imports():
 
 def test_no_import_runs_in_a_circle():
     found = imports()
-    assert "gpuopinion.backends.dask.backend" in found["gpuopinion.backends.choice"]
+    assert "gpuopinion.backends.dask.backend" in found["gpuopinion.backends.resolver"]
     graphlib.TopologicalSorter(found).prepare()
 
 
@@ -38,3 +39,19 @@ def test_the_top_is_thin_and_the_tests_mirror_the_folders():
     assert sum(path.is_file() for path in PACKAGE.iterdir()) <= 12
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     assert folders <= {path.name for path in Path(__file__).parent.iterdir()}
+
+
+def test_every_numeric_constant_of_the_solver_says_what_it_is_for():
+    constants = 0
+    for file in [*PACKAGE.glob("solve/**/*.py"), *PACKAGE.glob("choose/**/*.py")]:
+        lines = file.read_text(encoding="utf-8").splitlines()
+        for node in ast.parse("\n".join(lines)).body:
+            values = (getattr(each, "value", None) for each in ast.walk(node))
+            if isinstance(node, ast.Assign) and {int, float} & set(map(type, values)):
+                first = node.lineno - 1
+                while lines[first - 1].startswith("#"):
+                    first -= 1
+                text = " ".join(lines[first : node.end_lineno])
+                assert re.search("# (Proof|Safeguard|Tuning):", text), f"{file}: {text}"
+                constants += 1
+    assert constants > 50

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from ..solve.bounds import Bounds
-from ..solve.meter import Effort
+from ..solve.meter import WorkCounters
 
 
 class Rule(NamedTuple):
+    """The tolerances and options that a selection rule works to."""
+
     epsilon: float  # what all bounds reach before any node is judged
     tie_rtol: float
     ranked: bool
-    effort: Effort
+    counters: WorkCounters
 
 
 @dataclass(frozen=True)

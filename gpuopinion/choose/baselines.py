@@ -1,4 +1,4 @@
-"""The paper's five heuristics. Each scores a node by those who listen to it, near or far."""
+"""The paper's five centrality heuristics. Each scores a node by the paths that lead to it."""
 
 import importlib
 from typing import Any
@@ -17,9 +17,10 @@ from .answer import Answer
 from .objective import Objective
 from .ranking import regret, rounded, top
 
-DAMPING = 0.85  # as in the paper
-EXACT_WORK = 2e9  # nodes times arcs up to which every node is a source of paths
-SOURCES = 128  # beyond that
+DAMPING = 0.85  # Tuning: PageRank's damping factor, as in the paper.
+# Safeguard: up to this product of nodes and arcs, every node is a source of paths.
+EXACT_WORK = 2e9
+SOURCES = 128  # Tuning: beyond it, this many sources are sampled.
 
 
 def ranking(model: Model, method: Method) -> Array:

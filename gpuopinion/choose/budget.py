@@ -1,4 +1,8 @@
-"""The best set that a budget buys: a knapsack whose values are known to within bounds."""
+"""The best set within a budget: a robust 0/1 knapsack, whose values are known within bounds.
+
+The set is chosen by the estimates. Its regret is the best total under the least favourable gains,
+with the chosen at their lower bounds and all others at their upper bounds, less its own total.
+"""
 
 import math
 
@@ -7,24 +11,26 @@ import numpy as np
 from ..arrays import Array, to_host
 from ..solve.centrality import Centrality
 from .answer import Answer, Rule
-from .knapsack import SLACK, Knapsack, rivals
+from .knapsack import BUDGET_RTOL, Knapsack, reduce_items
 from .objective import Objective
 from .ranking import descending, order, rounded, top
 
-LEADERS = 4096  # by value for money; they set the price that the rest are judged at
+# Tuning: this many nodes of the highest gain for their cost set the critical ratio by which the
+# rest are excluded.
+N_TOP_CANDIDATES = 4096
 
 
 def best_within_budget(
     centrality: Centrality, objective: Objective, costs: Array, budget: float, rule: Rule
 ) -> Answer:
-    """Choose by the estimates, then ask what the least favourable gains would have chosen."""
-    epsilon, tie_rtol, ranked, effort = rule
+    """Tighten the gains until the regret is within `tie_rtol`, or no more can be learnt."""
+    epsilon, tie_rtol, ranked, counters = rule
     centrality.approximate(epsilon)
-    nodes = _contenders(centrality, objective, costs, budget * (1 + SLACK / 2))
+    nodes = _contenders(centrality, objective, costs, budget * (1 + BUDGET_RTOL / 2))
     worth, costs = objective.worth(nodes), costs[nodes]
     while True:
         gains = centrality.bounds(nodes).times(worth)
-        kept = Knapsack(gains.lower, costs, budget).in_play(gains.upper)
+        kept = Knapsack(gains.lower, costs, budget).not_fixed_to_zero(gains.upper)
         nodes, worth, costs, gains = nodes[kept], worth[kept], costs[kept], gains.take(kept)
         estimates = rounded(gains.values)
         chosen, best = Knapsack(estimates, costs, budget).solve(tie_rtol / 2)
@@ -36,10 +42,10 @@ def best_within_budget(
         picked = picked[order(gains.take(picked), tie_rtol)[0]]
         proved = regret <= tie_rtol * secured
         proved &= not ranked or descending(gains.take(picked), tie_rtol)
-        effort.rounds += 1
-        # Where the knapsack itself is the doubt, tighter gains would not help.
-        hopeless = regret < 2 * (best - estimates[chosen].sum()) - 2 * tie_rtol * secured
-        if proved or hopeless or not centrality.tighten(0.0):
+        counters.rounds += 1
+        # If the knapsack search itself leaves the gap, tighter gains would not close it.
+        search_limited = regret < 2 * (best - estimates[chosen].sum()) - 2 * tie_rtol * secured
+        if proved or search_limited or not centrality.tighten(0.0):
             break
     cost = math.fsum(costs[chosen].tolist())
     certified = proved and centrality.proves
@@ -50,11 +56,11 @@ def _contenders(centrality: Centrality, objective: Objective, costs: Array, budg
     """The nodes that a best set may hold, in a few passes and with no sort of them all."""
     worth = to_host(objective.worth())
     useful = (costs <= budget) & (worth > 0)
-    if np.count_nonzero(useful) > LEADERS:
-        upper = np.where(useful, centrality.ceilings() * worth, 0.0)
+    if np.count_nonzero(useful) > N_TOP_CANDIDATES:
+        upper = np.where(useful, centrality.upper_bounds() * worth, 0.0)
         with np.errstate(all="ignore"):
-            leaders = np.sort(top(np.fmax(upper / costs, 0.0), LEADERS))
-        leaders = leaders[useful[leaders]]
-        lower = centrality.bounds(leaders).times(worth[leaders]).lower
-        useful &= rivals(lower, costs[leaders], upper, costs, budget)
+            top_candidates = np.sort(top(np.fmax(upper / costs, 0.0), N_TOP_CANDIDATES))
+        top_candidates = top_candidates[useful[top_candidates]]
+        lower = centrality.bounds(top_candidates).times(worth[top_candidates]).lower
+        useful &= reduce_items(lower, costs[top_candidates], upper, costs, budget)
     return np.flatnonzero(useful)

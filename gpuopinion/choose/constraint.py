@@ -9,7 +9,7 @@ from ..errors import InputError, check_flag, check_integer, check_real
 from ..graph import Graph
 from ..graph.per_node import WEIGHT, node_values
 from ..solve.centrality import Centrality
-from ..solve.meter import Effort
+from ..solve.meter import WorkCounters
 from .answer import Answer, Rule
 from .budget import best_within_budget
 from .max_influence_selector import max_influence_selector
@@ -29,9 +29,9 @@ class Constraint:
     tie_rtol: float
 
     def solve(
-        self, centrality: Centrality, objective: Objective, epsilon: float, effort: Effort
+        self, centrality: Centrality, objective: Objective, epsilon: float, counters: WorkCounters
     ) -> Answer:
-        rule = Rule(epsilon, self.tie_rtol, self.ranked, effort)
+        rule = Rule(epsilon, self.tie_rtol, self.ranked, counters)
         if self.costs is not None and self.budget is not None:
             return best_within_budget(centrality, objective, self.costs, self.budget, rule)
         if self.reach is not None:

@@ -22,19 +22,19 @@ def max_influence_selector(
     centrality: Centrality, objective: Objective, k: int, rule: Rule
 ) -> Answer:
     """Tighten until the top k separate, or no more can be learnt."""
-    epsilon, tie_rtol, ranked, effort = rule
+    epsilon, tie_rtol, ranked, counters = rule
     centrality.approximate(epsilon)
     if k == 0:
         none = np.empty(0, np.int64)
         return Answer(none, Bounds(*np.empty((3, 0))), none, centrality.proves, 0.0)
-    nodes = centrality.shortlist(objective, k, tie_rtol)
+    nodes = centrality.top_k_candidates(objective, k, tie_rtol)
     while True:
         own = objective.worth(nodes)
         gains = centrality.bounds(nodes).times(own)
         verdict = rank(gains, k, tie_rtol, ranked)
-        effort.rounds += 1
+        counters.rounds += 1
         boundary = verdict.unsettled
-        effort.candidates = max(effort.candidates, boundary.size)
+        counters.candidates = max(counters.candidates, boundary.size)
         if not boundary.size:
             break
         gap = _narrowest_gap(gains, verdict, ranked)
@@ -42,7 +42,7 @@ def max_influence_selector(
             for whole, part in zip(gains, refined.times(own[boundary]), strict=True):
                 whole[boundary] = part
             verdict = rank(gains, k, tie_rtol, ranked)
-            effort.rounds += 1
+            counters.rounds += 1
             if not verdict.unsettled.size:
                 break
         if not verdict.unsettled.size or not centrality.tighten(gap):

@@ -13,6 +13,7 @@ from ..graph.per_node import OPINION, Opinions, Side, node_values
 
 Goal: TypeAlias = Literal["max", "min"]
 
+# Safeguard: this marks a node that may not be chosen, and is below any true worth.
 OUT_OF_REACH = -1.0
 
 
@@ -23,7 +24,7 @@ class Objective:
     target: Array | None
     allowed: Array | None  # a mask of those who can be reached
     reachable: int
-    followers: Array | None = None  # a mask of those whom it is no use to persuade
+    followers: Array | None = None  # a mask of the nodes of resistance 0, whose gain is exactly 0
 
     @property
     def sign(self) -> int:

@@ -1,10 +1,15 @@
-"""A set that the user chose, judged against the best one."""
+"""The regret of a set that the user chose, against the best set.
+
+The regret is at most that of the best set, plus the gains of the nodes that only the best set has,
+less the gains of those that only the user's set has.
+"""
 
 import math
 
 import numpy as np
 
 from ..arrays import Array
+from ..solve.bounds import Bounds
 from ..solve.centrality import Centrality
 from .answer import Answer
 from .constraint import Constraint
@@ -15,7 +20,7 @@ from .ranking import descending, order
 def judge_own(
     nodes: Array, best: Answer, centrality: Centrality, objective: Objective, limit: Constraint
 ) -> Answer:
-    """Only the nodes that the two sets do not share can make a difference."""
+    """Tighten the gains until the user's set is proved to be as good as the best, or worse."""
     tie_rtol, sides = (
         limit.tie_rtol,
         (np.setdiff1d(best.nodes, nodes), np.setdiff1d(nodes, best.nodes)),
@@ -37,7 +42,7 @@ def judge_own(
             break
     queue = np.arange(nodes.size) if limit.ranked else order(gains, tie_rtol)[0]
     cost = None if limit.costs is None else math.fsum(limit.costs[nodes].tolist())
-    regret = max(float(np.nextafter(best.regret + wanted.plus(given, -1).upper, np.inf)), 0.0)
+    regret = max(float(wanted.plus(given, -1).plus(Bounds.around(best.regret), 1).upper), 0.0)
     regret = regret if sides[0].size else best.regret
     fewest = limit.reach is None or nodes.size == best.nodes.size
     certified = bool(best.certified and equal and in_order and fewest)

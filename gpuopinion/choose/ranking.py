@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, distinct, kth_largest
-from ..backends.protocol import UNIT
+from ..backends.protocol import UNIT_ROUNDOFF
 from ..solve.bounds import Bounds
 
 
@@ -88,14 +88,16 @@ def sum_of_largest(gains: Array, k: int) -> float:
 
 
 def rounded(scores: Array) -> Array:
-    """To ten digits, so that scores equal but for rounding go to the earlier node."""
+    """Scores to ten digits, so that those which differ only by rounding tie."""
     fraction, exponent = np.frexp(scores)
     coarse: Array = np.ldexp(np.round(fraction * 2.0**33), exponent - 33)
     return coarse
 
 
 def order(gains: Bounds, tie_rtol: float) -> tuple[Array, Array]:
-    """Best first, with ties in the graph's order; and whose place is not proved."""
+    """Positions by falling gain, with ties in the graph's order; and those whose place is not
+    proved.
+    """
     queue = np.argsort(-gains.values, kind="stable")
     if not queue.size:
         return queue, queue
@@ -111,7 +113,7 @@ def order(gains: Bounds, tie_rtol: float) -> tuple[Array, Array]:
 
 
 def regret(chosen_lower: Array, others_upper: Array) -> float:
-    """The most that any swaps could gain: the best outsiders replace the worst insiders."""
+    """The most that swaps could gain: the best unchosen nodes replace the worst chosen ones."""
     count = min(chosen_lower.size, others_upper.size)
     swaps = others_upper[top(others_upper, count)] - np.sort(chosen_lower)[:count]
-    return math.fsum(swaps[swaps > 0].tolist()) * (1 + 4 * UNIT)
+    return math.fsum(swaps[swaps > 0].tolist()) * (1 + 4 * UNIT_ROUNDOFF)

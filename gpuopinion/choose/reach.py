@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..backends.protocol import UNIT_ROUNDOFF
 from ..errors import InputError
 from ..solve.bounds import Bounds, share_of
 from ..solve.centrality import Centrality
@@ -29,8 +30,7 @@ def fewest_to_reach(
     worth, sign, tolerance = objective.worth(nodes), objective.sign, tie_rtol * (level or 1e-3)
     goal = share_of(total, sign * level - tolerance)
     distance = (level if sign < 0 else 1 - level) + tolerance
-    allowed = Bounds(total, total * (1 - 2.0**-51), total * (1 + 2.0**-51))
-    allowed = allowed.times(np.array(distance))
+    allowed = Bounds.around(total, 4 * UNIT_ROUNDOFF).times(np.array(distance))
     immovable = objective.distance_after_persuading_all()
     while True:
         before = centrality.overall(objective.opinions)[0]
@@ -45,7 +45,7 @@ def fewest_to_reach(
             forgone = gains.running(smallest_first=True)
             maybe = max(maybe, nodes.size + 1 - _count_up_to(forgone.lower, spare.upper))
             surely = min(surely, nodes.size + 1 - _count_up_to(forgone.upper, spare.lower))
-        rule.effort.rounds += 1
+        rule.counters.rounds += 1
         if maybe >= surely or not centrality.tighten(0.0):
             break
     likely = int(np.searchsorted(totals.values, needed.values))

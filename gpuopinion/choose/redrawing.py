@@ -1,4 +1,9 @@
-"""The same choice, made again for opinions and resistance that are drawn within their errors."""
+"""Monte Carlo sensitivity analysis: the selection is repeated for perturbed opinions and
+resistance.
+
+Each draw is solved from the unperturbed solution and proved. A node's count of selections is
+binomial, which gives its confidence limits.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +17,7 @@ from ..solve.options import make_method
 from .constraint import Constraint
 from .objective import Objective
 
-# Only the set is wanted, and not its gains, so bounds need be no tighter than tells it apart.
+# Tuning: only the set is wanted and not its gains, so the first tolerance can be loose.
 EPSILON = 0.01
 
 
@@ -27,7 +32,7 @@ class Redrawn(NamedTuple):
         return cls(high, high - np.maximum(values - errors, 0), bool(errors.any()))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Never the low end itself, so that a resistance that may be positive is."""
+        """Uniform on (low, high], so that a resistance that may be positive always is."""
         drawn: Array = rng.random(self.high.size)
         drawn *= self.width
         return np.subtract(self.high, drawn, out=drawn)
@@ -43,7 +48,7 @@ def count_choices(
     seed: int,
 ) -> tuple[Array, int, int]:
     """How often each node was chosen; in how many draws; and how many of those were unproved."""
-    method, meter, (opinions, resistance) = make_method("mis", {}), model.meter, ranges
+    method, meter, (opinions, resistance) = make_method("mis"), model.meter, ranges
     counts, doubted, drawn = np.zeros(model.graph.n_nodes), 0, model
     rng = np.random.Generator(np.random.SFC64(seed))
     with meter.in_steps() as report:
@@ -52,10 +57,12 @@ def count_choices(
             if opinions.varies:
                 objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))
             if resistance.varies:
-                drawn = model.successor(model.graph, resistance.draw(rng))
+                drawn = model.warm_started(model.graph, resistance.draw(rng))
             objective = replace(objective, followers=drawn.followers())
-            best = limit.solve(drawn.centrality(method, audience), objective, EPSILON, meter.effort)
-            if meter.late() and not best.certified:
+            best = limit.solve(
+                drawn.centrality(method, audience), objective, EPSILON, meter.counters
+            )
+            if meter.deadline_passed() and not best.certified:
                 return counts, done, doubted
             counts[best.nodes] += 1
             doubted += not best.certified
@@ -66,7 +73,7 @@ def count_choices(
 
 
 def share_limits(counts: Array, draws: int, confidence: float) -> tuple[Array, Array]:
-    """Clopper and Pearson's, which hold at any count."""
+    """The Clopper-Pearson confidence limits, which hold at any count."""
     from scipy.special import betaincinv
 
     seen, tail = distinct(counts), (1 - confidence) / 2

@@ -12,8 +12,9 @@ from ..display import column, exact_column, in_prose
 from ..errors import printable, require
 from ..graph.columns import ByLabel
 from ..graph.labels import Labels
+from ..solve.bounds import outward
 from .base import Labelled, Stats
-from .interval import Interval, outward
+from .interval import Interval
 
 
 class Audience:
@@ -24,12 +25,12 @@ class Audience:
 
     def by_label(self) -> ByLabel:
         weights = to_host(self._weights)
-        heard = np.flatnonzero(weights)
-        return ByLabel(self._labels.take(heard), weights[heard])
+        members = np.flatnonzero(weights)
+        return ByLabel(self._labels.take(members), weights[members])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        heard = self.by_label()
-        return Audience, (Labels(len(heard), heard.labels), heard.numbers)
+        members = self.by_label()
+        return Audience, (Labels(len(members), members.labels), members.numbers)
 
 
 class Terms(NamedTuple):
@@ -84,7 +85,7 @@ class Selection(Labelled):
     def total_gain(self) -> Interval:
         """How far they move the overall opinion together."""
         value, lower, upper = (math.fsum(x.tolist()) for x in (self.gains, self.lower, self.upper))
-        return outward(value, lower, upper) if upper else Interval(0.0, 0.0, 0.0)
+        return Interval(value, *outward(lower, upper)) if upper else Interval(0.0, 0.0, 0.0)
 
     @property
     def proved_share(self) -> float:
@@ -106,8 +107,7 @@ class Selection(Labelled):
     def _mean(self, overall: Interval) -> Interval:
         if not (total := self.terms.total):  # no nodes; or stored by 0.1, which did not keep it
             return Interval(math.nan, 0.0, 1.0)
-        less, more = math.nextafter(total, 0), math.nextafter(total, math.inf)
-        mean = outward(overall.value / total, overall.lower / more, overall.upper / less)
+        mean = overall / Interval(total, *outward(total, total))
         return Interval(*(min(max(x, 0.0), 1.0) for x in astuple(mean)))
 
     def __per_node__(self) -> KeysView[Any]:

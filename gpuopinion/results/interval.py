@@ -1,6 +1,5 @@
 """A float with bounds, and interval arithmetic that rounds outwards."""
 
-import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias, cast
 import numpy as np
 
 from ..display import supported
+from ..solve.bounds import outward
 
 Operation: TypeAlias = Callable[[Any, Any], Any]
 Triple: TypeAlias = tuple[Any, Any, Any]  # value, lower, upper: numbers or arrays
@@ -28,8 +28,8 @@ def combined(operation: Operation, first: Triple, second: Triple) -> Triple:
         unbounded = np.isnan(lower)
         if operation is operator.truediv:
             unbounded |= (second[1] <= 0) & (second[2] >= 0)
-        lower = np.where(unbounded, -np.inf, np.nextafter(lower, -np.inf))
-        return value, lower, np.where(unbounded, np.inf, np.nextafter(upper, np.inf))
+    lower, upper = outward(lower, upper)
+    return value, np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper)
 
 
 def triple_of(number: Any) -> tuple[float, float, float] | None:
@@ -142,8 +142,3 @@ def _combined(operation: Operation, first: Any, second: Any) -> Interval:
     if left is None or right is None:
         return cast(Interval, NotImplemented)
     return Interval(*combined(operation, left, right))
-
-
-def outward(value: float, lower: float, upper: float) -> Interval:
-    """From bounds that are each right to one rounding."""
-    return Interval(value, math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf))

@@ -14,8 +14,9 @@ from ..display import column, unlike_quantities
 from ..errors import InputError, printable, require
 from ..graph.columns import ByLabel, by_label, flat_numbers, is_series
 from ..graph.labels import as_labels, some
+from ..solve.bounds import outward
 from .base import Labelled, Stats, Tabular
-from .interval import Interval, Operation, Triple, combined, outward, triple_of
+from .interval import Interval, Operation, Triple, combined, triple_of
 
 REDRAWN = "stability"  # the `Stats.method` of shares of draws
 
@@ -81,7 +82,7 @@ class NodeValues(Labelled):
             value, lower, upper = (float(part.sum()) for part in parts)
             # These exceed the error of a sum in any order.
             below, above = (len(self) * 2.0**-52 * float(np.abs(x).sum()) for x in parts[1:])
-        return outward(value, lower - below, upper + above)
+        return Interval(value, *outward(lower - below, upper + above))
 
     def mean(self, **numpy_options: Any) -> Interval:
         """The mean of the values, with bounds. `np.mean` gives a plain number."""

@@ -1,9 +1,9 @@
-"""Centrality on an audience: only opinions of positive weight count.
+"""Structural centrality for an audience, in which only opinions of positive weight count.
 
-The visits of walks that start from weights w solve the same system with w for its source. A
-residual cannot be measured against a weight of 0, so it is measured against 1: if it lies in
-[low, high], the error lies between low and high times everybody's visits, which the plain solve
-bounds. That never shows a centrality to be exactly 0, so a search finds those nodes.
+The visits of walks that start from the weights w solve x = w + M x. A residual cannot be measured
+against a weight of 0, so it is measured against 1. If it lies in [low, high], the error lies
+between low * X and high * X, where X is the solution for uniform weights. That never shows a
+centrality to be exactly 0, so a graph search finds the nodes that the audience cannot reach.
 """
 
 import functools
@@ -15,35 +15,42 @@ import numpy as np
 from ..arrays import Array, beside, exact_sum, kth_largest
 from ..graph.per_node import Opinions
 from .bounds import Bounds
-from .centrality import HELPED, Centrality, SolvedCentrality, Worth
-from .solver import Solver
+from .centrality import STAGNATION_RATIO, Centrality, SolvedCentrality, Worth
+from .linear.solver import Solver
 
-ENVELOPE = 0.1  # everybody's visits only scale the error, so they need be no tighter
-SHORTLIST = 0.7  # of the k-th estimate; the error must fit twice into the rest
-STEP = 300  # for each tightening: the error is not relative, so a gap says nothing of it
+UNIFORM_TOL = 0.1  # Tuning: X only scales the error, so it needs no tighter tolerance.
+# Tuning: candidates are fetched down to this share of the k-th estimate. The error must fit twice
+# into the rest.
+CANDIDATE_RATIO = 0.7
+# Tuning: each tightening uses this fixed factor, since a relative gap says nothing about an
+# absolute error.
+AUDIENCE_TOL_REDUCTION = (
+    300  # for each tightening: the error is not relative, so a gap says nothing of it
+)
 
 
 class AudienceCentrality(SolvedCentrality):
-    refine = Centrality.refine  # these two rest on a relative bound
-    ceilings = Centrality.ceilings
+    # These two need a relative bound, so the solver's versions are not used.
+    refine = Centrality.refine
+    upper_bounds = Centrality.upper_bounds
 
     def __init__(
         self,
-        everybody: SolvedCentrality,
+        uniform: SolvedCentrality,
         solver: Solver,
         weights: Array,
-        heard: Callable[[], Array | None],
+        reachable: Callable[[], Array | None],
     ) -> None:
-        """`heard` marks the nodes that the audience can reach, if that can be known."""
+        """`reachable` gives a mask of the nodes that the audience can reach, or None."""
         super().__init__(solver)
-        self.everybody, self.weights, self.heard = everybody, weights, functools.cache(heard)
+        self.uniform, self.weights, self.reachable = uniform, weights, functools.cache(reachable)
         self.unit = math.ldexp(1.0, math.frexp(float(weights.max()))[1])  # scales exactly
-        source = weights / self.unit
-        self.total = exact_sum(source) * self.unit
-        solver.restart(source)
+        rhs = weights / self.unit
+        self.total = exact_sum(rhs) * self.unit
+        solver.restart(rhs)
 
     def approximate(self, epsilon: float) -> None:
-        self.everybody.approximate(ENVELOPE)
+        self.uniform.approximate(UNIFORM_TOL)
         super().approximate(epsilon * self._mean_source())
 
     def _mean_source(self) -> float:
@@ -54,33 +61,38 @@ class AudienceCentrality(SolvedCentrality):
 
     def tighten(self, gap: float) -> bool:
         before = self.proof().tolerance
-        self.solver.tighten(before / STEP)
-        return self.proof().tolerance < HELPED * before
+        self.solver.tighten(before / AUDIENCE_TOL_REDUCTION)
+        return self.proof().tolerance < STAGNATION_RATIO * before
 
     def bounds(self, nodes: Array | None = None) -> Bounds:
-        scaled = self.proof().within(self._estimate(nodes), self.everybody.bounds(nodes).upper)
+        scaled = self.proof().within(self._estimate(nodes), self.uniform.bounds(nodes).upper)
         bounds = scaled.scaled(self.unit).of_total(self.total)
-        heard = None if bool((bounds.lower > 0).all()) else self.heard()
-        if heard is None:
+        reachable = None if bool((bounds.lower > 0).all()) else self.reachable()
+        if reachable is None:
             return bounds
         return bounds.clipped(
-            0.0, beside(np.where(heard if nodes is None else heard[nodes], np.inf, 0), bounds.upper)
+            0.0,
+            beside(
+                np.where(reachable if nodes is None else reachable[nodes], np.inf, 0), bounds.upper
+            ),
         )
 
     def visits(self) -> Bounds:
-        found = self.proof().within(super().visits().values, self.everybody.visits().upper)
+        found = self.proof().within(super().visits().values, self.uniform.visits().upper)
         return found.scaled(self.unit).clipped(0.0, np.inf)
 
-    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
-        """No estimate is out by more than the most central node's may be."""
-        proof, most = self.proof(), self.everybody.greatest()
+    def top_k_candidates(self, objective: Worth, k: int, tie_rtol: float) -> Array:
+        """No estimate has a greater error than the most central node may have."""
+        proof, most = self.proof(), self.uniform.greatest()
         worth = objective.worth()
-        nodes, rho = self._shortlisted(worth, k, SHORTLIST)
+        nodes, rho = self._fetch_candidates(worth, k, CANDIDATE_RATIO)
         last = kth_largest(rho * objective.worth(nodes), k)
         # No worth passes 1, so these bound the k-th gain from below, and all that were left out.
-        _, lower, upper = proof.within(np.array([last, SHORTLIST * last]), most)
+        _, lower, upper = proof.within(np.array([last, CANDIDATE_RATIO * last]), most)
         return nodes if upper[1] < lower[0] * (1 - 2 * tie_rtol) else objective.in_reach()
 
     def overall(self, opinions: Opinions) -> list[Bounds]:
         limits = self.total, opinions.least, opinions.most
-        return [each.scaled(self.unit).of_total(*limits) for each in self._weighed(opinions)]
+        return [
+            each.scaled(self.unit).of_total(*limits) for each in self._overall_unclipped(opinions)
+        ]

@@ -1,4 +1,8 @@
-"""Bounds on each node's structural centrality, as the selection rules see them."""
+"""Bounds on each node's structural centrality, rho = absorb * x with x = 1 + B^T x.
+
+This is what the selection rules see. Invariant: every true centrality lies within its bounds, and
+`approximate`, `tighten` and `refine` only work to narrow them.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Protocol, cast
@@ -8,19 +12,28 @@ import numpy as np
 from ..arrays import Array, among, kth_largest, namespace, to_host
 from ..graph.per_node import Opinions
 from .bounds import TINY, Bounds
-from .certificate import Certificate, measured_age
-from .estimate import PUSH_SLICE, Edit
-from .solver import Solver
+from .linear.certificate import Certificate, a_posteriori_walk_length
+from .linear.estimate import PUSH_SLICE, Edit
+from .linear.solver import Solver
 from .targeted_node_refine import targeted_node_refine
 
-HUB = 50  # visits, under which the floor is too low to be worth a second solve
+# Tuning: with fewer visits at every node, the attainable accuracy is not worth a second solve.
+MIN_HUB_VISITS = 50
 
 
-TIMIDEST, BOLDEST = 3, 1e4  # the least and the most that one tightening asks for
-HELPED = 0.7  # one that leaves more of the error than this has met the floor
-LEADERS = 256  # and eight for each place: the most central nodes, which usually hold the top k
-# Refinement gets a fifth of a pass, where a few sweeps are its rival; as published, twenty passes.
+# Tuning: one tightening divides the tolerance by a factor in this range.
+MIN_TOL_REDUCTION, MAX_TOL_REDUCTION = 3, 1e4
+# Safeguard: a tightening that leaves more than this share of the error has reached the attainable
+# accuracy.
+STAGNATION_RATIO = 0.7
+# Tuning: the top k are first sought among this many most central nodes, plus 8 k.
+N_TOP_CANDIDATES = (
+    256  # and eight for each place: the most central nodes, which usually hold the top k
+)
+# Tuning: reverse pushes get this share of a pass, but at least so many arc updates, since a few
+# sweeps would do instead.
 REFINE_SHARE, REFINE_LEAST = 1 / 5, 20_000
+# Safeguard: without acceleration they get this many passes, but at least so many arc updates.
 PUBLISHED_SHARE, PUBLISHED_LEAST = 20, 2_000_000
 
 
@@ -49,21 +62,21 @@ class Centrality:
     def bounds(self, nodes: Array | None = None) -> Bounds:
         return self._bounds if nodes is None else self._bounds.take(nodes)
 
-    def ceilings(self) -> Array:
+    def upper_bounds(self) -> Array:
         """All the upper bounds, on the host."""
         return to_host(self.bounds().upper)
 
-    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
+    def top_k_candidates(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         """Nodes that include all that may be among the top k or tie, ascending."""
         return objective.in_reach()
 
     def overall(self, opinions: Opinions) -> list[Bounds]:
-        """The overall opinion on each topic, before anybody is persuaded."""
-        sums = self.bounds().weighed(to_host(opinions.values))
+        """Bounds on the overall opinion on each topic, before anybody is persuaded."""
+        sums = self.bounds().dot(to_host(opinions.values))
         return [each.of_total(self.total, opinions.least, opinions.most) for each in sums]
 
     def approximate(self, epsilon: float) -> None:
-        """Bring all bounds to a relative `epsilon`, as far as can be."""
+        """Bring all bounds to a relative `epsilon`, or as near as is possible."""
 
     def error(self) -> float:
         """The `epsilon` that is proved, where the bounds are proofs."""
@@ -79,126 +92,132 @@ class Centrality:
 
 
 class SolvedCentrality(Centrality):
-    """Bounds from a solver's residual, when everybody's opinion counts alike."""
+    """Bounds from a solver's residual, when all opinions count alike."""
 
     proves = True
 
-    def __init__(self, solver: Solver, helper: Callable[[], Solver] | None = None) -> None:
-        """`helper` makes another solver for the same model."""
-        self.solver, self.estimate, self._helper = solver, solver.estimate, helper
+    def __init__(self, solver: Solver, second_solver: Callable[[], Solver] | None = None) -> None:
+        """`second_solver` makes another solver for the same model."""
+        self.solver, self.estimate, self._new_solver = solver, solver.estimate, second_solver
         self.total = float(self.estimate.n)
-        self._listed: tuple[Certificate, Array, Array] | None = None
-        self._led: tuple[Certificate, int, tuple[Array, Array, float]] | None = None
+        self._fetched: tuple[Certificate, Array, Array] | None = None
+        self._top: tuple[Certificate, int, tuple[Array, Array, float]] | None = None
 
     def approximate(self, epsilon: float) -> None:
         if self.solver.tighten(epsilon):
             return
         proof = self.proof()
-        at_floor = proof.tolerance < min(2 * proof.floor, 0.1) and proof.survey.largest_x > HUB
-        if at_floor and self._helper:
-            self._measure_age(self._helper())
-            self._helper = None
+        at_floor = (
+            proof.tolerance < min(2 * proof.attainable_accuracy, 0.1)
+            and proof.residual_stats.x_max > MIN_HUB_VISITS
+        )
+        if at_floor and self._new_solver:
+            self._bound_walk_length(self._new_solver())
+            self._new_solver = None
             self.solver.tighten(epsilon)
 
-    def _measure_age(self, helper: Solver) -> None:
-        """Lower the floor that rounding sets, by solving for N x'.
+    def _bound_walk_length(self, second_solver: Solver) -> None:
+        """Improve the attainable accuracy, by solving for N x'.
 
-        Rounding at a hub is in proportion to its visits, but spreads only as far as walks go.
+        The rounding error at a hub is in proportion to its visits, but spreads only as far as walks
+        go.
         """
         proof, visits = self.proof(), self.estimate.system.read("x")
-        source = visits / visits.max()
-        helper.restart(source)
-        helper.tighten(0.25 / visits.max())
-        ratio = float((helper.estimate.system.read("x") / source).max())
-        high = helper.estimate.certificate().high * visits.max()
-        self.estimate.limit_age(measured_age(proof, ratio, high))
+        rhs = visits / visits.max()
+        second_solver.restart(rhs)
+        second_solver.tighten(0.25 / visits.max())
+        ratio = float((second_solver.estimate.system.read("x") / rhs).max())
+        high = second_solver.estimate.certificate().high * visits.max()
+        self.estimate.set_walk_length_bound(a_posteriori_walk_length(proof, ratio, high))
 
     def edit(self, change: Edit, least: float) -> None:
-        self._helper = None  # which knows nothing of the change
+        self._new_solver = None  # A new solver would have the unedited system.
         self.solver.edit(change, least)
 
     def proof(self) -> Certificate:
         return self.estimate.certificate()
 
     def _estimate(self, nodes: Array | None = None) -> Array:
-        """For all nodes, it is where the state is."""
+        """absorb * x. For all nodes, the result is on the device if the state is."""
         system = self.estimate.system
         if nodes is None:
-            whole: Array = system.whole("absorb") * system.whole("x")
+            whole: Array = system.copy_vector("absorb") * system.copy_vector("x")
             return cast(Array, namespace(whole).maximum(whole, 0.0))
-        if self._listed and self._listed[0] is self.proof():
-            known, rho = self._listed[1:]
+        if self._fetched and self._fetched[0] is self.proof():
+            known, rho = self._fetched[1:]
             if among(nodes, known).all():
                 return rho[np.searchsorted(known, nodes)]
         return cast(Array, np.maximum(system.read("absorb", nodes) * system.read("x", nodes), 0.0))
 
-    def _shortlisted(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
-        """What it finds is kept, which spares a device or a cluster being asked again."""
-        self._listed = self.proof(), *self.estimate.system.shortlist(worth, k, ratio)
-        return self._listed[1:]
+    def _fetch_candidates(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
+        """The result is cached, so that a device or a cluster need not be asked again."""
+        self._fetched = self.proof(), *self.estimate.system.top_k_candidates(worth, k, ratio)
+        return self._fetched[1:]
 
     def bounds(self, nodes: Array | None = None) -> Bounds:
         return self.proof().centrality(self._estimate(nodes))
 
     def visits(self) -> Bounds:
-        """Everybody's, on the host: the centrality over absorb, which may be 0."""
+        """Bounds on every node's visits, on the host. They are defined where absorb is 0 too."""
         x, (down, up) = np.maximum(self.estimate.system.read("x"), 0.0), self.proof().factors()
         return Bounds(x, x * down, np.maximum(x, TINY) * up)
 
-    def ceilings(self) -> Array:
-        return to_host(self.proof().ceilings(self._estimate()))
+    def upper_bounds(self) -> Array:
+        return to_host(self.proof().upper_bounds(self._estimate()))
 
-    def shortlist(self, objective: Worth, k: int, tie_rtol: float) -> Array:
+    def top_k_candidates(self, objective: Worth, k: int, tie_rtol: float) -> Array:
         proof = self.proof()
         if ratio := proof.rival_ratio(tie_rtol):
             # No worth passes 1, so the most central nodes are usually all that matter.
-            nodes, rho, others = self._leaders(proof, LEADERS + 8 * k)
+            nodes, rho, others = self._top_candidates(proof, N_TOP_CANDIDATES + 8 * k)
             scores = rho * objective.worth(nodes)
             if ratio * kth_largest(scores, k) < others:
-                nodes, rho = self._shortlisted(objective.worth(), k, ratio)
+                nodes, rho = self._fetch_candidates(objective.worth(), k, ratio)
                 scores = rho * objective.worth(nodes)
             last = kth_largest(scores, k)
             if last > 2.0**100 * TINY:  # near underflow a ratio of scores proves nothing
                 kept: Array = nodes[scores >= ratio * last]
                 return kept
-        return super().shortlist(objective, k, tie_rtol)
+        return super().top_k_candidates(objective, k, tie_rtol)
 
-    def _leaders(self, proof: Certificate, count: int) -> tuple[Array, Array, float]:
+    def _top_candidates(self, proof: Certificate, count: int) -> tuple[Array, Array, float]:
         """At least `count` nodes, their estimates, and a number above every other estimate."""
-        if self._led is None or self._led[0] is not proof or self._led[1] != count:
-            nodes, rho = self._shortlisted(None, count, 1.0)
+        if self._top is None or self._top[0] is not proof or self._top[1] != count:
+            nodes, rho = self._fetch_candidates(None, count, 1.0)
             others = 0.0 if nodes.size == self.estimate.n else kth_largest(rho, count)
-            self._led = proof, count, (nodes[rho >= others], rho[rho >= others], others)
-        return self._led[2]
+            self._top = proof, count, (nodes[rho >= others], rho[rho >= others], others)
+        return self._top[2]
 
     def greatest(self) -> float:
-        """No centrality is greater."""
-        return float(self.proof().centrality(self._leaders(self.proof(), 1)[1]).upper.max())
+        """An upper bound on every centrality."""
+        return float(self.proof().centrality(self._top_candidates(self.proof(), 1)[1]).upper.max())
 
-    def _weighed(self, opinions: Opinions) -> list[Bounds]:
+    def _overall_unclipped(self, opinions: Opinions) -> list[Bounds]:
         proof, (values, least, most) = self.proof(), opinions
         if values.ndim == 1:
-            weighed = [self.estimate.system.weigh(values)]
+            weighed = [self.estimate.system.centrality_dot(values)]
         else:
             weighed = (to_host(self._estimate()) @ to_host(values)).tolist()
         return [proof.overall(total, least, most) for total in weighed]
 
     def overall(self, opinions: Opinions) -> list[Bounds]:
         limits = self.total, opinions.least, opinions.most
-        return [each.of_total(*limits) for each in self._weighed(opinions)]
+        return [each.of_total(*limits) for each in self._overall_unclipped(opinions)]
 
     def error(self) -> float:
         return self.proof().tolerance
 
     def tighten(self, gap: float) -> bool:
         before = self.proof().tolerance
-        self.approximate(min(max(gap / 2.2, before / BOLDEST), before / TIMIDEST, 0.25))
-        return self.proof().tolerance < HELPED * before
+        self.approximate(
+            min(max(gap / 2.2, before / MAX_TOL_REDUCTION), before / MIN_TOL_REDUCTION, 0.25)
+        )
+        return self.proof().tolerance < STAGNATION_RATIO * before
 
     def refine(self, nodes: Array, gap: float) -> Iterator[Bounds]:
         estimate, proof = self.estimate, self.proof()
         size = estimate.m + estimate.n
-        if nodes.size > estimate.lanes or proof.mass <= 0 or proof.high >= 1:
+        if nodes.size > estimate.max_targets or proof.r_l1 <= 0 or proof.high >= 1:
             return iter(())
         rho = self._estimate(nodes)
         if self.solver.kind == "published":
@@ -209,8 +228,8 @@ class SolvedCentrality(Centrality):
         budget = min(max(int(REFINE_SHARE * size), REFINE_LEAST), PUSH_SLICE)
         if (
             self.solver.kind == "exact"
-            or estimate.system.lanes_cost > budget
-            or rho.sum() * proof.mass * size / estimate.n >= 4 * budget * error
+            or estimate.system.reverse_setup_cost > budget
+            or rho.sum() * proof.r_l1 * size / estimate.n >= 4 * budget * error
         ):
             return iter(())
         return targeted_node_refine(estimate, nodes, rho, error, budget)

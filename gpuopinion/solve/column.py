@@ -1,28 +1,33 @@
-"""Whose opinions one person moves: a column of the model's matrix, by one reverse push."""
+"""One column of the influence matrix, by a reverse push: whose opinions one node moves.
+
+The push is that of the paper's Algorithm 2. What has arrived at each node is a lower bound on its
+entry, and the threshold bounds what is missing.
+"""
 
 import numpy as np
 
 from ..arrays import to_host
 from .bounds import Bounds
-from .certificate import pushed_column
-from .estimate import PUSH_SLICE, Estimate
+from .linear.certificate import pushed_column
+from .linear.estimate import PUSH_SLICE, Estimate
 
-LEAST_BUDGET = 50_000  # arc updates; less than any solve spends in Python
+# Tuning: this many arc updates take less time than any solve spends in Python.
+LEAST_BUDGET = 50_000
 
 
-def reverse_push(estimate: Estimate, node: int, atol: float) -> Bounds | None:
-    """Bounds within `atol`, if the node is heard so little that they cost less than a sweep."""
-    if not estimate.lanes:
+def column_by_reverse_push(estimate: Estimate, node: int, atol: float) -> Bounds | None:
+    """Bounds within `atol`, or None if they would cost more than a sweep."""
+    if not estimate.max_targets:
         return None
-    refinement = estimate.system.refinement(np.array([node]), record=True)
+    reverse_push = estimate.system.reverse_push(np.array([node]), record=True)
     budget = min(max((estimate.m + estimate.n) // 4, LEAST_BUDGET), PUSH_SLICE)
-    _, pushed = refinement.push(atol / 2, budget)
-    estimate.meter.effort.arc_updates += pushed.arcs
+    _, pushed = reverse_push.push(atol / 2, budget)
+    estimate.meter.counters.arc_updates += pushed.arcs
     if not pushed.done:
         return None
     steps = pushed.arcs + pushed.pushes
     bounds = pushed_column(
-        to_host(refinement.reached()),
+        to_host(reverse_push.accumulated()),
         atol / 2,
         steps,
         estimate.certificate().gamma,

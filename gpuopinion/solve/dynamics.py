@@ -1,4 +1,9 @@
-"""The model a step at a time, and backwards."""
+"""One step of the Friedkin-Johnsen dynamics, and its inversion.
+
+    z' = alpha s + (1 - alpha) P z,    and at equilibrium    s = z + (1 - alpha) / alpha (z - P z)
+
+P is row-stochastic, so a step never increases an earlier error in the max-norm.
+"""
 
 import numpy as np
 
@@ -7,32 +12,39 @@ from ..backends import host
 from .bounds import Bounds
 from .model import Model
 
-INEXACT = (
-    1e-7  # how far an expressed opinion may be off, as `equilibrium`'s are, and be no surprise
-)
+# Safeguard: an expressed opinion may be off by this much, as those of `equilibrium` are, without a
+# warning.
+INEXACT = 1e-7
 
 
 def stated_resistance(model: Model) -> Array:
-    """With 1 for those who listen to nobody."""
-    away, loop = host.weights_out(model.graph.store, scaled=True)
-    return np.where(away + loop > 0, to_host(model.resistance), 1.0)
+    """The resistance before self-loops are folded in, with 1 for sinks."""
+    offdiag_weight, self_weight = host.cached_out_weights(model.graph.store, scaled=True)
+    return np.where(offdiag_weight + self_weight > 0, to_host(model.resistance), 1.0)
 
 
 def step(model: Model, resistance: Array, opinions: Array, now: Array) -> tuple[Array, float]:
-    """The next opinions, and their rounding. A mean never spreads an earlier error further."""
-    following = resistance * opinions + (1 - resistance) * model.listening.heard(now)
-    return following.clip(0, 1), 2 * model.listening.slip
+    """The next expressed opinions, and a bound on the rounding error that this step adds."""
+    following = resistance * opinions + (1 - resistance) * model.neighbour_average.neighbour_mean(
+        now
+    )
+    return following.clip(0, 1), 2 * model.neighbour_average.rel_err
 
 
 def inverted(model: Model, expressed: Array) -> tuple[Bounds, Array, Array]:
-    """The internal opinions, clipped; a mask of those that had to be, and one of those unknown."""
+    """The internal opinions, clipped to [0, 1]; a mask of those clipped; a mask of the
+    undetermined.
+    """
     resistance = stated_resistance(model)
-    gap, known = expressed - model.listening.heard(expressed), resistance > 0
+    gap, known = expressed - model.neighbour_average.neighbour_mean(expressed), resistance > 0
     with np.errstate(all="ignore"):
         odds = np.where(known, (1 - resistance) / resistance, np.inf)
         values = np.where(known & (gap != 0), expressed + odds * gap, expressed)
-        pad = model.listening.slip * (1 + 2 * odds)
-        wrong = np.abs(values - values.clip(0, 1)) > pad + INEXACT * (1 + 2 * odds)
+        rounding_err = model.neighbour_average.rel_err * (1 + 2 * odds)
+        wrong = np.abs(values - values.clip(0, 1)) > rounding_err + INEXACT * (1 + 2 * odds)
         wrong |= ~known & (np.abs(gap) > 2 * INEXACT)
-        lower, upper = np.fmax(values - pad, 0).clip(max=1), np.fmin(values + pad, 1).clip(min=0)
+        lower, upper = (
+            np.fmax(values - rounding_err, 0).clip(max=1),
+            np.fmin(values + rounding_err, 1).clip(min=0),
+        )
     return Bounds(values, lower, upper).clipped(0.0, 1.0), wrong, ~known

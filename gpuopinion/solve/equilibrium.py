@@ -1,24 +1,29 @@
-"""The expressed opinions at rest, with bounds."""
+"""The equilibrium z = absorb * opinions + B z, with bounds in a weighted max-norm.
+
+N = (I - B)^-1 maps absorb to 1, and 1 to the expected length of a walk from each node. So a
+residual within e (absorb + c) leaves an error within e (1 + c length). The shift c is 1 over the
+greatest length, which keeps the error within 2 e, and the norm weights positive where absorb is 0.
+"""
 
 import numpy as np
 
 from ..arrays import Array, beside, namespace, to_host
-from ..backends.protocol import UNIT
+from ..backends.protocol import UNIT_ROUNDOFF
 from ..graph.per_node import Opinions
 from .bounds import Bounds
-from .certificate import Certificate, longest_walk, relative_rounding
-from .solver import Solver
+from .linear.certificate import Certificate, max_walk_length, relative_rounding
+from .linear.solver import Solver
 
-ROOM = 16  # the tolerance that can be met is this many times the rounding of a residual, or less
-LENGTHS = 0.25  # they only scale the error, so they need be no tighter
+# Tuning: a tolerance is attainable if it is this many times the rounding error of a residual.
+ROUNDING_MARGIN = (
+    16  # the tolerance that can be met is this many times the rounding of a residual, or less
+)
+# Tuning: walk lengths only scale the error, so they need no tighter tolerance.
+WALK_LENGTH_TOL = 0.25
 
 
 class Equilibrium:
-    """The matrix N takes absorb to 1, and 1 to the expected length of a walk from each node.
-
-    So a residual within e (absorb + c) leaves an error within e (1 + c length). The cushion c is 1
-    over the greatest length.
-    """
+    """One solve, which later calls continue."""
 
     def __init__(self, solver: Solver, opinions: Opinions, guess: Array | None = None) -> None:
         """`solver` is adjoint."""
@@ -26,40 +31,47 @@ class Equilibrium:
         self._envelope: Array | float | None = None
 
     def within(self, atol: float) -> Bounds:
-        """Bounds no further than `atol` from the estimate, if float64 allows. It can go on."""
+        """Bounds no further than `atol` from the estimate, if float64 allows."""
         proof, values, envelope = self._solved(atol)
         return proof.within(values, envelope).clipped(self.opinions.least, self.opinions.most)
 
-    def roughly(self, atol: float) -> tuple[Array, float]:
-        """The same estimate, on the host, and how far out any of it may be."""
+    def with_uniform_error(self, atol: float) -> tuple[Array, float]:
+        """The same estimate, on the host, and one bound on the error of all its entries."""
         (proof, values, envelope), (_, least, most) = self._solved(atol), self.opinions
         peak = float(values.max())
         _, lower, upper = proof.within(peak, float(np.max(to_host(envelope))))
-        error = max(upper - peak, peak - lower) + 4 * UNIT * peak
-        return to_host(values).clip(least, most), min(error, (most - least) * (1 + 2 * UNIT))
+        error = max(upper - peak, peak - lower) + 4 * UNIT_ROUNDOFF * peak
+        return to_host(values).clip(least, most), min(
+            error, (most - least) * (1 + 2 * UNIT_ROUNDOFF)
+        )
 
     def _solved(self, atol: float) -> tuple[Certificate, Array, Array | float]:
         estimate = self.solver.estimate
         if self._envelope is None:
             self._envelope = self._start(atol)
         self.solver.tighten(atol / 2.1)
-        proof, values = estimate.certificate(), estimate.system.whole("x")
+        proof, values = estimate.certificate(), estimate.system.copy_vector("x")
         return proof, namespace(values).maximum(values, 0.0), self._envelope
 
     def _start(self, atol: float) -> Array | float:
         solver, estimate = self.solver, self.solver.estimate
-        absorb, gamma = estimate.system.whole("absorb"), relative_rounding(estimate.system.rounding)
-        lengths: Array | float = longest_walk(float(absorb.min()), gamma)
-        if ROOM * gamma * lengths > min(
+        absorb, gamma = (
+            estimate.system.copy_vector("absorb"),
+            relative_rounding(estimate.system.row_sum_depth),
+        )
+        lengths: Array | float = max_walk_length(float(absorb.min()), gamma)
+        if ROUNDING_MARGIN * gamma * lengths > min(
             atol, 1
         ):  # rounding is in the way, unless walks are shorter
-            solver.tighten(LENGTHS)
-            if (proof := estimate.certificate()).high < 2 * LENGTHS:
-                found = estimate.system.whole("x") * proof.factors()[1]
+            solver.tighten(WALK_LENGTH_TOL)
+            if (proof := estimate.certificate()).high < 2 * WALK_LENGTH_TOL:
+                found = estimate.system.copy_vector("x") * proof.factors()[1]
                 lengths = namespace(absorb).minimum(found, lengths)
-        cushion = max(1 / float(lengths if isinstance(lengths, float) else lengths.max()), 1e-300)
-        solver.restart(absorb * beside(self.opinions.values, absorb), cushion)
+        weight_shift = max(
+            1 / float(lengths if isinstance(lengths, float) else lengths.max()), 1e-300
+        )
+        solver.restart(absorb * beside(self.opinions.values, absorb), weight_shift)
         if self._guess is not None:
             with estimate.correcting() as system:
                 system.load(self._guess)
-        return 1 + cushion * lengths
+        return 1 + weight_shift * lengths

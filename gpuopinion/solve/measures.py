@@ -1,4 +1,8 @@
-"""Sums over the equilibrium. The root of each sum of squares is a seminorm, which bounds it."""
+"""Polarization and related sums of squares over the equilibrium, with bounds.
+
+The square root of each sum is a seminorm of z. By the triangle inequality it is off by at most that
+seminorm of the equilibrium's error.
+"""
 
 import math
 import sys
@@ -7,15 +11,17 @@ import numpy as np
 
 from ..arrays import Array, to_host
 from ..backends import host
-from ..backends.protocol import UNIT
+from ..backends.protocol import UNIT_ROUNDOFF
 from ..graph.per_node import Opinions
 from .bounds import TINY, Bounds
 from .equilibrium import Equilibrium
 from .model import Model
 
-FIRST_ATOL = 0.01  # of rtol: enough where opinions differ by a few hundredths
-LEAST_ATOL = 1e-14
-NIL = 1e-18  # for each node: a sum that is proved to be under this is as good as 0
+FIRST_ATOL = 0.01  # Tuning: this share of rtol is enough where opinions differ by a few hundredths.
+LEAST_ATOL = 1e-14  # Safeguard: float64 proves no smaller tolerance.
+# Safeguard: a sum that is proved to be below this much for each node counts as 0, which has no
+# relative error.
+NIL = 1e-18
 
 
 def measure(model: Model, opinions: Opinions, rtol: float) -> tuple[list[Bounds], bool]:
@@ -27,7 +33,7 @@ def measure(model: Model, opinions: Opinions, rtol: float) -> tuple[list[Bounds]
     while True:
         z, lower, upper = equilibrium.within(atol)
         error = max(float((upper - z).max()), float((z - lower).max()))
-        found = _sums(model, to_host(z), to_host(opinions.values), error * (1 + 4 * UNIT))
+        found = _sums(model, to_host(z), to_host(opinions.values), error * (1 + 4 * UNIT_ROUNDOFF))
         short = max(_shortfall(each, rtol, n) for each in found)
         if short <= 1 or error > atol or atol <= LEAST_ATOL or not math.isfinite(found[2].values):
             return found, short <= 1
@@ -43,47 +49,69 @@ def _shortfall(bounds: Bounds, rtol: float, n: int) -> float:
 
 def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]:
     n, least = z.size, float(z.min())
-    above, pad = z - least, (z.size + 8) * UNIT  # from the least, so that little cancels
+    above, rounding_err = (
+        z - least,
+        (z.size + 8) * UNIT_ROUNDOFF,
+    )  # from the least, so that little cancels
     spread, middle = float(above.max()), float(above.sum()) / n
-    mean, slack = least + middle, error + pad * spread + 2 * UNIT * least
+    mean, err_bound = least + middle, error + rounding_err * spread + 2 * UNIT_ROUNDOFF * least
 
     def squares(vector: Array, error: float) -> Bounds:
         total = float(np.einsum("v,v", vector, vector))
-        return _widened(total, total * pad, error * math.sqrt(n))
+        return _widened(total, total * rounding_err, error * math.sqrt(n))
 
     return [
-        Bounds(mean, max(mean - slack, 0.0), min(mean + slack, 1.0)),
-        squares(above - middle, error + 2 * pad * spread),
-        _disagreement(model, above, spread, error + UNIT * spread),
+        Bounds(mean, max(mean - err_bound, 0.0), min(mean + err_bound, 1.0)),
+        squares(above - middle, error + 2 * rounding_err * spread),
+        _disagreement(model, above, spread, error + UNIT_ROUNDOFF * spread),
         squares(z - opinions, error),
         squares(z, error),
     ]
 
 
-def _widened(total: float, rounding: float, slack: float) -> Bounds:
-    """For a square that is within `rounding` of `total`, and whose root may be `slack` further."""
+def _widened(total: float, rounding: float, err_bound: float) -> Bounds:
+    """Bounds on a square within `rounding` of `total`, whose root has a further `err_bound`."""
     lower = max(
-        math.sqrt(max(total - rounding, 0.0)) * (1 - 8 * UNIT) - slack * (1 + 8 * UNIT), 0.0
+        math.sqrt(max(total - rounding, 0.0)) * (1 - 8 * UNIT_ROUNDOFF)
+        - err_bound * (1 + 8 * UNIT_ROUNDOFF),
+        0.0,
     )
-    upper = (math.sqrt(max(total + rounding, 0.0)) + slack) * (1 + 8 * UNIT)
+    upper = (math.sqrt(max(total + rounding, 0.0)) + err_bound) * (1 + 8 * UNIT_ROUNDOFF)
     return Bounds(max(total, 0.0), lower * lower, upper * upper + TINY)
 
 
 def _disagreement(model: Model, y: Array, spread: float, error: float) -> Bounds:
-    """Over the arcs of u, the mean of (y[v] - y[u])^2 is the pull of y^2, less 2 y[u] times y's.
+    """Computed from products with P: the mean of (y[v] - y[u])^2 over the arcs of u is
+
+        (P - I) y^2  -  2 y (P - I) y    at u.
 
     In an undirected graph the first terms cancel, and each edge is two arcs.
     """
-    store, listening, directed = model.graph.store, model.listening, model.graph.directed
-    away, unit = host.weights_out(store)[0], 1.0
-    if away.max() > sys.float_info.max / host.OVERFLOW_UNIT:
-        away, unit = host.weights_out_over(store, host.OVERFLOW_UNIT)[0], host.OVERFLOW_UNIT
-    terms = -y * listening.pull(y)
-    terms = away * (2 * terms + listening.pull(y * y) if directed else terms)
-    pad, weight = (y.size + 8) * UNIT + listening.slip, float(away.sum()) / (2 - directed)
-    rounding = pad * float(np.abs(terms).sum()) + 4 * listening.slip * weight * spread**2
+    store, neighbour_average, directed = (
+        model.graph.store,
+        model.neighbour_average,
+        model.graph.directed,
+    )
+    offdiag_weight, unit = host.cached_out_weights(store)[0], 1.0
+    if offdiag_weight.max() > sys.float_info.max / host.OVERFLOW_UNIT:
+        offdiag_weight, unit = (
+            host.out_weights_in_units(store, host.OVERFLOW_UNIT)[0],
+            host.OVERFLOW_UNIT,
+        )
+    terms = -y * neighbour_average.mean_minus_self(y)
+    terms = offdiag_weight * (
+        2 * terms + neighbour_average.mean_minus_self(y * y) if directed else terms
+    )
+    rounding_err, weight = (
+        (y.size + 8) * UNIT_ROUNDOFF + neighbour_average.rel_err,
+        float(offdiag_weight.sum()) / (2 - directed),
+    )
+    rounding = (
+        rounding_err * float(np.abs(terms).sum())
+        + 4 * neighbour_average.rel_err * weight * spread**2
+    )
     value, lower, upper = _widened(
-        float(terms.sum()), rounding, 2 * error * math.sqrt(weight * (1 + pad))
+        float(terms.sum()), rounding, 2 * error * math.sqrt(weight * (1 + rounding_err))
     )
     # A sum beyond the range of float64 is infinite, with the largest float as its lower bound.
     return Bounds(value * unit, min(lower * unit, sys.float_info.max), upper * unit)

@@ -10,7 +10,7 @@ from ..progress import Report, progress_bar, silent
 
 
 @dataclass
-class Effort:
+class WorkCounters:
     arc_updates: int = 0
     sweeps: int = 0
     rounds: int = 0
@@ -20,26 +20,26 @@ class Effort:
 
 
 class Meter:
-    """Shared by all the solves of one selector, and started afresh by each call."""
+    """Shared by all the solves of one selector, and reset by each call."""
 
     def __init__(self) -> None:
         self.backend = "scipy"  # the one that ran last
-        self.effort, self.started = Effort(), time.perf_counter()
+        self.counters, self.started = WorkCounters(), time.perf_counter()
         self.report: Report = silent
         self.limit, self.expired = math.inf, False  # seconds; and whether work was cut short
 
     def left(self) -> float:
         return self.limit - (time.perf_counter() - self.started)
 
-    def late(self, needed: float = 0.0) -> bool:
-        """Whether to stop, with so many seconds `needed` to finish. The answer then stays yes."""
+    def deadline_passed(self, needed: float = 0.0) -> bool:
+        """Whether to stop, if `needed` seconds are needed to finish. Once true, it stays true."""
         self.expired = self.expired or self.left() < needed
         return self.expired
 
     @contextmanager
     def running(self, title: str, progress: bool | None, limit: float = math.inf) -> Iterator[None]:
         self.limit, self.expired = limit, False
-        self.effort, self.started = Effort(), time.perf_counter()
+        self.counters, self.started = WorkCounters(), time.perf_counter()
         try:
             with progress_bar(progress, title) as self.report:
                 yield
@@ -48,7 +48,7 @@ class Meter:
 
     @contextmanager
     def in_steps(self) -> Iterator[Report]:
-        """Gives the bar to work that is made of many solves, which then report to nobody."""
+        """Yield the bar's report to work that consists of many solves, which then stay silent."""
         report, self.report = self.report, silent
         try:
             yield report

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, beside, namespace, to_host
 from ..backends import host
-from ..backends.choice import Choice
+from ..backends.resolver import BackendResolver
 from ..errors import InputError
 from ..graph.graph import Graph
 from ..graph.per_node import RESISTANCE, Opinions, Side, checked_values, join_isolated
@@ -17,13 +17,13 @@ from . import sampling
 from .audience import AudienceCentrality
 from .bounds import Bounds
 from .centrality import Centrality, SolvedCentrality
-from .column import reverse_push
+from .column import column_by_reverse_push
 from .equilibrium import Equilibrium
-from .listening import Listening
+from .linear.solver import Kind, Solver
 from .meter import Meter
+from .neighbour_average import NeighbourAverage
 from .options import SAMPLERS, Method
 from .resistance import check_anchored, resolved
-from .solver import Kind, Solver
 
 
 class Model:
@@ -32,54 +32,59 @@ class Model:
         graph: Graph,
         resistance: Array,
         least: float,
-        choice: Choice,
+        resolver: BackendResolver,
         meter: Meter,
         warm: Array | None = None,
     ) -> None:
-        """`resistance` is checked and ours to keep, and none of it is under `least`.
+        """`resistance` is checked, is not shared with the caller, and is at least `least`.
 
-        `warm` is the visits in a similar model, to start from.
+        `warm` holds the visits in a similar model, as an initial guess.
         """
         self.graph, self.least = graph, least
-        self.choice, self.meter, self._warm = choice, meter, warm
+        self.resolver, self.meter, self._warm = resolver, meter, warm
         self.check_again: Callable[[], tuple[Array, float, float]] | None = None
         self._take(resistance)
         self.forget()
 
     @classmethod
-    def checked(cls, graph: Graph, resistance: Any, choice: Choice, kept: bool = True) -> "Model":
+    def checked(
+        cls, graph: Graph, resistance: Any, resolver: BackendResolver, kept: bool = True
+    ) -> "Model":
         """A model that is `kept` past this call copies the resistance, wherever it was given."""
         graph = join_isolated(graph, resistance=resistance)
         resistance = resolved(graph, resistance)
         check = partial(checked_values, graph, resistance, "resistance", RESISTANCE)
         stays = kept and namespace(resistance) is np
         try:
-            values, least, _ = check(side=np if stays else choice.side(graph.store))
+            values, least, _ = check(side=np if stays else resolver.side(graph.store))
         except MemoryError:  # the solve will find that too, and say so
             values, least, _ = check()
         if least == 0:
             check_anchored(graph, values)
-        model = cls(graph, values.copy() if kept else values, least, choice, Meter())
+        model = cls(graph, values.copy() if kept else values, least, resolver, Meter())
         model.check_again = None if kept else check
         return model
 
     def leave_device(self) -> None:
-        """It is not even read, if the caller's own resistance is at hand."""
+        """Move the resistance to the host. The caller's own is used if it is still at hand."""
         resistance = self.check_again()[0] if self.check_again else self.resistance
         self._take(to_host(resistance))
 
     def _take(self, resistance: Array) -> None:
         self.resistance, store = resistance, self.graph.store
-        # Not a method: solves hold it, and a circle would keep their memory past the model.
-        self.new_solver = partial(Solver, store, resistance, self.least, self.choice, self.meter)
+        # This is not a method, because solves hold it, and a reference cycle would keep their
+        # memory after the model is gone.
+        self.new_solver = partial(Solver, store, resistance, self.least, self.resolver, self.meter)
 
     @property
     def side(self) -> Side:
         """Where per-node values should be checked and kept."""
-        return self.choice.side(self.graph.store)
+        return self.resolver.side(self.graph.store)
 
     def followers(self) -> Array | None:
-        """A mask of those whose own opinion counts for exactly nothing, if there can be any."""
+        """A mask of the nodes of resistance 0, whose centrality is exactly 0. None if there are
+        none.
+        """
         if self.least > 0:
             return None
         mask: Array = (to_host(self.resistance) == 0) & (self.graph.store.scaled().degrees() > 0)
@@ -90,7 +95,7 @@ class Model:
         self._audience: tuple[Kind, AudienceCentrality] | None = None
         self._sampled: tuple[Method, str, sampling.SampledCentrality] | None = None
         self._widened: Model | None = None
-        self.listening = Listening(self.graph.store, self.choice, self.meter)
+        self.neighbour_average = NeighbourAverage(self.graph.store, self.resolver, self.meter)
         self.rankings: dict[Method, Array] = {}  # the baselines' scores
 
     def forget_lost(self) -> None:
@@ -101,26 +106,26 @@ class Model:
             self._widened.forget_lost()
 
     @property
-    def kept(self) -> SolvedCentrality | None:
+    def cached_solve(self) -> SolvedCentrality | None:
         """The accelerated solve, if it has been started."""
         return self._solved.get("accelerated")
 
-    def successor(self, graph: Graph, resistance: Array) -> "Model":
-        """A similar model, with these nodes first, that starts from this one's solve."""
+    def warm_started(self, graph: Graph, resistance: Array) -> "Model":
+        """A similar model, whose first nodes are these, that starts from this one's solution."""
         warm = self._warm
         with contextlib.suppress(MemoryError):  # on a GPU; it only saves time
-            warm = self.kept.estimate.system.read("x") if self.kept else warm
+            warm = self.cached_solve.estimate.system.read("x") if self.cached_solve else warm
         if warm is not None:
             warm = np.concatenate([warm, np.ones(graph.n_nodes - warm.size)])
         least = float(resistance.min()) if resistance.size else 1
-        return Model(graph, resistance, least, self.choice, self.meter, warm)
+        return Model(graph, resistance, least, self.resolver, self.meter, warm)
 
     def start_from(self, visits: Array) -> None:
         """Use these visits as the initial guess, if the accelerated solve has not started."""
         self._warm = visits
 
-    def covering(self, opinions: Any) -> "Model":
-        """This model, or one that also has an isolated node for each stranger with an opinion."""
+    def with_isolated_nodes(self, opinions: Any) -> "Model":
+        """This model, or one with an isolated node for each further label that has an opinion."""
         graph = join_isolated(self.graph, opinions=opinions)
         if graph is self.graph:
             return self
@@ -128,11 +133,11 @@ class Model:
             xp = namespace(self.resistance)
             padding = xp.ones(graph.n_nodes - self.graph.n_nodes)
             resistance = xp.concatenate([self.resistance, padding])
-            self._widened = Model(graph, resistance, self.least, self.choice, self.meter)
+            self._widened = Model(graph, resistance, self.least, self.resolver, self.meter)
         return self._widened
 
     def centrality(self, method: Method, audience: Array | None = None) -> Centrality:
-        """Bounds on each node's centrality. What was found before is taken up again."""
+        """Bounds on each node's centrality. An earlier solve is continued."""
         if not self.graph.n_nodes:
             return Centrality.of_nobody()
         if method.name in SAMPLERS:
@@ -141,10 +146,10 @@ class Model:
                     f"method={method.name!r} takes no resistance of 0; use method='mis'"
                 )
             return self._sample(method)
-        everybody = self.everybody(method.solver)
-        return everybody if audience is None else self._heard(method.solver, everybody, audience)
+        uniform = self.uniform_centrality(method.solver)
+        return uniform if audience is None else self._for_audience(method.solver, uniform, audience)
 
-    def everybody(self, kind: Kind) -> SolvedCentrality:
+    def uniform_centrality(self, kind: Kind) -> SolvedCentrality:
         if kind not in self._solved:
             solver = self.new_solver(kind)
             if kind == "accelerated" and self._warm is not None:
@@ -155,13 +160,13 @@ class Model:
         self.meter.backend = self._solved[kind].estimate.backend
         return self._solved[kind]
 
-    def _heard(self, kind: Kind, everybody: SolvedCentrality, weights: Array) -> Centrality:
+    def _for_audience(self, kind: Kind, uniform: SolvedCentrality, weights: Array) -> Centrality:
         kept = self._audience
         if kept is None or kept[0] != kind or not _same(kept[1].weights, weights):
             kept = self._audience = None  # its memory is free for the next
             weights = weights.copy()
-            heard = partial(host.heard_by, self.graph.store, self.resistance, weights)
-            made = AudienceCentrality(everybody, self.new_solver(kind), weights, heard)
+            reachable = partial(host.reachable_from, self.graph.store, self.resistance, weights)
+            made = AudienceCentrality(uniform, self.new_solver(kind), weights, reachable)
             kept = self._audience = kind, made
         return kept[1]
 
@@ -171,13 +176,13 @@ class Model:
             count = sampling.sample_count(method, store.n_nodes)
             samples = count * (store.n_nodes if method.name == "forest" else 1)
             table = sampling.walk_table(store.scaled(), to_host(self.resistance))
-            name, sampler = self.choice.make(
+            name, sampler = self.resolver.make(
                 store, lambda backend: backend.sampler(store, table, method.seed), 1.0, samples
             )
             sampled = sampling.sample(sampler, method, store.n_nodes, meter.report)
             self._sampled = method, name, sampled
         _, meter.backend, centrality = self._sampled
-        meter.effort.samples = centrality.samples
+        meter.counters.samples = centrality.samples
         return centrality
 
     def equilibrium(self, opinions: Opinions, atol: float) -> Bounds:
@@ -187,7 +192,9 @@ class Model:
 
     def column(self, node: int, atol: float) -> Bounds:
         """How far each expressed opinion moves for each unit of that node's own."""
-        pushed = self.kept and reverse_push(self.everybody("accelerated").estimate, node, atol)
+        pushed = self.cached_solve and column_by_reverse_push(
+            self.uniform_centrality("accelerated").estimate, node, atol
+        )
         if pushed:
             return pushed
         alone = (np.arange(self.graph.n_nodes) == node).astype(np.float64)

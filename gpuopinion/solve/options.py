@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from ..errors import InputError, check_choice, check_flag, check_integer, check_real
-from .solver import Kind
+from .linear.solver import Kind
 
 MethodName: TypeAlias = Literal[
     "mis", "exact", "rwb", "forest", "random", "degree", "closeness", "betweenness", "pagerank"
@@ -50,7 +50,8 @@ class Method:
         return 0.0 if self.name == "exact" else self.epsilon
 
 
-def make_method(name: str, options: dict[str, Any], among: Any = METHODS) -> Method:
+def make_method(name: str, among: Any = METHODS, /, **options: Any) -> Method:
+    """`among` holds the names that are allowed. An option of None takes its default."""
     taken = METHODS[check_choice("method", name, among)]
     given = {
         key: value for key, value in options.items() if value is not None or key not in OPTIONS

@@ -1,4 +1,4 @@
-"""Resistance by name, and the rule for resistance 0."""
+"""The classic resistance, and the condition under which a resistance of 0 is allowed."""
 
 from typing import Any
 
@@ -28,9 +28,9 @@ def resolved(graph: Graph, resistance: Any) -> Any:
 
 
 def check_anchored(graph: Graph, resistance: Array) -> None:
-    """A group that only follows its own members has no one opinion to come to."""
-    if (adrift := host.adrift(graph.store, resistance)).any():
+    """A closed group in which all resistance is 0 has no unique equilibrium."""
+    if (cannot_reach_absorbing := host.cannot_reach_absorbing(graph.store, resistance)).any():
         raise InputError(
-            f"resistance is 0 for {some(graph.nodes[adrift])}, who hear nobody of positive "
-            "resistance, near or far; give one member of each closed group some"
+            f"resistance is 0 for {some(graph.nodes[cannot_reach_absorbing])}, who have no path to "
+            "anybody of positive resistance; give one member of each closed group some"
         )

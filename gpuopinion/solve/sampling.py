@@ -1,6 +1,8 @@
-"""The paper's two samplers, RWB and Forest, with confidence intervals.
+"""Monte Carlo estimates of structural centrality: the paper's samplers RWB and Forest.
 
-docs/samplers.md derives the intervals.
+RWB counts where absorbing random walks end. Forest draws spanning converging forests by Wilson's
+algorithm, and averages the size of each node's tree. Both are unbiased. docs/samplers.md derives
+the confidence intervals.
 """
 
 import math
@@ -22,8 +24,8 @@ from .bounds import Bounds
 from .centrality import Centrality
 from .options import Method
 
-FORESTS = 4000
-OVERALL_RISK = 0.1  # the share of 1 - confidence that the overall opinion's interval takes
+FORESTS = 4000  # Tuning: the default number of forests, which is the paper's.
+OVERALL_RISK = 0.1  # Proof: the overall opinion's interval takes this share of 1 - confidence.
 
 
 class SampledCentrality(Centrality):
@@ -69,16 +71,16 @@ def sample(sampler: Sampler, method: Method, n: int, report: Report) -> SampledC
     log = math.log(2 * n / (risk * (1 - OVERALL_RISK)))
     if method.name == "rwb":
         strata = total - total % n
-        _in_batches(partial(sampler.walks, strata=strata), total, sampler.patience, report)
+        _in_batches(partial(sampler.walks, strata=strata), total, sampler.batch_seconds, report)
         bounds = _walk_intervals(sampler.counts().hits, total, log)
     else:
-        _in_batches(sampler.forests, total, sampler.patience, report)
+        _in_batches(sampler.forests, total, sampler.batch_seconds, report)
         bounds = _forest_intervals(sampler.counts(), total, log)
     return SampledCentrality(bounds.clipped(0.0, n), total, risk * OVERALL_RISK)
 
 
 def _in_batches(
-    draw: Callable[[int, int], bool], total: int, patience: float, report: Report
+    draw: Callable[[int, int], bool], total: int, batch_seconds: float, report: Report
 ) -> None:
     done, size, fixed = 0, 1, math.inf
     while done < total:
@@ -91,7 +93,7 @@ def _in_batches(
         done, seconds = done + count, time.perf_counter() - start
         report(done / total)
         fixed = min(fixed, seconds)  # what even the smallest batch takes
-        size = max(int(count * min(max(patience, 1.5 * fixed) / (seconds + 1e-9), 16)), 2)
+        size = max(int(count * min(max(batch_seconds, 1.5 * fixed) / (seconds + 1e-9), 16)), 2)
 
 
 def _walk_intervals(hits: Array, walks: int, log: float) -> Bounds:

@@ -1,7 +1,7 @@
 """TargetedNodeRefine, the paper's Algorithm 2, for a few nodes v at once.
 
-    correction = 0; r_s = alpha_v e_v                     `LinearSystem.refinement`
-    while some u has r_s(u) > epsilon alpha_u:            `Refinement.push`
+    correction = 0; r_s = alpha_v e_v                     `LinearSystem.reverse_push`
+    while some u has r_s(u) > epsilon alpha_u:            `ReversePush.push`
         correction += r(u) r_s(u)
         for each w that listens to u:
             r_s(w) += (1 - alpha_w) / d_w r_s(u)
@@ -13,9 +13,9 @@ MaxInfluenceSelector resumes it with epsilon = error / sum(r), for an error that
 from collections.abc import Iterator
 
 from ..arrays import Array
-from ..backends.protocol import Pushed
+from ..backends.protocol import PushStats
 from .bounds import Bounds
-from .estimate import PUSH_SLICE, Estimate
+from .linear.estimate import PUSH_SLICE, Estimate
 
 
 def targeted_node_refine(
@@ -25,14 +25,14 @@ def targeted_node_refine(
 
     Ends when `budget` arc updates are spent, or the error is down to rounding.
     """
-    proof, effort = estimate.certificate(), estimate.meter.effort
-    refinement, work = estimate.system.refinement(nodes), Pushed(0, 0, 0.0, True)
-    effort.refined += nodes.size
-    while budget > 0 and error > 4 * proof.noise * (rho.max() + error / proof.mass):
-        epsilon = error / proof.mass
-        corrections, step = refinement.push(epsilon, min(budget, PUSH_SLICE))
-        work = Pushed(work.pushes + step.pushes, work.arcs + step.arcs, 0.0, step.done)
-        effort.arc_updates += step.arcs
+    proof, counters = estimate.certificate(), estimate.meter.counters
+    reverse_push, work = estimate.system.reverse_push(nodes), PushStats(0, 0, 0.0, True)
+    counters.refined += nodes.size
+    while budget > 0 and error > 4 * proof.r_error_bound * (rho.max() + error / proof.r_l1):
+        epsilon = error / proof.r_l1
+        corrections, step = reverse_push.push(epsilon, min(budget, PUSH_SLICE))
+        work = PushStats(work.pushes + step.pushes, work.arcs + step.arcs, 0.0, step.done)
+        counters.arc_updates += step.arcs
         budget -= step.arcs + step.pushes if step.done else PUSH_SLICE
         if step.done:
             yield proof.refined(rho, corrections, epsilon, work)  # Lemma 6

@@ -1,4 +1,8 @@
-"""A model that changes: when to repair its solve in place, and when to build it again."""
+"""A model that changes: when to repair its solve in place, and when to build it again.
+
+The invariant is that `built`, with `patch` and `resistance` applied, is the current model. While
+there is a patch, only the accelerated solve of `built` is current, through an `Overlay`.
+"""
 
 from typing import Any, TypeAlias
 
@@ -14,14 +18,15 @@ from ..graph.labels import some
 from ..graph.patch import Patch
 from ..graph.per_node import RESISTANCE, checked_values
 from .centrality import SolvedCentrality
+from .linear.overlay import Overlay
 from .model import Model
-from .overlay import Overlay
 from .resistance import CLASSIC, check_anchored, is_classic, resolved
 
 Common: TypeAlias = float | str | None  # the resistance, if all share one number or one rule
 
-OVERLAY_SHARE = 1 / 32  # of the arcs; past this, the changed rows are merged into the graph
-OVERLAY_LEAST = 2_000  # arcs, which cost nothing to keep aside however small the graph
+# Tuning: past this share of the arcs, the edited rows are merged into the graph.
+OVERLAY_SHARE = 1 / 32
+OVERLAY_LEAST = 2_000  # Tuning: this many arcs may be kept apart, however small the graph is.
 
 
 class ChangingModel:
@@ -58,8 +63,8 @@ class ChangingModel:
             (self.built.graph.labels.find(opinions.labels) < 0).any()
         )
         if strangers:
-            return self.model().covering(opinions)
-        return self.built if accelerated and self.built.kept else self.model()
+            return self.model().with_isolated_nodes(opinions)
+        return self.built if accelerated and self.built.cached_solve else self.model()
 
     def update(self, add: Any, remove: Any, resistance: Any) -> None:
         self.built.graph.store.need_whole("an update")
@@ -69,7 +74,8 @@ class ChangingModel:
         else:
             nodes, values, common = self._new_resistance(patch.base, resistance)
         grown = patch.base.n_nodes - self.resistance.size
-        if self.built.least == 0 or not values.all():  # any arc may be somebody's only anchor
+        # Any arc may be some node's only path to positive resistance.
+        if self.built.least == 0 or not values.all():
             updated = np.concatenate([to_host(self.resistance), np.ones(grown)])
             updated[nodes] = values
             check_anchored(patch.graph(), updated)
@@ -83,7 +89,7 @@ class ChangingModel:
         updated[nodes], self.common = values, common
         limit = max(OVERLAY_SHARE * patch.base.n_arcs, OVERLAY_LEAST)
         self.built.forget_lost()
-        solved = self.built.kept
+        solved = self.built.cached_solve
         if solved and not grown and nodes.size <= limit:
             patch = patch.including(nodes)
             if patch.keys.size + patch.nodes.size <= limit:
@@ -95,8 +101,8 @@ class ChangingModel:
         """As `_new_resistance`, for the rule that follows each node's arcs."""
         if already and patch.base.n_nodes == self.resistance.size:
             with np.errstate(over="ignore"):
-                away, loop = out_weights(patch.rows(), patch.nodes)
-                totals = 1 + away + loop
+                offdiag_weight, self_weight = out_weights(patch.rows(), patch.nodes)
+                totals = 1 + offdiag_weight + self_weight
             if np.isfinite(totals).all():
                 return patch.nodes, 1 / totals, CLASSIC
         return np.arange(patch.base.n_nodes), resolved(patch.graph(), CLASSIC), CLASSIC
@@ -156,7 +162,7 @@ class ChangingModel:
 
     def _rebuild(self, patch: Patch, resistance: Array) -> None:
         graph = self.graph if patch is self.patch else patch.graph()
-        self.built = self.built.successor(graph, resistance)
+        self.built = self.built.warm_started(graph, resistance)
         self.patch, self.resistance = Patch.of(graph), resistance
         self._merged = graph
 

@@ -31,7 +31,7 @@ def peer_scores(graph, method):
 @pytest.mark.parametrize(("weighted", "directed"), [(False, True), (True, True), (False, False)])
 def test_scores_are_networkxs(method, weighted, directed):
     graph = reference.random_graph(150, 400, 0, weighted, directed)
-    found = baselines.scores(graph, make_method(method, {}), False, silent)
+    found = baselines.scores(graph, make_method(method), False, silent)
     np.testing.assert_allclose(found, peer_scores(graph, method), rtol=1e-7)
 
 
@@ -39,7 +39,9 @@ def test_scores_are_networkxs(method, weighted, directed):
 def test_sampled_scores_follow_the_seed_and_find_the_leaders(method):
     graph = reference.random_graph(400, 2400)
     first, again, other = (
-        baselines.scores(graph, make_method(method, {"samples": 100, "seed": seed}), False, silent)
+        baselines.scores(
+            graph, make_method(method, **{"samples": 100, "seed": seed}), False, silent
+        )
         for seed in (1, 1, 2)
     )
     assert first.tolist() == again.tolist() != other.tolist()

@@ -80,11 +80,13 @@ def check_against_brute_force(backend, model, data):
     assert holds(best.opinion_after.lower, after, best.opinion_after.upper)
     if limit == "budget":
         assert best.cost == options["costs"][chosen].sum() <= options["budget"]
-        rivals = [s for s in subsets(allowed) if options["costs"][s].sum() <= options["budget"]]
+        reduce_items = [
+            s for s in subsets(allowed) if options["costs"][s].sum() <= options["budget"]
+        ]
     else:
         assert len(chosen) == options.get("k", len(chosen))
-        rivals = [s for s in subsets(allowed) if len(s) == len(chosen)]
-    loss = max(sum(gains[rival]) for rival in rivals) - sum(gains[chosen])
+        reduce_items = [s for s in subsets(allowed) if len(s) == len(chosen)]
+    loss = max(sum(gains[rival]) for rival in reduce_items) - sum(gains[chosen])
     assert loss <= best.regret
     if best.certified:
         assert loss <= CLOSE * sum(gains[chosen])
@@ -118,13 +120,13 @@ def test_knapsack_against_dynamic_programming(seed):
     for cost, value in zip(costs, values, strict=True):
         table[cost:] = np.maximum(table[cost:], table[:-cost] + value)
     knapsack = Knapsack(values, costs * 1.0, 500.5)
-    chosen, ceiling = knapsack.solve(1e-9)
+    chosen, upper_bound = knapsack.solve(1e-9)
     unaided, bound = knapsack.search(0.0, 1e-9)
     assert values[unaided].sum() == pytest.approx(table[-1], rel=1e-9)
     assert bound >= table[-1]
     assert costs[chosen].sum() <= 500
     assert values[chosen].sum() == pytest.approx(table[-1], rel=1e-9)
-    assert table[-1] <= ceiling <= table[-1] * (1 + 2e-9)
+    assert table[-1] <= upper_bound <= table[-1] * (1 + 2e-9)
 
 
 @pytest.mark.parametrize("budget", [0, 3, 40, 9000])

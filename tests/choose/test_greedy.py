@@ -85,10 +85,13 @@ def solves(monkeypatch):
 
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("weight", [None, 1.5])
-@pytest.mark.parametrize(("scale", "heard"), [(1, False), (0.1, False), (1, True)])
-def test_each_step_is_the_best_within_its_bounds(coarse, name, weight, scale, heard):
+@pytest.mark.parametrize(("scale", "with_audience"), [(1, False), (0.1, False), (1, True)])
+def test_each_step_is_the_best_within_its_bounds(coarse, name, weight, scale, with_audience):
     graph, (opinions, resistance) = GRAPHS[name](), reference.random_values(N)
-    given, audience = (graph, opinions, resistance * scale), np.arange(N) % 3.0 if heard else None
+    given, audience = (
+        (graph, opinions, resistance * scale),
+        np.arange(N) % 3.0 if with_audience else None,
+    )
     best = gop.select_leaders(*given, 12, weight=weight, audience=audience)
     assert replay(best, *given, weight, audience).min() > 0.985
     assert (best.lower > 0.985 * best.upper).all()
@@ -106,7 +109,7 @@ def test_a_small_graph_gets_the_exact_greedy_order(name):
 @pytest.mark.parametrize("budget", [1, 40])
 def test_bounds_hold_whatever_the_pushes_miss(coarse, monkeypatch, solves, name, weight, budget):
     monkeypatch.setattr(greedy, "GAP_TOL_FACTOR", 1e4)  # so every run is kept
-    monkeypatch.setattr(first_hits, "ROWS", 0)
+    monkeypatch.setattr(first_hits, "ROWS_PER_VISIT", 0)
     monkeypatch.setattr(first_hits, "LEAST_BUDGET", budget)
     graph, (opinions, resistance) = GRAPHS[name](), reference.random_values(N)
     best = gop.select_leaders(graph, opinions, resistance / 4, 15, weight=weight)
@@ -118,7 +121,7 @@ def test_a_pool_is_dropped_once_an_outsider_changes(monkeypatch):
     for name, value in {"POOL_EXTRA": 1, "POOL_PER_STEP": 1}.items():
         monkeypatch.setattr(planning, name, value)
     monkeypatch.setattr(diagonal.GreenDiagonal, "of", lambda *_: None)
-    monkeypatch.setattr(first_hits, "CALLS", 0)  # so tries overturn what the pool says
+    monkeypatch.setattr(first_hits, "MAX_CALLS", 0)  # so tries overturn what the pool says
     made, sound = {}, candidates.CandidateSet.predictor
 
     def predictor(self, now, rows):

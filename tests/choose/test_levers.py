@@ -60,16 +60,16 @@ def precision(request, monkeypatch):
     st.booleans(),
     st.booleans(),
 )
-def test_leaders(precision, model, k, weight, lowering, heard):
+def test_leaders(precision, model, k, weight, lowering, with_audience):
     adjacency, graph, opinions, resistance = model
     n, sign, k = len(opinions), 1 - 2 * lowering, min(k, len(opinions))
-    weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)
+    weights = 1.0 + with_audience * (np.arange(n) % 3 - 1) * (n > 1)
 
     def value(leaders):
         return sign * weights @ led(adjacency, opinions, resistance, leaders, 1 - lowering, weight)
 
     best = gop.select_leaders(
-        *model[1:], k, ("max", "min")[lowering], weight, audience=weights if heard else None
+        *model[1:], k, ("max", "min")[lowering], weight, audience=weights if with_audience else None
     )
     for step in range(k):
         before = list(best)[:step]
@@ -91,17 +91,17 @@ def test_leaders(precision, model, k, weight, lowering, heard):
 
 @settings(max_examples=60)
 @given(reference.tiny_models(4), st.none() | st.integers(0, 3), st.booleans(), st.booleans())
-def test_resistance(precision, model, k, lowering, heard):
+def test_resistance(precision, model, k, lowering, with_audience):
     adjacency, _, opinions, resistance = model
     n, sign, k = len(opinions), 1 - 2 * lowering, k and min(k, len(opinions))
-    weights = 1.0 + heard * (np.arange(n) % 3 - 1) * (n > 1)
+    weights = 1.0 + with_audience * (np.arange(n) % 3 - 1) * (n > 1)
 
     def value(alpha):
         return sign * weights @ reference.influence_matrix(adjacency, np.array(alpha)) @ opinions
 
     goal = ("max", "min")[lowering]
     tuned = gop.tune_resistance(
-        *model[1:], k, low=0.1, high=0.9, goal=goal, audience=weights if heard else None
+        *model[1:], k, low=0.1, high=0.9, goal=goal, audience=weights if with_audience else None
     )
     choices = product(*[(0.1, 0.9) if k is None else (0.1, 0.9, own) for own in resistance])
     most = max(value(each) for each in choices if k is None or (each != resistance).sum() <= k)

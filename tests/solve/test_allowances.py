@@ -18,18 +18,18 @@ import numpy as np
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.backends.protocol import Pushed, Survey
+from gpuopinion.backends.protocol import PushStats, ResidualStats
 from gpuopinion.backends.scipy.system import ScipySystem
 from gpuopinion.choose import knapsack, ranking
 from gpuopinion.solve import bounds as intervals
-from gpuopinion.solve import certificate, estimate, overlay
 from gpuopinion.solve.bounds import Bounds
-from gpuopinion.solve.certificate import Certificate
+from gpuopinion.solve.linear import certificate, estimate, overlay
+from gpuopinion.solve.linear.certificate import Certificate
 
 from .. import reference
 from ..reference import fractions, holds
 
-U, GRAIN, UNDERFLOW = F(1, 2**53), F(16, 2**53), F(1, 2**1070)
+U, RESIDUAL_FLOOR_REL, UNDERFLOW = F(1, 2**53), F(16, 2**53), F(1, 2**1070)
 CHECKS = {}
 
 
@@ -48,9 +48,9 @@ class Draws(random.Random):
 
     def proof(self, **given):
         low, high = -self.size(0.1), self.size(0.1)
-        survey = Survey(low, high, -self.size(10), self.size(10), self.size(100), 0)
+        residual_stats = ResidualStats(low, high, -self.size(10), self.size(10), self.size(100), 0)
         drawn = {"n": self.choice([1, 1000]), "gamma": self.size(1e-4), "drift": self.size(0.01)}
-        return Certificate(survey, **drawn | {"age": math.inf} | given)
+        return Certificate(residual_stats, **drawn | {"mean_walk_length": math.inf} | given)
 
 
 def exact(values):
@@ -62,17 +62,19 @@ def covers(bounds, least, most):
     return all(float(lower) <= low and high <= float(upper) for lower, low, high, upper in ends)
 
 
-@checks("times", "plus", "total", "running", "scaled", "weighed", "of_total", "share_of", "regret")
+@checks("outward", "widened", "around")
+@checks("times", "plus", "total", "running", "scaled", "dot", "of_total", "share_of", "regret")
 def check_arithmetic(draw):
     a, b = draw.sizes(6), draw.sizes(6)
     x, y = fractions(a), fractions(b)
     assert covers(exact(a).times(b), x * y * (1 - U), x * y * (1 + U))
     assert covers(exact(a[0]).plus(exact(b[0]), -1), x[0] - y[0], x[0] - y[0])
+    assert covers(Bounds.around(a, 2.0**-50), x * (1 - U) + UNDERFLOW, x * (1 + U) - UNDERFLOW)
     assert covers(exact(a).total(), sum(x), sum(x))
     running = np.cumsum([0, *sorted(x, reverse=True)])
     assert covers(exact(a).running(), running, running)
     assert covers(exact(a).scaled(2.0**-8), x / 256, x / 256)
-    assert covers(exact(a).weighed(b)[0], x @ y, x @ y)
+    assert covers(exact(a).dot(b)[0], x @ y, x @ y)
     anything = Bounds(0.0, -math.inf, math.inf).of_total(a[0], b[0], b[0])
     assert covers(anything, x[0] * y[0] * (1 - U), x[0] * y[0] * (1 + U))
     total = 1 + a[0]
@@ -82,16 +84,18 @@ def check_arithmetic(draw):
     assert ranking.regret(a, b) >= sum(max(new - old, 0) for old, new in swaps)
 
 
-@checks("relative_rounding", "push_drift", "edit_drift", "longest_walk", "pushed_column")
+@checks("relative_rounding", "push_drift", "edit_drift", "max_walk_length", "pushed_column")
 def check_counted_roundings(draw):
     count, proof, absorb = draw.randrange(100), draw.proof(), draw.random()
-    gamma, survey, moved = F(proof.gamma), proof.survey, draw.size(100)
+    gamma, residual_stats, moved = F(proof.gamma), proof.residual_stats, draw.size(100)
     assert certificate.relative_rounding(count) >= (count + 8) * U
-    largest = F(survey.largest_x) + F(survey.positive) - F(survey.negative) + F(moved)
-    drift = certificate.push_drift(Pushed(count, 0, moved, True), survey, proof.gamma)
+    largest = (
+        F(residual_stats.x_max) + F(residual_stats.sum_pos) - F(residual_stats.sum_neg) + F(moved)
+    )
+    drift = certificate.push_drift(PushStats(count, 0, moved, True), residual_stats, proof.gamma)
     assert drift >= 2 * count * U * largest + gamma * F(moved)
     assert certificate.edit_drift(moved, count) >= (count + 8) * U * F(moved)
-    assert certificate.longest_walk(absorb, proof.gamma) >= (1 + gamma) / F(absorb) * (1 - U)
+    assert certificate.max_walk_length(absorb, proof.gamma) >= (1 + gamma) / F(absorb) * (1 - U)
     value, left = draw.size(0.5) * draw.choice([1, 1e-9]), draw.size(0.1)
     column = certificate.pushed_column(np.array([value]), left, count, proof.gamma, absorb)
     dropped = count * F(1, 2**62) / F(absorb)
@@ -99,22 +103,35 @@ def check_counted_roundings(draw):
     assert covers(column, max(least * (1 + U) - dropped, 0), most * (1 - 2 * U) + dropped)
 
 
-@checks("_per_visit", "_flat", "noise", "floor", "low", "high", "measured_age")
+@checks(
+    "_rel_err",
+    "_abs_err",
+    "r_error_bound",
+    "attainable_accuracy",
+    "low",
+    "high",
+    "a_posteriori_walk_length",
+)
 def check_the_residual(draw):
-    proof = draw.proof(drift=draw.size(1000), age=draw.choice([math.inf, 1 + draw.size(1)]))
-    survey, per_visit = proof.survey, F(proof.gamma) + GRAIN
-    flat = (F(proof.drift) + F(proof.gamma) * F(proof.excess)) * (1 - 4 * U) + UNDERFLOW
-    assert proof.noise >= per_visit * F(survey.largest_x) + flat
-    spread = min(survey.largest_x, proof.age * (1 - survey.least + proof.noise))
-    assert proof.floor >= per_visit * F(spread)
-    assert proof.low <= F(survey.least) - F(proof.floor) - flat
-    assert proof.high >= F(survey.greatest) + F(proof.floor) + flat
+    proof = draw.proof(
+        drift=draw.size(1000), mean_walk_length=draw.choice([math.inf, 1 + draw.size(1)])
+    )
+    residual_stats, per_visit = proof.residual_stats, F(proof.gamma) + RESIDUAL_FLOOR_REL
+    flat = (F(proof.drift) + F(proof.gamma) * F(proof.r_inf)) * (1 - 4 * U) + UNDERFLOW
+    assert proof.r_error_bound >= per_visit * F(residual_stats.x_max) + flat
+    spread = min(
+        residual_stats.x_max,
+        proof.mean_walk_length * (1 - residual_stats.r_min + proof.r_error_bound),
+    )
+    assert proof.attainable_accuracy >= per_visit * F(spread)
+    assert proof.low <= F(residual_stats.r_min) - F(proof.attainable_accuracy) - flat
+    assert proof.high >= F(residual_stats.r_max) + F(proof.attainable_accuracy) + flat
     proof, ratio, high = draw.proof(), 1 + draw.size(9), draw.size()
-    age = (F(ratio) * (1 + U) * (1 - F(proof.low)) + F(high)) / (1 - F(proof.high))
-    assert certificate.measured_age(proof, ratio, high) >= age
+    mean_walk_length = (F(ratio) * (1 + U) * (1 - F(proof.low)) + F(high)) / (1 - F(proof.high))
+    assert certificate.a_posteriori_walk_length(proof, ratio, high) >= mean_walk_length
 
 
-@checks("factors", "rival_ratio", "centrality", "ceilings", "within", "overall")
+@checks("factors", "rival_ratio", "centrality", "upper_bounds", "within", "overall")
 def check_what_follows(draw):
     proof, rho = draw.proof(n=1000), draw.sizes(1)
     gamma, low, high = map(F, (proof.gamma, proof.low, proof.high))
@@ -133,9 +150,9 @@ def check_what_follows(draw):
     assert covers(proof.within(np.array([value]), envelope), *ends)
 
     proof, weighed, top = draw.proof(), draw.size(100), draw.size()
-    negative, positive = F(proof.survey.negative), F(proof.survey.positive)
+    negative, positive = F(proof.residual_stats.sum_neg), F(proof.residual_stats.sum_pos)
     sums = proof.n * U + F(proof.gamma)
-    slip = F(top) * (proof.n * F(proof.noise) * (1 - 8 * U) + sums * (positive - negative))
+    slip = F(top) * (proof.n * F(proof.r_error_bound) * (1 - 8 * U) + sums * (positive - negative))
     slip += sums * F(weighed) + UNDERFLOW
     ends = F(weighed) + negative * F(top) - slip, F(weighed) + positive * F(top) + slip
     assert covers(proof.overall(weighed, 0.0, top), *ends)
@@ -144,33 +161,37 @@ def check_what_follows(draw):
 @checks("refined")
 def check_refinement(draw):
     proof, rho = draw.proof(n=draw.choice([10, 10**6])), np.array([draw.size()])
-    work = Pushed(draw.choice([0, 10**9, 10**16]), draw.choice([0, 10**6]), 0.0, True)
-    threshold, survey = draw.size(0.1), proof.survey
-    gamma, noise, ceiling = F(proof.gamma), F(proof.noise), F(proof.centrality(rho).upper[0])
+    work = PushStats(draw.choice([0, 10**9, 10**16]), draw.choice([0, 10**6]), 0.0, True)
+    threshold, residual_stats = draw.size(0.1), proof.residual_stats
+    gamma, noise, upper_bound = (
+        F(proof.gamma),
+        F(proof.r_error_bound),
+        F(proof.centrality(rho).upper[0]),
+    )
     down, up = map(F, proof.factors())
     left = F(threshold) * (1 + proof.n * U + gamma)
-    slip = (noise + 2 * gamma + work.pushes * U * (F(proof.excess) + noise)) * ceiling
-    slip += work.arcs * gamma * max(up - 1, 1 - down) * F(survey.largest_x)
+    slip = (noise + 2 * gamma + work.pushes * U * (F(proof.r_inf) + noise)) * upper_bound
+    slip += work.arcs * gamma * max(up - 1, 1 - down) * F(residual_stats.x_max)
     slip = (slip + left * proof.n * noise) * (1 - F(1, 1000)) + UNDERFLOW
-    ends = left * F(survey.negative) - slip, left * F(survey.positive) + slip
+    ends = left * F(residual_stats.sum_neg) - slip, left * F(residual_stats.sum_pos) + slip
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Bounds, "clipped", lambda bounds, *_: bounds)
         assert covers(proof.refined(rho, -rho, threshold, work), *ends)
 
 
-@checks("_relaxation", "_quick_ceiling", "search")
+@checks("_relaxation", "_quick_upper_bound", "search")
 def check_the_knapsack(draw):
     costs = np.array([draw.choice([0.3, 0.5 + draw.random()]) for _ in range(6)])
     values = draw.choice([costs * 0.7, np.full(6, 0.1), 1 + draw.sizes(6)])
     budget = sum(cost for cost in costs if draw.random() < 0.6) + 0.3 * draw.randrange(2)
-    packed = knapsack.Knapsack(values, costs, budget / (1 + knapsack.SLACK / 2))
+    packed = knapsack.Knapsack(values, costs, budget / (1 + knapsack.BUDGET_RTOL / 2))
     worth, costs = fractions(values), fractions(packed.costs)
     masks = map(np.array, itertools.product([False, True], repeat=6))
     totals = [(sum(worth[mask]), mask) for mask in masks if sum(costs[mask]) <= packed.budget]
     best = max(total for total, _ in totals)
     assert packed.relaxation(values) >= best
     assert packed.search(0.0, 0.0)[1] >= best
-    kept, greed = packed.in_play(values), sum(worth[packed.greedy])
+    kept, greed = packed.not_fixed_to_zero(values), sum(worth[packed.greedy])
     assert all(kept[mask].all() for total, mask in totals if total == best >= greed)
 
 
@@ -184,15 +205,36 @@ def test_the_worst_case_is_covered(check):
     run(check)
 
 
-ALLOWANCES = {"UNIT", "TINY", "GRAIN", "FIXED_POINT", "PAD", "gamma", "drift", "noise", "floor"}
-ALLOWANCES |= {"_flat", "_per_visit", "pad", "slip", "slips", "flat", "tiny", "nextafter"}
+ALLOWANCES = {
+    "UNIT_ROUNDOFF",
+    "TINY",
+    "RESIDUAL_FLOOR_REL",
+    "FIXED_POINT",
+    "ROUNDING_ERR",
+    "gamma",
+    "drift",
+    "r_error_bound",
+    "attainable_accuracy",
+}
+ALLOWANCES |= {
+    "_abs_err",
+    "_rel_err",
+    "rounding_err",
+    "rel_err",
+    "err_bound",
+    "reverse_err",
+    "abs_err",
+    "underflow_err",
+    "nextafter",
+    "outward",
+}
 
 
 def functions():
-    """`_in_units` uses UNIT as a tolerance, which no bound rests on."""
+    """`_in_units` uses UNIT_ROUNDOFF as a tolerance, which no bound rests on."""
     for owner in certificate, intervals, Bounds, Certificate, ranking, knapsack, knapsack.Knapsack:
         for value in vars(owner).values():
-            function = getattr(value, "func", value)
+            function = getattr(value, "func", getattr(value, "__func__", value))
             module = owner if inspect.ismodule(owner) else inspect.getmodule(owner)
             if (
                 inspect.isfunction(function)
@@ -219,35 +261,38 @@ def rewrite(monkeypatch, function, tree):
 USES = [(function, i) for function in functions() for i in range(len(parsed(function)[1]))]
 # Uses are found by name, so a rename would lose them in silence if they were not counted.
 EXPECTED_USES = {
-    "longest_walk": 1,
+    "max_walk_length": 1,
     "pushed_column": 6,
     "relative_rounding": 1,
-    "measured_age": 1,
+    "a_posteriori_walk_length": 1,
     "push_drift": 2,
-    "share_of": 3,
-    "times": 5,
+    "outward": 2,
+    "share_of": 1,
+    "around": 1,
+    "widened": 4,
+    "times": 3,
     "plus": 1,
-    "total": 2,
-    "running": 3,
-    "scaled": 2,
-    "weighed": 5,
-    "of_total": 4,
-    "_per_visit": 2,
-    "_flat": 3,
-    "noise": 2,
-    "floor": 2,
+    "total": 1,
+    "running": 1,
+    "scaled": 1,
+    "dot": 2,
+    "of_total": 2,
+    "_rel_err": 2,
+    "_abs_err": 3,
+    "r_error_bound": 2,
+    "attainable_accuracy": 2,
     "low": 3,
     "high": 3,
     "factors": 3,
     "rival_ratio": 1,
     "centrality": 1,
-    "ceilings": 1,
+    "upper_bounds": 1,
     "within": 4,
     "overall": 7,
     "refined": 12,
     "regret": 1,
     "_relaxation": 1,
-    "_quick_ceiling": 1,
+    "_quick_upper_bound": 1,
     "search": 3,
 }
 
@@ -267,7 +312,8 @@ def test_no_allowance_can_be_dropped(monkeypatch, function, use):
         def visit(self, node):
             if node is not used[use]:
                 return self.generic_visit(node)
-            nothing = "lambda x, _: x" if getattr(node, "attr", "") == "nextafter" else "0.0"
+            identities = {"nextafter": "lambda x, _: x", "outward": "lambda *ends: ends"}
+            nothing = identities.get(getattr(node, "id", getattr(node, "attr", None)), "0.0")
             return ast.parse(nothing, mode="eval").body
 
     place = f"{ast.unparse(used[use])} in line {used[use].lineno}, column {used[use].col_offset}"
@@ -290,7 +336,7 @@ def test_drift_reaches_the_bounds(monkeypatch, module, allowance, primitive):
         if primitive == "push":
             system.x += 2 * system.r  # which solves a cycle at resistance 0.5
             system.r[:] = 0
-        system.x += 2e-5 * (primitive == "push" or args[0] == "share")
+        system.x += 2e-5 * (primitive == "push" or args[0] == "row_scale")
         return result
 
     monkeypatch.setattr(ScipySystem, primitive, drifting)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from gpuopinion.backends.choice import Choice
+from gpuopinion.backends.resolver import BackendResolver
 from gpuopinion.solve.levers import diagonal, elimination
 from gpuopinion.solve.levers.candidates import CandidateSet
 from gpuopinion.solve.levers.first_hits import first_hits
@@ -29,7 +29,9 @@ def test_first_hits_come_close_from_below(backend):
     others = (links * (1 - np.eye(40)))[nodes]
     steps = others / np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
     true = steps @ reference.influence_matrix(links, stopped)[:, nodes]
-    found = first_hits(Model.checked(graph, resistance, Choice(backend)), nodes, np.ones(40))
+    found = first_hits(
+        Model.checked(graph, resistance, BackendResolver(backend)), nodes, np.ones(40)
+    )
     assert true.max() > 0.05 and (found <= true + 1e-16).all() and (found > true - 1e-4).all()
 
 
@@ -53,7 +55,9 @@ def test_a_batch_is_bounded_in_exact_arithmetic(model, weight, rng):
             links[leaders, -1] = weight
         return sum((reference.exact_matrix(links, alpha) @ reference.fractions(s))[:-1], Fraction())
 
-    now = SolvedState(Model.checked(graph, resistance, Choice("scipy")), opinions, None, 1e-12)
+    now = SolvedState(
+        Model.checked(graph, resistance, BackendResolver("scipy")), opinions, None, 1e-12
+    )
     share = weight and weight / (weight + adjacency.sum(axis=1))
     rows, nodes = leader_params(now.params, share), members[places].tolist()
     after = now.changed(members[places], rows, np.ones(places.size))

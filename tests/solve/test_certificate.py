@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
-from gpuopinion.solve import estimate, global_inf_approx
+from gpuopinion.solve.linear import estimate, global_inf_approx
 
 from .. import reference
 from ..platforms import with_numba
@@ -78,9 +78,9 @@ def test_as_published_only_pushes(backend):
     opinions, resistance = reference.random_values(200)
     selector = gop.Selector(graph, resistance, backend)
     assert selector.select(opinions, 5, accelerate=False).stats.sweeps == 0
-    survey = selector._changing.built.everybody("published").proof().survey
+    residual_stats = selector._changing.built.uniform_centrality("published").proof().residual_stats
     # CUDA takes the residual afresh, since it does not trust the card, and that rounds.
-    assert -1e-12 * (backend == "cuda") <= survey.negative <= 0 < survey.positive
+    assert -1e-12 * (backend == "cuda") <= residual_stats.sum_neg <= 0 < residual_stats.sum_pos
 
 
 @pytest.mark.parametrize("shape", ["ring", "star", "grid", "path", "cycle"])

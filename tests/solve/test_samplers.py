@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import gpuopinion as gop
-from gpuopinion.backends.choice import load
 from gpuopinion.backends.philox import philox
+from gpuopinion.backends.resolver import load
 from gpuopinion.backends.scipy.sampler import ScipySampler, below
 from gpuopinion.solve.sampling import walk_table
 

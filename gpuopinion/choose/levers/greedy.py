@@ -29,7 +29,7 @@ from .marginal_gains import MarginalGains
 
 # Tuning: up to this many arcs and nodes, eleven digits cost little more than three.
 FINE_TOL_MAX_SIZE = 20_000
-COARSE_TOL, FINE_TOL = 5e-4, 1e-12
+COARSE_TOL, FINE_TOL = 5e-4, 1e-12  # Tuning: the tolerances above and below that size.
 # Tuning: a step's bounds may be this many tolerances apart, and as far behind another node's gain.
 GAP_TOL_FACTOR = 12
 # Tuning: they may also be this many times the width that the errors of the two solves explain.
@@ -83,7 +83,7 @@ def initial_state(model: Model, opinions: Array, audience: Array | None, k: int)
     if store.n_nodes + store.n_arcs > FINE_TOL_MAX_SIZE:
         return SolvedState(model, opinions, audience, COARSE_TOL)
     diagonal = None
-    if k and not model.meter.late():
+    if k and not model.meter.deadline_passed():
         diagonal = GreenDiagonal.of(store, absorption(model, to_host(model.resistance)))
     return SolvedState(model, opinions, audience, FINE_TOL, diagonal=diagonal)
 
@@ -121,7 +121,7 @@ class LazyGreedy(ABC, Generic[Queue]):
         """The best single step as it is to be taken, or None to end the search."""
 
     def run(self, report: Report) -> GreedyResult:
-        while len(self._nodes) < self._k and not self._meter.late() and self._advance():
+        while len(self._nodes) < self._k and not self._meter.deadline_passed() and self._advance():
             report(len(self._nodes) / (self._k + 1))
         return self._result()
 
@@ -141,7 +141,7 @@ class LazyGreedy(ABC, Generic[Queue]):
             plan = self._plan()
         else:
             self._rank_by_diagonal(self._state.diagonal)
-        if self._meter.late():
+        if self._meter.deadline_passed():
             return False
         if plan is not None and plan.indices.size > 1:
             if batch := self._review_batch(self._solve_batch(plan)):
@@ -158,14 +158,14 @@ class LazyGreedy(ABC, Generic[Queue]):
         self._queue.remove(batch.nodes)
         if self._candidates and not np.isin(batch.nodes, self._candidates.nodes).all():
             self._candidates = None
-        self._meter.effort.rounds += batch.nodes.size
+        self._meter.counters.rounds += batch.nodes.size
         self._set_state(batch.after)
 
     def _rank_by_diagonal(self, diagonal: GreenDiagonal) -> None:
         """Compute diagonal entries, in growing blocks, until the k best nodes all have theirs."""
         queue, everyone = self._queue, np.arange(diagonal.computed.size)
         block = self._k + planning.POOL_EXTRA
-        while not self._meter.late():
+        while not self._meter.deadline_passed():
             values, _, upper = self._state.gains_from_diagonal(self._params, diagonal)
             accurate = values >= upper * (1 - ACCURATE_RTOL)
             queue.tighten(everyone, upper, np.where(accurate, values, upper))
@@ -174,7 +174,7 @@ class LazyGreedy(ABC, Generic[Queue]):
                 return
             missing = ranked[~diagonal.computed[ranked]][:block]
             diagonal.compute(missing)
-            self._meter.effort.refined += missing.size
+            self._meter.counters.refined += missing.size
             block *= 2
 
     def _plan(self) -> planning.Plan:
@@ -189,7 +189,7 @@ class LazyGreedy(ABC, Generic[Queue]):
             predictor = candidates.predictor(state, self._options)
             queue.update(candidates.nodes, predictor.gains().max(axis=0))
             found, rival = queue.priority[candidates.nodes], self._rival(candidates)
-            if found.max() >= rival or self._meter.late():
+            if found.max() >= rival or self._meter.deadline_passed():
                 length = min(left, self._batch_size.length)
                 return planning.predict_steps(
                     candidates, predictor, queue, rival, length, self._is_worth_taking
@@ -234,7 +234,7 @@ class LazyGreedy(ABC, Generic[Queue]):
         margins = queue.priority[order] * (1 - self._gap_tol)
         margins -= state.gain_uncertainty(self._params, order) / 2
         for node, margin in zip(order.tolist(), rounded(margins.clip(min=0)).tolist(), strict=True):
-            if best and ((margin, -node) < best_key or self._meter.late()):
+            if best and ((margin, -node) < best_key or self._meter.deadline_passed()):
                 continue
             nodes = np.array([node])
             after = state.changed(nodes, self._params, queue.priority[nodes])

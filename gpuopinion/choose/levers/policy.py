@@ -53,8 +53,8 @@ def best_policy(state: SolvedState, limits: Limits, tie_rtol: float) -> tuple[So
         regret = state.total * min(float(residual) * (1 + ROUNDING_ERR) + ROUNDING_ERR, 1.0)
         certain = free & (np.abs(above) > error)
         improved = np.where(certain, limits.best_for(state).resistance, resistance)
-        meter.effort.rounds += 1
-        if meter.late():
+        meter.counters.rounds += 1
+        if meter.deadline_passed():
             break
         if np.array_equal(improved, resistance):
             if regret > tie_rtol * state.total and tolerance > MIN_TOL:
@@ -80,7 +80,7 @@ def opt_upper_bound(start: SolvedState, limits: Limits, k: int, tie_rtol: float)
     resistance, opinions = start.params
     wide = Limits(np.minimum(limits.low, resistance), np.maximum(limits.high, resistance))
     most, least, by_all_nodes = np.ones(opinions.size), np.zeros(opinions.size), np.inf
-    if start.model.least > 0 and not start.model.meter.late():
+    if start.model.least > 0 and not start.model.meter.deadline_passed():
         best, regret = best_policy(start, wide, tie_rtol)
         mirrored = NodeParams(resistance, 1 - opinions)
         worst, loss = best_policy(

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...backends.protocol import UNIT
+from ...backends.protocol import UNIT_ROUNDOFF
 from ..bounds import Bounds
 from .first_hits import first_hits
 from .state import ROUNDING_ERR, Changes, NodeParams, SolvedState
@@ -34,7 +34,7 @@ class GreenMatrix:
     """
 
     def __init__(self, hits: Array, absorb: Array, tolerance: float) -> None:
-        down = 1 - 2 * (absorb.size + 4) * UNIT
+        down = 1 - 2 * (absorb.size + 4) * UNIT_ROUNDOFF
         self.counts, onward = hits.copy(), hits * np.maximum(1 - absorb - ROUNDING_ERR, 0.0)
         for _ in range(MAX_DOUBLINGS):
             if onward.sum(axis=1).max() <= TRUNCATION_TOL * tolerance:
@@ -48,9 +48,9 @@ class GreenMatrix:
         The result is still a lower bound only if `decrease` is not negative.
         """
         counts = self.counts
-        factor = decrease / (max(1 - decrease * counts[index, index], 0.0) + 4 * UNIT)
+        factor = decrease / (max(1 - decrease * counts[index, index], 0.0) + 4 * UNIT_ROUNDOFF)
         counts += np.multiply.outer(counts[:, index] * factor, counts[index])
-        counts *= 1 - 8 * UNIT
+        counts *= 1 - 8 * UNIT_ROUNDOFF
 
 
 class BatchGainBounds(NamedTuple):
@@ -82,7 +82,10 @@ class CandidateSet:
         green = GreenMatrix(self._hits, undoing.absorb, state.tolerance)
         counts, delta = green.counts, _shrunk(changes.delta_absorb[indices])
         local_gains = np.maximum(-(undoing.local_gain + undoing.err_bound)[indices], 0.0)
-        x, down = after.visits.lower[self.nodes[indices]], 1 - 2 * (indices.size + 4) * UNIT
+        x, down = (
+            after.visits.lower[self.nodes[indices]],
+            1 - 2 * (indices.size + 4) * UNIT_ROUNDOFF,
+        )
         lower, upper = np.empty(indices.size), np.empty((indices.size + 1, self.nodes.size))
         upper[-1] = _upper_bounds(counts, visits, changes, indices)
         # The changes are undone from the last to the first, so that K only ever grows.
@@ -124,7 +127,7 @@ class GainPredictor:
 
 def _upper_bounds(counts: Array, visits: Bounds, changes: Changes, made: Array) -> Array:
     """Every candidate's gain at most, once the changes at `made` have led to these `counts`."""
-    delta, down = _shrunk(changes.delta_absorb), 1 - 2 * (made.size + 4) * UNIT
+    delta, down = _shrunk(changes.delta_absorb), 1 - 2 * (made.size + 4) * UNIT_ROUNDOFF
     mean_rise = counts[:, made] @ np.maximum(changes.local_gain - changes.err_bound, 0.0)[made]
     visits_fall = (visits.lower * delta)[made] @ counts[made]
     local_gain = changes.local_gain + changes.err_bound - delta * mean_rise * down
@@ -135,7 +138,7 @@ def _gains(visits: Array, local_gain: Array, delta: Array, counts: Array) -> Arr
     """visits * local_gain / (1 + d K[v, v]), rounded up."""
     with np.errstate(all="ignore"):
         products = np.fmax(visits, 0.0) * np.fmax(local_gain, 0.0) * (1 + ROUNDING_ERR)
-        gains: Array = products / np.fmax(1 + delta * counts.diagonal(), UNIT)
+        gains: Array = products / np.fmax(1 + delta * counts.diagonal(), UNIT_ROUNDOFF)
     return gains
 
 

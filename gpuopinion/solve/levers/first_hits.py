@@ -1,42 +1,55 @@
-"""Where walks from a few nodes first come to one of them again: from below, by reverse pushes."""
+"""Lower bounds on first-hit probabilities among a few nodes, by reverse pushes.
+
+The nodes are made absorbing. A reverse push from w then gives each node's probability of being
+absorbed at w, from below, and one more step gives that of a walk that leaves v.
+"""
 
 import numpy as np
 
 from ...arrays import Array, beside, to_host
 from ...backends import host
-from ..certificate import pushed_column
-from ..estimate import PUSH_SLICE, Estimate
+from ..linear.certificate import pushed_column
+from ..linear.estimate import PUSH_SLICE, Estimate
 from ..model import Model
 from .state import ROUNDING_ERR
 
-# The pushes from a node get so many rows of the mean length for each of its visits, within limits:
-# arc updates, and a share of the graph.
-ROWS, LEAST_BUDGET, SHARE = 50, 10_000, 1 / 2
-FIRST, FINER, FINEST = 1 / 16, 4, 1e-14  # thresholds
-CALLS = 24
-LEAST_RESISTANCE = 1e-9  # more only loses walks, and pushes never settle a node that has none
+# Tuning: the pushes from a node may read this many rows of the mean length for each of its visits.
+# That is raised to so many arc updates, and limited to that share of the graph.
+ROWS_PER_VISIT, LEAST_BUDGET, MAX_GRAPH_SHARE = 50, 10_000, 1 / 2
+# Tuning: the threshold starts at the first value and is divided by the second, down to the third.
+FIRST_THRESHOLD, THRESHOLD_DIVISOR, MIN_THRESHOLD = 1 / 16, 4, 1e-14
+MAX_CALLS = 24  # Safeguard: the pushes from one node end after this many calls.
+# Safeguard: pushes never end at resistance 0. Raising a resistance only loses walks, so the bounds
+# hold.
+LEAST_RESISTANCE = 1e-9
 
 
 def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
-    """At [v, w], at most the chance that a walk from nodes[v] meets nodes[w] first of them.
+    """Entry [v, w] is at most the chance that a walk from nodes[v] meets nodes[w] first of them.
 
     It does not depend on their own resistance. `visits` are the model's, roughly.
     """
     store, hits = model.graph.store, np.zeros((nodes.size, nodes.size))
-    rows, away = store.scaled().take_rows(nodes), host.weights_out(store, scaled=True)[0][nodes]
+    rows, offdiag_weight = (
+        store.scaled().take_rows(nodes),
+        host.cached_out_weights(store, scaled=True)[0][nodes],
+    )
     tails = rows.tails()
     onward = rows.heads != nodes[tails]
     tails, heads = tails[onward], rows.heads[onward].astype(np.intp)
-    chances = (1.0 if rows.weights is None else rows.weights[onward]) / away[tails]
+    chances = (1.0 if rows.weights is None else rows.weights[onward]) / offdiag_weight[tails]
     if nodes.size == store.n_nodes or not heads.size:  # no walk takes a second step
         hits[tails, heads] = chances * (1 - ROUNDING_ERR)
         return hits
-    estimate, starts = _stopping(model, nodes, visits), np.flatnonzero(np.diff(tails, prepend=-1))
+    estimate, starts = (
+        _absorbing_at(model, nodes, visits),
+        np.flatnonzero(np.diff(tails, prepend=-1)),
+    )
     gamma, size, longest = estimate.certificate().gamma, store.n_arcs + store.n_nodes, 0
-    most = min(max(SHARE * size, LEAST_BUDGET), PUSH_SLICE)
-    budgets = np.clip(visits[nodes] * (ROWS * size / store.n_nodes), LEAST_BUDGET, most)
+    most = min(max(MAX_GRAPH_SHARE * size, LEAST_BUDGET), PUSH_SLICE)
+    budgets = np.clip(visits[nodes] * (ROWS_PER_VISIT * size / store.n_nodes), LEAST_BUDGET, most)
     for place, budget in enumerate(budgets.astype(int).tolist()):
-        if not estimate.lanes:
+        if not estimate.max_targets:
             break
         arrivals, steps = _arrivals(estimate, nodes[place : place + 1], budget)
         heads, longest = beside(heads, arrivals), max(longest, steps)
@@ -46,31 +59,36 @@ def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
     return lower
 
 
-def _stopping(model: Model, nodes: Array, visits: Array) -> Estimate:
+def _absorbing_at(model: Model, nodes: Array, visits: Array) -> Estimate:
     """The system in which every walk ends at these nodes."""
     resistance = np.maximum(to_host(model.resistance), LEAST_RESISTANCE)
     resistance[nodes] = 1
     least = max(model.least, LEAST_RESISTANCE)
     estimate = (
-        Model(model.graph, resistance, least, model.choice, model.meter).new_solver().estimate
+        Model(model.graph, resistance, least, model.resolver, model.meter).new_solver().estimate
     )
-    if not estimate.system.trusts_pushes:  # they are checked against an estimate and its residual
+    if (
+        not estimate.system.push_keeps_residual
+    ):  # they are checked against an estimate and its residual
         with estimate.correcting() as system:
             system.load(visits)
     return estimate
 
 
 def _arrivals(estimate: Estimate, node: Array, budget: int) -> tuple[Array, int]:
-    """The chance of getting there from each node, as far as the budget finds; and the work."""
-    refinement, effort = estimate.system.refinement(node, record=True), estimate.meter.effort
-    threshold, steps = FIRST, 0
-    effort.refined += 1
-    for _ in range(CALLS):
-        pushed = refinement.push(threshold, budget - steps)[1]
+    """Each node's chance of reaching `node`, as far as the budget finds it, and the work done."""
+    reverse_push, counters = (
+        estimate.system.reverse_push(node, record=True),
+        estimate.meter.counters,
+    )
+    threshold, steps = FIRST_THRESHOLD, 0
+    counters.refined += 1
+    for _ in range(MAX_CALLS):
+        pushed = reverse_push.push(threshold, budget - steps)[1]
         steps += pushed.arcs + pushed.pushes
-        effort.arc_updates += pushed.arcs
+        counters.arc_updates += pushed.arcs
         if pushed.done:  # a backend may stop short of the budget, since each round takes time too
-            threshold /= FINER if pushed.arcs else FINER**4
-        if steps >= budget or threshold < FINEST:
+            threshold /= THRESHOLD_DIVISOR if pushed.arcs else THRESHOLD_DIVISOR**4
+        if steps >= budget or threshold < MIN_THRESHOLD:
             break
-    return refinement.reached(), steps
+    return reverse_push.accumulated(), steps

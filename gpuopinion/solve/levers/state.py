@@ -22,7 +22,7 @@ import numpy as np
 from ...arrays import Array, extremes, to_host
 from ...backends import host
 from ...backends.common import fold_loops
-from ...backends.protocol import UNIT
+from ...backends.protocol import UNIT_ROUNDOFF
 from ...graph.per_node import Opinions
 from ..bounds import TINY, Bounds
 from ..centrality import SolvedCentrality
@@ -32,7 +32,7 @@ from ..options import make_method
 from .diagonal import GreenDiagonal
 
 # Proof: this exceeds the rounding of an out-weight, of an absorption probability and of a formula.
-ROUNDING_ERR = 512 * UNIT
+ROUNDING_ERR = 512 * UNIT_ROUNDOFF
 # Safeguard: scaling a tolerance never takes it below this, which float64 can still reach.
 MIN_SCALED_ATOL = 1e-12
 # Tuning: the tolerance suits a node whose opinion can rise by a third. It shrinks for nodes that
@@ -92,7 +92,7 @@ class SolvedState:
         least, most = extremes(opinions)
         atol = tolerance * min((most - least) or 1, tol_scale)
         solve = Equilibrium(model.new_solver(adjoint=True), Opinions(opinions, least, most), guess)
-        self.z, error = solve.roughly(max(atol, min(tolerance, MIN_SCALED_ATOL)))
+        self.z, error = solve.with_uniform_error(max(atol, min(tolerance, MIN_SCALED_ATOL)))
         self.error = error + ROUNDING_ERR
 
     def absorb_for(self, resistance: Array, nodes: Any = ALL_NODES) -> Array:
@@ -108,8 +108,8 @@ class SolvedState:
         diagonal: GreenDiagonal | None = None,
     ) -> "SolvedState":
         """The same graph with other parameters, solved from this state's solution."""
-        model = self.model.successor(self.model.graph, params.resistance)
-        model.listening = self.model.listening  # It depends on the arcs alone.
+        model = self.model.warm_started(self.model.graph, params.resistance)
+        model.neighbour_average = self.model.neighbour_average  # It depends on the arcs alone.
         guess = self.z if guess is None else guess
         return SolvedState(
             model, params.opinions, self.audience, tolerance, guess, tol_scale, diagonal
@@ -142,7 +142,7 @@ class SolvedState:
     @cached_property
     def overall(self) -> Bounds:
         value = float(self.z.sum() if self.audience is None else (self.z * self.audience).sum())
-        err_bound = self.total * (self.error + (self.z.size + 8) * UNIT)
+        err_bound = self.total * (self.error + (self.z.size + 8) * UNIT_ROUNDOFF)
         return Bounds(value, max(value - err_bound, 0.0), value + err_bound)
 
     def room_below(self, level: float) -> float:
@@ -152,12 +152,14 @@ class SolvedState:
     @cached_property
     def neighbour_mean(self) -> tuple[Array, float]:
         """h, and a bound on the error of any of its entries."""
-        listening = self.model.listening
-        return self.z + listening.pull(self.z), self.error + listening.slip + ROUNDING_ERR
+        neighbour_average = self.model.neighbour_average
+        return self.z + neighbour_average.mean_minus_self(
+            self.z
+        ), self.error + neighbour_average.rel_err + ROUNDING_ERR
 
     @cached_property
     def visits(self) -> Bounds:
-        centrality = self.model.centrality(make_method("mis", {}), self.audience)
+        centrality = self.model.centrality(make_method("mis"), self.audience)
         assert isinstance(centrality, SolvedCentrality)
         is_factorised = self.diagonal is not None and self.audience is None
         centrality.approximate(FACTORISED_VISITS_TOL if is_factorised else self.tolerance)
@@ -188,8 +190,14 @@ class SolvedState:
         a, most = changes.absorb, self._numerators(changes)
         if changes.delta_absorb.min() < 0:
             # A walk does not return if it is absorbed at its first step, which bounds R.
-            listening = self.model.listening
-            ends = np.maximum(a + listening.pull(a) - listening.slip - 2 * ROUNDING_ERR, 0.0)
+            neighbour_average = self.model.neighbour_average
+            ends = np.maximum(
+                a
+                + neighbour_average.mean_minus_self(a)
+                - neighbour_average.rel_err
+                - 2 * ROUNDING_ERR,
+                0.0,
+            )
             b = self.absorb_for(params.resistance)
             before, after = (ends + (1 - ends) * each for each in (a, b))
             with np.errstate(over="ignore", invalid="ignore"):
@@ -233,10 +241,12 @@ class SolvedState:
 def absorption(model: Model, resistance: Array, nodes: Any = ALL_NODES) -> Array:
     """The absorption probabilities of `nodes` in the model's graph, under this resistance."""
     store = model.graph.store
-    away, loop = host.weights_out(store, scaled=True)
+    offdiag_weight, self_weight = host.cached_out_weights(store, scaled=True)
     if nodes is not ALL_NODES:
-        return fold_loops(resistance[nodes], away[nodes], loop[nodes])[0]
-    differing = store.keep("looped or sinks", lambda: np.flatnonzero((loop > 0) | (away == 0)))
+        return fold_loops(resistance[nodes], offdiag_weight[nodes], self_weight[nodes])[0]
+    differing = store.cached(
+        "looped or sinks", lambda: np.flatnonzero((self_weight > 0) | (offdiag_weight == 0))
+    )
     absorb = resistance.copy()
     absorb[differing] = absorption(model, resistance, differing)
     return absorb

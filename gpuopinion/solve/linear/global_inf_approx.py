@@ -15,22 +15,31 @@ import math
 from .estimate import PUSH_SLICE
 from .strategy import Task
 
-PATIENCE = 2000  # passes in which the residual's mass must halve; a tiny resistance needs more
-LEAST_PATIENCE = 5  # slices, however small the graph
+# Safeguard: the pushes give up if the residual's 1-norm does not halve in this many passes.
+MAX_PASSES_PER_HALVING = (
+    2000  # passes in which the residual's mass must halve; a tiny resistance needs more
+)
+# Safeguard: they take at least this many slices, however small the graph is.
+MIN_SLICES_PER_HALVING = 5
 
 
 class GlobalInfApprox:
     def __init__(self) -> None:
-        self._mass, self._waited = math.inf, 0  # slices since the mass was last halved
+        self._r_l1, self._waited = math.inf, 0  # slices since the 1-norm was last halved
+
+    def __str__(self) -> str:
+        return "GlobalInfApprox"
 
     def advance(self, task: Task) -> bool:
         estimate, epsilon = task.estimate, task.threshold
-        if self._waited >= max(PATIENCE * (estimate.m + estimate.n) // PUSH_SLICE, LEAST_PATIENCE):
+        if self._waited >= max(
+            MAX_PASSES_PER_HALVING * (estimate.m + estimate.n) // PUSH_SLICE, MIN_SLICES_PER_HALVING
+        ):
             return False
         done = estimate.push(epsilon, PUSH_SLICE).done
-        mass = estimate.certificate(epsilon).mass
-        if done or estimate.meter.limit < math.inf or mass <= self._mass / 2:
-            self._mass, self._waited = mass, 0
+        r_l1 = estimate.certificate(epsilon).r_l1
+        if done or estimate.meter.limit < math.inf or r_l1 <= self._r_l1 / 2:
+            self._r_l1, self._waited = r_l1, 0
         else:
             self._waited += 1
         return True

@@ -1,4 +1,4 @@
-"""What a way of shrinking the residual must do. `solver` lists them, in order."""
+"""The interface of a way to reduce the residual. `solver` lists them, in order."""
 
 import math
 from collections.abc import Callable
@@ -20,20 +20,23 @@ class Task:
 
 
 class Strategy(Protocol):
-    def advance(self, task: Task) -> bool:
-        """Do some work and return True, or hand over to the next strategy.
+    """Its `str` names it in the debug log."""
 
-        One that stops making progress must in the end hand over for good, so that no solve hangs.
+    def advance(self, task: Task) -> bool:
+        """Do some work and return True, or return False to pass the task to the next strategy.
+
+        A strategy that stops making progress must in the end always return False, so that no solve
+        hangs.
         """
 
 
-def shrinkage(before: Certificate, after: Certificate) -> float:
-    """By how much the residual fell, by a measure of both its mass and its peak."""
-    start, end = (math.sqrt(proof.excess) * math.sqrt(proof.mass) for proof in (before, after))
+def residual_reduction(before: Certificate, after: Certificate) -> float:
+    """The factor by which the residual fell, in the geometric mean of its 1-norm and max-norm."""
+    start, end = (math.sqrt(proof.r_inf) * math.sqrt(proof.r_l1) for proof in (before, after))
     return start / end if end else math.inf
 
 
 def progressed(before: Certificate, task: Task) -> bool:
     """Whether a correction halved the residual, or finished the task."""
     after = task.estimate.certificate(task.threshold)
-    return after.excess <= task.threshold or shrinkage(before, after) >= 2
+    return after.r_inf <= task.threshold or residual_reduction(before, after) >= 2

@@ -1,0 +1,169 @@
+"""An estimate x of one linear system's solution, and the certificate for it.
+
+The invariant is that, unless it is marked stale, the system's stored r is within `_drift` of rhs +
+M x - x, beyond the rounding of one residual. All changes to x and r go through this class.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import numpy as np
+
+from ...arrays import Array
+from ...backends.protocol import LinearSystem, PushStats, ResidualStats
+from ...graph.store import Store
+from ..bounds import TINY
+from ..meter import Meter
+from .certificate import Certificate, a_priori_walk_length, push_drift, relative_rounding
+
+# Safeguard: pushes return to Python, where Ctrl-C is noticed, after this many arc updates.
+PUSH_SLICE = 20_000_000
+# Safeguard: arc updates in a second on the slowest backend, which keeps pushes within a time limit.
+PUSH_RATE = 5_000_000
+# Tuning: the residual is brought to this share of the tolerance, and the rest is left for drift.
+AIM = 0.9
+# Safeguard: the residual is recomputed once its drift exceeds this share of the threshold.
+DRIFT_SHARE = 1 / 16
+# Tuning: cached statistics are reused for a threshold within this relative distance of theirs.
+SAME_THRESHOLD = 0.05
+
+
+class Estimate:
+    def __init__(
+        self,
+        placed: tuple[str, LinearSystem],
+        store: Store,
+        least: float,
+        adjoint: bool,
+        meter: Meter,
+    ) -> None:
+        """`placed` is a backend's name and its system. No resistance is below `least`.
+
+        The right-hand side starts as all ones.
+        """
+        (self.backend, self.system), self.n, self.m = placed, store.n_nodes, store.n_arcs
+        meter.backend = self.backend
+        self.least_resistance, self.adjoint, self.meter = least, adjoint, meter
+        self._mean_walk_length = math.inf
+        self.restart(None)
+
+    def restart(self, rhs: Array | None, weight_shift: float | None = None) -> None:
+        """See `LinearSystem.reset`."""
+        self.system.reset(rhs, weight_shift)
+        self._rhs, self._weight_shift, self._drift = rhs, weight_shift, 0.0
+        # Untouched means that x is 0. Stale means that r does not belong to x.
+        self._untouched, self._stale = True, False
+        self._cached: tuple[float, Certificate] | None = None
+
+    @property
+    def untouched(self) -> bool:
+        return self._untouched
+
+    @property
+    def max_targets(self) -> int:
+        """0 where reverse pushes cannot be used. They never end at a node of resistance 0."""
+        return (
+            self.system.max_targets
+            if self.least_resistance > 0 and not self.meter.deadline_passed()
+            else 0
+        )
+
+    @contextmanager
+    def correcting(self) -> Iterator[LinearSystem]:
+        """Yield the system, whose x may be changed in any way. The residual is then recomputed."""
+        self._stale, self._untouched = True, False
+        with np.errstate(all="ignore"):  # The next statistics detect any overflow.
+            yield self.system
+
+    def push(self, threshold: float, budget: int) -> PushStats:
+        """Push, which keeps the residual up to date, apart from a bounded drift."""
+        before = self.certificate()
+        allowed = min(max(self.meter.left(), 0.01) * PUSH_RATE, PUSH_SLICE)
+        # The residual counts as stale until the call returns, so that an interrupt loses nothing.
+        self._stale, self._untouched = True, False
+        pushed = self.system.push(threshold, min(budget, int(allowed)))
+        self._drift += push_drift(pushed, before.residual_stats, before.gamma)
+        self.meter.counters.arc_updates += pushed.arcs
+        # That bound on drift is for forward pushes.
+        self._stale, self._cached = self.adjoint or not self.system.push_keeps_residual, None
+        return pushed
+
+    def edit(self, change: "Edit", least: float) -> None:
+        """Change the system itself, in a way that brings no resistance under `least`."""
+        self._refresh()
+        self.system, drift = change(self.system)
+        self.least_resistance = min(self.least_resistance, least)
+        self._drift, self._mean_walk_length = self._drift + drift, math.inf
+        self._untouched, self._cached = False, None
+
+    def move(self, backend: str, system: LinearSystem) -> None:
+        """Continue from the same estimate, on another backend's system for the same model."""
+        system.reset(self._rhs, self._weight_shift)
+        if not self._untouched:
+            system.load(self.system.read("x"))
+        self.backend = self.meter.backend = backend
+        self.system, self._stale, self._cached = system, not self._untouched, None
+
+    def set_walk_length_bound(self, mean_walk_length: float) -> None:
+        """Use a proved number T with N X <= T X."""
+        self._mean_walk_length, self._cached = mean_walk_length, None
+
+    def _refresh(self) -> None:
+        if self._stale:
+            self.system.recompute_residual()
+            self.meter.counters.arc_updates += self.m
+            self._drift, self._stale, self._cached = 0.0, False, None
+
+    def certificate(self, threshold: float | None = None) -> Certificate:
+        """What the present estimate proves. The frontier in its statistics is at `threshold`."""
+        self._refresh()
+        if self._cached and math.isclose(
+            threshold or self._cached[0], self._cached[0], rel_tol=SAME_THRESHOLD
+        ):
+            return self._cached[1]
+        if self._untouched and self._rhs is None:
+            residual_stats = ResidualStats(0.0, 1.0, 0.0, self.n, 0.0, self.n + self.m)
+        else:
+            residual_stats = self.system.residual_stats(threshold or 0.0)
+        if not math.isfinite(
+            residual_stats.sum_pos + residual_stats.x_max
+        ):  # a correction overflowed
+            self.restart(self._rhs, self._weight_shift)
+            return self.certificate(threshold)
+        mean_walk_length = (
+            math.inf
+            if self.adjoint
+            else min(a_priori_walk_length(self.n, self.least_resistance), self._mean_walk_length)
+        )
+        gamma = relative_rounding(self.system.row_sum_depth)
+        self._cached = (
+            threshold or 0.0,
+            Certificate(residual_stats, self.n, gamma, self._drift, mean_walk_length),
+        )
+        return self._cached[1]
+
+    def frontier(self, threshold: float) -> float:
+        """The share of the graph's nodes and arcs whose residual is above `threshold`."""
+        return self.certificate(threshold).residual_stats.frontier_work / (self.m + self.n)
+
+    def threshold_for(self, tolerance: float) -> float | None:
+        """The threshold for the residual. None if it is met, or only rounding is left."""
+        while True:
+            proof = self.certificate(None if self._cached and not self._stale else AIM * tolerance)
+            if proof.tolerance <= tolerance:
+                return None
+            threshold = max(
+                (tolerance - proof.attainable_accuracy) * AIM, proof.attainable_accuracy / 4, TINY
+            )
+            settled = proof.r_inf <= threshold
+            if self._drift <= threshold * DRIFT_SHARE:
+                return None if settled else threshold
+            if not settled and self._drift <= proof.r_l1:
+                return threshold
+            self._stale = True
+
+
+# Gives the changed system, and how far its residual may have drifted.
+Edit: TypeAlias = Callable[[LinearSystem], tuple[LinearSystem, float]]

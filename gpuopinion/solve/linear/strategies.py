@@ -1,0 +1,158 @@
+"""The steps of iterative refinement: local pushes, SOR sweeps, and a direct solve as the fallback.
+
+None is trusted. Each changes the estimate, and the certificate then judges its residual.
+"""
+
+import math
+from collections.abc import Callable
+
+from ...backends.host import Solve
+from ...backends.protocol import LinearSystem
+from . import anderson_sor
+from .estimate import PUSH_SLICE
+from .strategy import Task, progressed, residual_reduction
+
+# Tuning: a push costs eight times as much for each arc as a sweep, and spreads further at lower
+# resistance. Sweeps leave this share of the graph to pushes, times the root of the resistance.
+PUSH_FRACTION, LEAST_RESISTANCE = 0.1, 0.04
+PUSH_FRONTIER_FACTOR = 3  # Tuning: pushes take a frontier this much larger, rather than new sweeps.
+# Tuning: a residual on less of the graph than this does not resemble the initial guess.
+MIN_FRONTIER_FOR_GUESS = 1 / 80
+# Tuning: the first pushes get this much less work if the mean residual is above the threshold.
+DENSE_PUSH_BUDGET_DIVISOR = 200
+MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a sweep's Python overhead.
+# Safeguard: sweeps that stopped too soon divide their threshold by this, up to so many times.
+TOL_BACKOFF, MAX_BACKOFFS = 4, 3
+FACTORISATION_SECONDS = (
+    5.0  # Safeguard: a fallback factorisation may take this long, uninterrupted.
+)
+# Tuning: sweeps are slow if they run to their limit and reduce the residual by less than this.
+MIN_RESIDUAL_REDUCTION = 1000
+
+
+def _push_fraction(problem: anderson_sor.ProblemStats) -> float:
+    return PUSH_FRACTION * math.sqrt(max(problem.resistance, LEAST_RESISTANCE))
+
+
+class SwitchBackend:
+    """Moves from SciPy to Numba, once the work so far has cost more than starting Numba."""
+
+    def __init__(self, faster: Callable[[], tuple[str, LinearSystem] | None]) -> None:
+        self._faster = faster
+
+    def __str__(self) -> str:
+        return "switch of backend"
+
+    def advance(self, task: Task) -> bool:
+        placed = self._faster() if task.estimate.backend == "scipy" else None
+        if placed:
+            task.estimate.move(*placed)
+        return placed is not None
+
+
+class LocalPushes:
+    """Pushes from the frontier while that is small, for up to one pass over the graph."""
+
+    def __init__(self, problem: anderson_sor.ProblemStats) -> None:
+        self._sparse, self._ran_out, self._first = (
+            PUSH_FRONTIER_FACTOR * _push_fraction(problem),
+            False,
+            True,
+        )
+
+    def __str__(self) -> str:
+        return "local pushes"
+
+    def advance(self, task: Task) -> bool:
+        estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
+        first, self._first = self._first, False
+        if ran_out or not estimate.system.pushes_locally:
+            return False
+        if estimate.frontier(task.threshold) > self._sparse:
+            return False
+        is_dense = first and estimate.certificate().r_l1 > task.threshold * estimate.n
+        allowed = max(
+            (estimate.m + estimate.n) // (DENSE_PUSH_BUDGET_DIVISOR if is_dense else 1),
+            MIN_PUSH_BUDGET,
+        )
+        slices = range(allowed, 0, -PUSH_SLICE)
+        self._ran_out = not any(
+            estimate.push(task.threshold, left).done or estimate.meter.deadline_passed()
+            for left in slices
+        )
+        return True
+
+
+class Sweeps:
+    """Corrects the whole estimate by sweeps in one configuration, until that stops helping."""
+
+    def __init__(
+        self, config: anderson_sor.SweepConfig, problem: anderson_sor.ProblemStats
+    ) -> None:
+        self.config, self.problem = config, problem
+        self._stalled, self._backoff = False, 1.0
+
+    def __str__(self) -> str:
+        config = self.config
+        method = "Anderson " * config.anderson + ("SOR" if config.overrelax else "Gauss-Seidel")
+        return f"{method} in float{64 if config.float64 else 32}"
+
+    def advance(self, task: Task) -> bool:
+        estimate, config = task.estimate, self.config
+        if self._stalled:
+            return False
+        frontier, before = estimate.frontier(task.threshold), estimate.certificate()
+        push_fraction = 0.0
+        if config.overrelax and estimate.system.pushes_locally:
+            push_fraction = (
+                min(_push_fraction(self.problem), frontier / PUSH_FRONTIER_FACTOR) / self._backoff
+            )
+        guess = estimate.untouched or (config.overrelax and frontier >= MIN_FRONTIER_FOR_GUESS)
+        stop = anderson_sor.StoppingCriterion(
+            before.r_inf or 1.0, task.threshold / self._backoff, push_fraction
+        )
+        with estimate.correcting() as system:
+            sweeps, seemed_met = anderson_sor.solve_correction(
+                system, config, self.problem, stop, guess, task.show, estimate.meter.deadline_passed
+            )
+        estimate.meter.counters.sweeps += sweeps
+        estimate.meter.counters.arc_updates += sweeps * estimate.m
+        # A correction that was cut short says nothing about this configuration.
+        if estimate.meter.expired:
+            return True
+        if not progressed(before, task):
+            # Either the sweeps stopped too soon, or this configuration does not converge.
+            self._backoff *= TOL_BACKOFF
+            self._stalled = not seemed_met or self._backoff > TOL_BACKOFF**MAX_BACKOFFS
+        was_slow = (
+            sweeps == config.sweeps
+            and residual_reduction(before, estimate.certificate()) < MIN_RESIDUAL_REDUCTION
+        )
+        task.slow |= was_slow or (self._stalled and not config.overrelax)
+        return True
+
+
+class DirectSolve:
+    """A factorisation, where one is cheap: at once, or when sweeps have turned out slow."""
+
+    def __init__(self, factorise: Callable[[], Solve | None], at_once: bool) -> None:
+        self._factorise: Callable[[], Solve | None] | None = factorise
+        self._at_once = at_once
+        self._solve: Solve | None = None
+
+    def __str__(self) -> str:
+        return "direct solve"
+
+    def advance(self, task: Task) -> bool:
+        if self._factorise and (
+            self._at_once or (task.slow and task.estimate.meter.left() > FACTORISATION_SECONDS)
+        ):
+            self._solve, self._factorise = self._factorise(), None
+        if self._solve is None:
+            return False
+        before = task.estimate.certificate()
+        with task.estimate.correcting() as system:
+            system.load(system.read("x") + self._solve(system.read("r")))
+        if not progressed(before, task):
+            self._solve = None
+        return True
