@@ -10,7 +10,7 @@ from .api.inputs import GraphLike, as_problem, loaded
 from .api.questions import structural_centrality
 from .api.selector import Selector
 from .arrays import Array, as_numbers, kth_largest, to_host
-from .backends.choice import BackendName
+from .backends.resolver import BackendName
 from .choose.objective import Goal, make_objective
 from .errors import InputError, check_flag, check_integer, check_real, require
 from .graph.columns import ByLabel
@@ -116,7 +116,7 @@ def compare(
     names: list[Any] = [methods] if isinstance(methods, str) else list(methods)
     options = {name: dict(methods[name]) if isinstance(methods, Mapping) else {} for name in names}
     for name, given in options.items():
-        make_method(name, given)
+        make_method(name, **given)
     truth = _Truth(graph, opinions, resistance, goal, backend)
     objective = make_objective(truth.graph, truth.checked_opinions, goal, candidates=candidates)
     worth = to_host(objective.worth())

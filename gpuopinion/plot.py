@@ -8,7 +8,7 @@ import numpy as np
 from .api.inputs import GraphLike, as_problem, read_if_path
 from .api.questions import equilibrium
 from .arrays import to_host
-from .backends.choice import BackendName
+from .backends.resolver import BackendName
 from .choose.objective import make_objective
 from .errors import InputError, check_choice, check_integer, printable, require, show
 from .graph.forms import NodeSet, PerNode

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..arrays import Array, to_host
 from ..choose import baselines
 from ..choose.answer import Answer
 from ..choose.constraint import make_constraint
-from ..choose.knapsack import SLACK
+from ..choose.knapsack import BUDGET_RTOL
 from ..choose.objective import Objective, make_objective
 from ..choose.own_set import judge_own
 from ..errors import InputError, check_real, warn
@@ -24,26 +24,24 @@ from ..solve.bounds import Bounds, share_of
 from ..solve.meter import Meter
 from ..solve.options import (
     BASELINES,
-    OPTIONS,
     SAMPLERS,
     SOLVERS,
     Method,
     check_can_stop,
     check_takes_audience,
-    make_method,
 )
 from ..solve.updates import ChangingModel
 from .inputs import loaded, read_if_path
 from .outputs import as_interval, shortfall, stats_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Campaign:
-    """The arguments of `select`, as they were given."""
+    """The arguments of `select`. Those that depend on the graph are checked in `answer`."""
 
+    method: Method
     k: Any
     goal: str
-    method: Method
     candidates: Any
     exclude: Any
     audience: Any
@@ -54,30 +52,20 @@ class Campaign:
     ranked: Any
     tie_rtol: Any
 
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "Campaign":
-        """From the `locals()` of a function that spells them out, and has `**unknown`."""
-        name = given["method"]
-        method = make_method(name, {key: given[key] for key in OPTIONS} | given["unknown"])
-        check_takes_audience(name, given["audience"])
-        check_can_stop(name, given["time_limit"])
-        if given["k"] is None and name in BASELINES:
+    def prepared(self, time_limit: float | None) -> "Campaign":
+        """Checked against the method, with files read and iterators stored for a second attempt."""
+        name = self.method.name
+        check_takes_audience(name, self.audience)
+        check_can_stop(name, time_limit)
+        if self.k is None and name in BASELINES:
             raise InputError(f"method={name!r} only ranks, so it needs k")
-        read = {key: read_if_path(given[key], key) for key in ("audience", "target", "costs")}
-        for key in "candidates", "exclude", "audience":  # a second attempt reads them again
-            read[key] = (
-                _kept(given[key]) if isinstance(given[key], Iterator) else read.get(key, given[key])
-            )
-        return cls(
-            **{each.name: given[each.name] for each in fields(cls)} | read | {"method": method}
-        )
-
-    @classmethod
-    def proved(cls, given: dict[str, Any]) -> "Campaign":
-        """`of`, for a function that has no choice of method, and may leave out other arguments."""
-        usual = {"method": "mis", "unknown": {}, "ranked": False, "tie_rtol": 1e-9}
-        return cls.of(
-            dict.fromkeys([*OPTIONS, *(each.name for each in fields(cls))]) | usual | given
+        return replace(
+            self,
+            candidates=_stored(self.candidates),
+            exclude=_stored(self.exclude),
+            audience=_stored(read_if_path(self.audience, "audience")),
+            target=read_if_path(self.target, "target"),
+            costs=read_if_path(self.costs, "costs"),
         )
 
     def answer(
@@ -87,7 +75,7 @@ class Campaign:
         method, opinions = self.method, opinions if many else loaded(opinions, "opinions")
         accelerated = method.name == "mis" and method.accelerate and self.audience is None
         model = changing.model_for(opinions, accelerated)
-        graph, effort, side = model.graph, model.meter.effort, model.side
+        graph, counters, side = model.graph, model.meter.counters, model.side
         given = (
             Opinions.by_topic(graph, opinions) if many else Opinions.checked(graph, opinions, side)
         )
@@ -105,7 +93,9 @@ class Campaign:
         while True:
             centrality = model.centrality(method, weights)
             centrality.approximate(method.tolerance)  # even if there is no topic
-            answers = [limit.solve(centrality, topic, method.tolerance, effort) for topic in topics]
+            answers = [
+                limit.solve(centrality, topic, method.tolerance, counters) for topic in topics
+            ]
             proved = all(answer.certified for answer in answers)
             if (
                 not changing.patched
@@ -132,7 +122,7 @@ class Campaign:
             for each in (best, answers)
         )
         _warn_of_doubts(method, best, error, model.meter)
-        heard = None if weights is None else Audience(graph.labels, weights.copy())
+        audience = None if weights is None else Audience(graph.labels, weights.copy())
         return [
             Selection(
                 graph.labels.take(answer.nodes),
@@ -148,7 +138,7 @@ class Campaign:
                 confidence=method.confidence if method.name in SAMPLERS else None,
                 cost=answer.cost,
                 stats=stats,
-                terms=Terms(objective.targets(answer.nodes), heard, centrality.total),
+                terms=Terms(objective.targets(answer.nodes), audience, centrality.total),
             )
             for answer, before in zip(answers, overall, strict=True)
         ]
@@ -163,7 +153,7 @@ class Campaign:
             if self.budget is None
             else check_real("budget", self.budget, 0, math.inf, closed=True)
         )
-        if cost > budget * (1 + SLACK):
+        if cost > budget * (1 + BUDGET_RTOL):
             raise InputError(f"nodes cost {cost:.10g}, which is over budget={budget:.10g}")
         return None, budget
 
@@ -185,8 +175,10 @@ def own_nodes(graph: Graph, nodes: Any, objective: Objective) -> Array:
     return chosen
 
 
-def _kept(items: Iterator[Any]) -> Any:
-    """Labels as a set, which is never taken for weights; Booleans in their order."""
+def _stored(items: Any) -> Any:
+    """An iterator's labels as a set, which is never taken for weights; Booleans in their order."""
+    if not isinstance(items, Iterator):
+        return items
     listed = list(items)
     return listed if any(isinstance(item, bool | np.bool_) for item in listed[:1]) else set(listed)
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any, TypeAlias
 
-from ..backends.choice import Choice, load
+from ..backends.resolver import BackendResolver, load
 from ..graph.adapters import sources
 from ..graph.adapters.sources import is_dask_frame
 from ..graph.columns import by_label
@@ -36,8 +36,11 @@ def loaded(value: Any, name: str) -> Any:
 def as_model(
     graph: GraphLike, resistance: Any, backend: str, client: Any = None, kept: bool = False
 ) -> Model:
-    choice, resistance = Choice.working(backend, client), loaded(resistance, "resistance")
-    return Model.checked(as_graph(graph), resistance, choice, kept)
+    resolver, resistance = (
+        BackendResolver.working(backend, client),
+        loaded(resistance, "resistance"),
+    )
+    return Model.checked(as_graph(graph), resistance, resolver, kept)
 
 
 def as_problem(
@@ -45,7 +48,7 @@ def as_problem(
 ) -> tuple[Model, Opinions]:
     """A model in which everybody who has an opinion is a node, and those opinions."""
     opinions = loaded(opinions, "opinions")
-    model = as_model(graph, resistance, backend, client).covering(opinions)
+    model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
     return model, Opinions.checked(model.graph, opinions)
 
 

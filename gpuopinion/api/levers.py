@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, to_host
 from ..backends import host
-from ..backends.choice import BackendName
+from ..backends.resolver import BackendName
 from ..choose.levers import policy
 from ..choose.levers.greedy import GreedyResult, initial_state
 from ..choose.levers.leaders import LeaderSearch
@@ -19,7 +19,7 @@ from ..graph.labels import some
 from ..graph.node_sets import audience_weights
 from ..graph.per_node import RESISTANCE, Opinions, node_values
 from ..results import GREEDY, Interval, Selection, Terms, Tuning
-from ..solve.bounds import Bounds
+from ..solve.bounds import Bounds, outward
 from ..solve.levers.state import ROUNDING_ERR, NodeParams, SolvedState, leader_params
 from ..solve.model import Model
 from .inputs import GraphLike, as_problem, loaded, read_if_path
@@ -64,7 +64,7 @@ class _Problem:
     def as_given(self, overall: Bounds, total: float) -> Interval:
         """An overall opinion, mirrored back."""
         if self.goal == "min":
-            overall = Bounds(total, total * (1 - 1e-14), total * (1 + 1e-14)).plus(overall, -1)
+            overall = Bounds.around(total, 1e-14).plus(overall, -1)
         return as_interval(overall.of_total(total))
 
     def attainable(self, state: SolvedState, by_resistance: bool) -> float:
@@ -79,7 +79,7 @@ class _Problem:
     def verdict(self, found: GreedyResult, optimum: float, total: float) -> tuple[bool, float]:
         """Whether a greedy choice is certified, and its regret. No choice gains over `optimum`."""
         secured = max(float(found.total.lower), 0.0)
-        regret = math.nextafter(optimum - secured, math.inf) if optimum > secured else 0.0
+        regret = float(outward(0.0, optimum - secured)[1]) if optimum > secured else 0.0
         if self.model.meter.expired:
             warn(
                 f"time_limit={self.model.meter.limit:g} ran out; "
@@ -111,7 +111,7 @@ def select_leaders(
     seldom `certified`; `regret` and `proved_share` say how good it is proved to be.
 
     Args:
-        weight: Instead, they begin to hear an outside voice at the goal, as an arc of this weight.
+        weight: Instead, each gets an arc of this weight to an outside voice at the goal.
 
     >>> list(select_leaders([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0.0, 0.1, 1))
     [2]
@@ -248,8 +248,8 @@ def _tune_all(
             f"the best gains at most {regret:.3g} more"
         )
     if problem.audience is not None:
-        heard = host.heard_by(model.graph.store, tuned, problem.audience)
-        tuned = tuned if heard is None else np.where(heard, tuned, within)
+        reachable = host.reachable_from(model.graph.store, tuned, problem.audience)
+        tuned = tuned if reachable is None else np.where(reachable, tuned, within)
     return tuned, last, certified, regret
 
 

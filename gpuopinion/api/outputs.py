@@ -11,7 +11,7 @@ from ..solve.model import Model
 
 
 def stats_of(meter: Meter, method: str) -> Stats:
-    return Stats(meter.backend, method, time.perf_counter() - meter.started, **vars(meter.effort))
+    return Stats(meter.backend, method, time.perf_counter() - meter.started, **vars(meter.counters))
 
 
 def shortfall(meter: Meter, wanted: str) -> str:

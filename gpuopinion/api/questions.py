@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal, Never
 
 from ..arrays import namespace
-from ..backends.choice import BackendName
+from ..backends.resolver import BackendName
 from ..choose.objective import Goal
 from ..errors import check_real
 from ..graph.forms import DaskClient, NodeSet, PerNode
@@ -13,7 +13,6 @@ from ..graph.node_sets import audience_weights
 from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
 from ..solve.options import (
-    OPTIONS,
     SAMPLERS,
     SOLVERS,
     MethodName,
@@ -93,7 +92,30 @@ def select(
     >>> best.nodes.tolist(), best.certified, round(best.opinion_after.value, 6)
     ([2], True, 2.0)
     """
-    campaign, model = Campaign.of(locals()), as_model(graph, resistance, backend, client)
+    campaign = Campaign(
+        method=make_method(
+            method,
+            epsilon=epsilon,
+            accelerate=accelerate,
+            walks=walks,
+            samples=samples,
+            seed=seed,
+            confidence=confidence,
+            **unknown,
+        ),
+        k=k,
+        goal=goal,
+        candidates=candidates,
+        exclude=exclude,
+        audience=audience,
+        target=target,
+        costs=costs,
+        budget=budget,
+        reach=reach,
+        ranked=ranked,
+        tie_rtol=tie_rtol,
+    ).prepared(time_limit)
+    model = as_model(graph, resistance, backend, client)
     job = partial(campaign.answer, ChangingModel(model, None), loaded(opinions, "opinions"))
     return run(lambda: model, "Selecting", progress, job, time_limit)[0]
 
@@ -129,7 +151,21 @@ def evaluate(
     >>> mine.certified, round(mine.total_gain, 2), round(mine.regret, 2)
     (False, 0.5, 1.5)
     """
-    campaign, model = Campaign.proved(locals()), as_model(graph, resistance, backend, client)
+    campaign = Campaign(
+        method=make_method("mis", epsilon=epsilon),
+        k=None,
+        goal=goal,
+        candidates=candidates,
+        exclude=exclude,
+        audience=audience,
+        target=target,
+        costs=costs,
+        budget=budget,
+        reach=reach,
+        ranked=ranked,
+        tie_rtol=tie_rtol,
+    ).prepared(time_limit)
+    model = as_model(graph, resistance, backend, client)
     given = loaded(opinions, "opinions"), False, listed_once(nodes)
     job = partial(campaign.answer, ChangingModel(model, None), *given)
     return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
@@ -166,8 +202,18 @@ def structural_centrality(
     >>> structural_centrality([[0, 1], [0, 0]], 0.25).values.round(6).tolist()
     [0.25, 1.75]
     """
-    given, rtol = dict(locals()), check_real("rtol", rtol, 0, 1)
-    chosen = make_method(method, {key: given[key] for key in OPTIONS} | unknown, SOLVERS | SAMPLERS)
+    rtol = check_real("rtol", rtol, 0, 1)
+    chosen = make_method(
+        method,
+        SOLVERS | SAMPLERS,
+        epsilon=epsilon,
+        accelerate=accelerate,
+        walks=walks,
+        samples=samples,
+        seed=seed,
+        confidence=confidence,
+        **unknown,
+    )
     check_can_stop(method, time_limit)
     check_takes_audience(method, audience)
     model, weights = as_model(graph, resistance, backend, client), None
@@ -209,7 +255,7 @@ def equilibrium(
     """
     atol = check_real("atol", atol, 0, math.inf)
     opinions = loaded(opinions, "opinions")
-    model = as_model(graph, resistance, backend, client).covering(opinions)
+    model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
 
     def job() -> NodeValues:
         bounds = model.equilibrium(Opinions.checked(model.graph, opinions, model.side), atol)

@@ -18,20 +18,20 @@ def run(
     time_limit: float | None = None,
 ) -> T:
     """`current` gives the model that holds the solves, which a job may replace."""
-    choice = current().choice
+    resolver = current().resolver
     limit = (
         math.inf
         if time_limit is None
         else check_real("time_limit", time_limit, 0, math.inf, closed=True)
     )
-    choice.patience = limit
+    resolver.time_limit = limit
     with current().meter.running(title, progress, limit):
         while True:
             try:
                 return job()
             except Exception as error:
-                if not (choice.used_gpu and is_device_error(error)):
+                if not (resolver.used_gpu and is_device_error(error)):
                     raise
                 current().forget()  # nothing that was on the device is believed
-                choice.leave_gpu(error)
+                resolver.leave_gpu(error)
                 current().leave_device()

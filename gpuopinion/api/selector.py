@@ -8,14 +8,14 @@ from functools import partial
 from typing import Any, Never
 
 from ..arrays import to_host
-from ..backends.choice import BackendName, Choice
+from ..backends.resolver import BackendName, BackendResolver
 from ..choose.objective import Goal
 from ..errors import check_real
 from ..graph.forms import Column, DaskClient, NodeSet, Pairs, PerNode, Table
 from ..graph.graph import Graph
 from ..results import NodeValues, Selection
 from ..solve.model import Model
-from ..solve.options import MethodName
+from ..solve.options import MethodName, make_method
 from ..solve.updates import ChangingModel, Common, common_value
 from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_model, read_if_path
@@ -61,17 +61,17 @@ class Selector:
                 "graph": changing.graph,
                 "resistance": to_host(changing.resistance).copy(),
                 "common": changing.common,
-                "backend": changing.built.choice.name,
+                "backend": changing.built.resolver.name,
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        choice = Choice(state["backend"], state.get("client"))
-        self._start(Model.checked(state["graph"], state["resistance"], choice), state["common"])
+        resolver = BackendResolver(state["backend"], state.get("client"))
+        self._start(Model.checked(state["graph"], state["resistance"], resolver), state["common"])
 
     def __copy__(self) -> "Selector":
         """An independent selector, on the same backend and cluster."""
         twin = object.__new__(type(self))
-        twin.__setstate__(self.__getstate__() | {"client": self._changing.built.choice.client})
+        twin.__setstate__(self.__getstate__() | {"client": self._changing.built.resolver.client})
         return twin
 
     def __deepcopy__(self, _: Any) -> "Selector":
@@ -110,7 +110,29 @@ class Selector:
         **unknown: Never,
     ) -> Selection:
         """The people to persuade. The arguments are those of `gpuopinion.select`."""
-        campaign = Campaign.of(locals())
+        campaign = Campaign(
+            method=make_method(
+                method,
+                epsilon=epsilon,
+                accelerate=accelerate,
+                walks=walks,
+                samples=samples,
+                seed=seed,
+                confidence=confidence,
+                **unknown,
+            ),
+            k=k,
+            goal=goal,
+            candidates=candidates,
+            exclude=exclude,
+            audience=audience,
+            target=target,
+            costs=costs,
+            budget=budget,
+            reach=reach,
+            ranked=ranked,
+            tie_rtol=tie_rtol,
+        ).prepared(time_limit)
         job = partial(campaign.answer, self._changing, opinions)
         return self._run("Selecting", progress, job, time_limit)[0]
 
@@ -134,7 +156,20 @@ class Selector:
         epsilon: float | None = None,
     ) -> Selection:
         """What your own set achieves. The arguments are those of `gpuopinion.evaluate`."""
-        campaign = Campaign.proved(locals())
+        campaign = Campaign(
+            method=make_method("mis", epsilon=epsilon),
+            k=None,
+            goal=goal,
+            candidates=candidates,
+            exclude=exclude,
+            audience=audience,
+            target=target,
+            costs=costs,
+            budget=budget,
+            reach=reach,
+            ranked=ranked,
+            tie_rtol=tie_rtol,
+        ).prepared(time_limit)
         job = partial(campaign.answer, self._changing, opinions, own=listed_once(nodes))
         return self._run("Evaluating", progress, job, time_limit)[0]
 
@@ -165,7 +200,29 @@ class Selector:
         **unknown: Never,
     ) -> list[Selection]:
         """`select` for each column of an (n, topics) array or a frame, from one solve."""
-        campaign = Campaign.of(locals())
+        campaign = Campaign(
+            method=make_method(
+                method,
+                epsilon=epsilon,
+                accelerate=accelerate,
+                walks=walks,
+                samples=samples,
+                seed=seed,
+                confidence=confidence,
+                **unknown,
+            ),
+            k=k,
+            goal=goal,
+            candidates=candidates,
+            exclude=exclude,
+            audience=audience,
+            target=target,
+            costs=costs,
+            budget=budget,
+            reach=reach,
+            ranked=ranked,
+            tie_rtol=tie_rtol,
+        ).prepared(time_limit)
         return self._run(
             "Selecting",
             progress,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..arrays import Array, to_host
-from ..backends.choice import BackendName
+from ..backends.resolver import BackendName
 from ..choose.constraint import make_constraint
 from ..choose.objective import Goal, make_objective
 from ..choose.redrawing import Redrawn, count_choices, share_limits
@@ -12,6 +12,7 @@ from ..graph.forms import DaskClient, NodeSet, PerNode
 from ..graph.node_sets import audience_weights
 from ..graph.per_node import OPINION, Opinions, node_values
 from ..results import REDRAWN, NodeValues
+from ..solve.options import make_method
 from .campaign import Campaign
 from .inputs import GraphLike, as_model, loaded
 from .outputs import stats_of
@@ -51,12 +52,23 @@ def stability(
     >>> stability([[0, 0, 1], [0, 0, 1], [0, 0, 0]], 0.2, 0.5, 1, 0.1, 0.1).values.tolist()
     [0.0, 0.0, 1.0]
     """
-    campaign = Campaign.proved(
-        {key: x for key, x in locals().items() if key not in ("seed", "confidence")}
-    )
+    campaign = Campaign(
+        method=make_method("mis"),
+        k=k,
+        goal=goal,
+        candidates=candidates,
+        exclude=exclude,
+        audience=audience,
+        target=target,
+        costs=costs,
+        budget=budget,
+        reach=reach,
+        ranked=False,
+        tie_rtol=1e-9,
+    ).prepared(time_limit)
     draws, seed = check_integer("draws", draws, 1, 2**31), check_integer("seed", seed, 0, 2**64 - 1)
     confidence, opinions = check_real("confidence", confidence, 0, 1), loaded(opinions, "opinions")
-    model = as_model(graph, resistance, backend, client).covering(opinions)
+    model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
     whole, given = model.graph, Opinions.checked(model.graph, opinions)
 
     def redrawn(values: Array, error: Any, name: str) -> Redrawn:
@@ -71,7 +83,7 @@ def stability(
         whole, given, goal, campaign.target, campaign.candidates, campaign.exclude
     )
     limit = make_constraint(
-        whole, objective.reachable, k, campaign.costs, budget, reach, False, 1e-9
+        whole, objective.reachable, k, campaign.costs, budget, reach, False, campaign.tie_rtol
     )
     weights = None if audience is None else audience_weights(whole, campaign.audience)
 
@@ -81,7 +93,7 @@ def stability(
             warn(f"time_limit={time_limit:g} ran out after {done:,} of {draws:,} draws")
         if doubted:
             warn(f"in {doubted:,} of {done:,} draws the set could not be certified")
-        model.meter.effort.samples = done
+        model.meter.counters.samples = done
         lower, upper = share_limits(counts, done, confidence)
         return NodeValues(
             whole.nodes, counts / max(done, 1), lower, upper, stats_of(model.meter, REDRAWN)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..arrays import Array, to_host
-from ..backends.choice import BackendName
+from ..backends.resolver import BackendName
 from ..errors import check_integer, check_real, warn
 from ..graph.forms import DaskClient, PerNode
 from ..graph.labels import some
@@ -34,7 +34,7 @@ def measures(
     '0.1111'
     """
     rtol, opinions = check_real("rtol", rtol, 0, 1), loaded(opinions, "opinions")
-    model = as_model(graph, resistance, backend, client).covering(opinions)
+    model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
 
     def job() -> Measures:
         found, met = measure(model, Opinions.checked(model.graph, opinions), rtol)
@@ -64,7 +64,7 @@ def internal_opinions(
     [0.0, 1.0]
     """
     expressed = loaded(expressed, "expressed")
-    model = as_model(graph, resistance, backend, client).covering(expressed)
+    model = as_model(graph, resistance, backend, client).with_isolated_nodes(expressed)
     nodes, given = (
         model.graph.nodes,
         to_host(node_values(model.graph, expressed, "expressed", OPINION)),

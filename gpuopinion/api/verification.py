@@ -81,14 +81,14 @@ def _centrality(adjacency: Any, resistance: Array, weights: Array | None) -> tup
         return (alpha * x).astype(np.float64), float(np.abs(residual).max()) + rounding + 1e-15
 
     rho, tolerance = solve(np.ones(n))
-    ceiling = rho / (1 - tolerance) if tolerance < 1 else np.full(n, float(n))
+    upper_bound = rho / (1 - tolerance) if tolerance < 1 else np.full(n, float(n))
     if weights is None:
-        return rho, ceiling * min(tolerance, 1.0)
+        return rho, upper_bound * min(tolerance, 1.0)
     rho, tolerance = solve(weights / weights.max())
-    # Nobody's opinion moves an audience that does not hear them, near or far: exactly 0.
+    # A node that the audience has no path to has a centrality of exactly 0.
     links = sparse.csr_array(wide > 0, dtype=np.float64)
-    heard = dijkstra(links, indices=np.flatnonzero(weights), min_only=True) < np.inf
-    return rho * weights.max() * heard, ceiling * tolerance * weights.max() * heard
+    reachable = dijkstra(links, indices=np.flatnonzero(weights), min_only=True) < np.inf
+    return rho * weights.max() * reachable, upper_bound * tolerance * weights.max() * reachable
 
 
 def _corrector(spread: Any) -> Callable[[Array], Array]:

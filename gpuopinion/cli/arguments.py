@@ -7,7 +7,7 @@ from typing import NoReturn, get_args
 
 from .. import __version__
 from ..api.reading import FormatName
-from ..backends.choice import NAMES
+from ..backends.resolver import NAMES
 from ..choose.objective import Goal
 from ..errors import InputError
 from ..solve.options import METHODS, SAMPLERS, SOLVERS
@@ -113,6 +113,7 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
     )
     add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    add("-v", "--verbose", action="store_true", help="log each step of the solver")
 
     add = command.add_argument_group("method").add_argument
     add("--backend", choices=("auto", *NAMES), default="auto")
@@ -149,7 +150,7 @@ def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
     add("--audience", metavar="NODES", help=AUDIENCE)
     add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
     if name == "leaders":
-        add("--voice", type=float, metavar="WEIGHT", help="they hear an outside voice instead")
+        add("--voice", type=float, metavar="WEIGHT", help="they listen to an outside voice instead")
     if name == "resistance":
         add("--low", required=True, metavar="VALUES", help="the least resistance that may be given")
         add("--high", required=True, metavar="VALUES", help="and the greatest")

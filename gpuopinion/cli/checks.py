@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..api.questions import select, structural_centrality
-from ..backends.choice import BackendName, load
 from ..backends.cuda.sources import LONG_ROW, PIECE, SHORT_ROW
-from ..backends.protocol import Backend, Start, Step
+from ..backends.protocol import Backend, CorrectionParams, SweepParams
+from ..backends.resolver import BackendName, load
 from ..graph.graph import Graph
 from ..graph.store import Store
 
@@ -58,39 +58,43 @@ def _check_primitives(backend: Backend, store: Store) -> None:
     values, resistance = 0.5 + np.random.default_rng(0).random((2, store.n_nodes)) / 2
     own, plain = (each.system(store, resistance, False) for each in (backend, load("scipy")))
     plain.reset(None)
-    plain.begin(Start(1.0, 1.0, True, False))
+    plain.start_correction(CorrectionParams(1.0, 1.0, True, False))
     for count in range(60):
-        plain.sweep(Step(0, (float(count > 0),), 1.0, 0.0, 0.0))
-    plain.finish(1.0, (1.0,))
+        plain.sor_sweep(SweepParams(0, (float(count > 0),), 1.0, 0.0, 0.0))
+    plain.apply_correction(1.0, (1.0,))
     solution = plain.read("x")
     for precise in False, True:
         # With a source that makes the guess the solution, a sweep in any order stands still.
         guess = 1 + store.scaled().without_loops().transposed().degrees()
         plain.load(guess.astype(np.float64))
-        plain.certify()
+        plain.recompute_residual()
         own.reset(1 - plain.read("r"))
-        own.begin(Start(1.0, 1.0, precise, False))
-        own.sweep(Step(0, (1.0,), 1.0, 0.0, 0.0))
-        own.finish(1.0, (1.0,))
+        own.start_correction(CorrectionParams(1.0, 1.0, precise, False))
+        own.sor_sweep(SweepParams(0, (1.0,), 1.0, 0.0, 0.0))
+        own.apply_correction(1.0, (1.0,))
         _require(np.isclose(own.read("x"), guess, 1e-10 if precise else 1e-4), "sweeps")
     own.reset(None)
     own.load(values)
-    own.certify()
+    own.recompute_residual()
     for step in "residuals", "forward pushes":
         plain.load(own.read("x"))
-        plain.certify()
+        plain.recompute_residual()
         _require(np.isclose(own.read("r"), plain.read("r"), atol=1e-9), step)
-        _require(np.isclose(own.survey(0.5), plain.survey(0.5), atol=1e-8), "surveys")
+        _require(
+            np.isclose(own.residual_stats(0.5), plain.residual_stats(0.5), atol=1e-8),
+            "residual statistics",
+        )
         if step == "residuals":
             own.push(0.9, 10**9)
     hubs, r = np.arange(4) + 1, plain.read("r")
     error = (plain.read("absorb") * (solution - plain.read("x")))[hubs]
-    error -= own.refinement(hubs).push(0.05, 10**9)[0]
+    error -= own.reverse_push(hubs).push(0.05, 10**9)[0]
     _require((0.05 * r[r < 0].sum() <= error) & (error <= 0.05 * r[r > 0].sum()), "reverse pushes")
     _require(
-        np.isin(plain.shortlist(values, 3, 0.9)[0], own.shortlist(values, 3, 0.9)[0]), "leaders"
+        np.isin(plain.top_k_candidates(values, 3, 0.9)[0], own.top_k_candidates(values, 3, 0.9)[0]),
+        "top candidates",
     )
-    _require(np.isclose(own.weigh(values), plain.weigh(values), 1e-10), "sums")
+    _require(np.isclose(own.centrality_dot(values), plain.centrality_dot(values), 1e-10), "sums")
 
 
 def _check_samplers(backend: BackendName, weighted: bool) -> None:

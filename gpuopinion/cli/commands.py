@@ -1,10 +1,12 @@
 """The commands that read a graph, ask one question, and write its answer."""
 
+import logging
 import os
 import re
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,8 @@ def run(args: Namespace) -> int:
     inputs = Inputs(args)
     _check_outputs(args, inputs.given)
     with ExitStack() as stack:
+        if args.verbose:
+            stack.enter_context(_debug_log())
         client = _connect(args, stack)
         # Samplers, heuristics and greedy choices need the whole graph in one place.
         greedy = args.command == "leaders" or (args.command == "resistance" and args.k is not None)
@@ -59,6 +63,21 @@ def run(args: Namespace) -> int:
     else:
         print(format(result, "all" if isinstance(result, NodeValues) else ""))
     return 0
+
+
+@contextmanager
+def _debug_log() -> Iterator[None]:
+    """Sends the package's log to standard error."""
+    log, handler = logging.getLogger("gpuopinion"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("gpuopinion: %(message)s"))
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(handler)
 
 
 def _shared(args: Namespace, client: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..backends.choice import NAMES, load
+from ..backends.resolver import NAMES, load
 from ..errors import BackendUnavailable, DeviceFault, printable
 from ..progress import progress_bar
 from .checks import self_check

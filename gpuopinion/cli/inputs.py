@@ -17,8 +17,9 @@ from ..graph.edge_list import EdgeOptions
 from ..graph.per_node import attribute_values
 from ..io.files import STANDARD_INPUT
 from ..io.formats.request import Request
-from ..io.value_columns import ValueOptions
-from ..io.value_file import load_labels, load_values
+from ..io.values.columns import ValueOptions
+from ..io.values.label_lists import load_labels
+from ..io.values.loading import load_values
 from ..solve.resistance import is_classic
 
 PER_NODE = "opinions", "resistance", "target", "costs", "low", "high"
@@ -55,7 +56,7 @@ class Inputs:
         graph = read_requested(path, request, "auto", client, args.progress)
         size = f"{graph.n_arcs:,} edges, directed"
         if not graph.directed:
-            loops = np.count_nonzero(host.weights_out(graph.store)[1])
+            loops = np.count_nonzero(host.cached_out_weights(graph.store)[1])
             size = f"{(graph.n_arcs + loops) // 2:,} edges, undirected"
         facts = f"{graph.n_nodes:,} nodes, {size}, {'' if graph.weighted else 'un'}weighted"
         self._say(f"read {path}: {'; '.join([request.said[0], facts, *request.said[1:]])}")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..api.questions import select
 from ..arrays import Array
-from ..backends.choice import BackendName
+from ..backends.resolver import BackendName
 from ..display import table
 from ..distributions import uniform
 from ..graph.graph import Graph

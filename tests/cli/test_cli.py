@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -296,3 +297,18 @@ def test_the_other_levers(run, capsys, command, nodes):
     given = "g.csv --directed --opinions people.csv --resistance 0.5 --json -o o.csv --plot o.png"
     assert main([*command.split(), *given.split()]) == 0
     assert json.loads(capsys.readouterr().out)["nodes"] == nodes
+
+
+def test_the_solver_logs_its_steps_only_on_request(run, caplog):
+    quiet, verbose = (run("-k 1 --json" + flag) for flag in ("", " -v"))
+    assert "residual" not in quiet[2] + run("-k 1")[2]
+    assert re.search(
+        r"visits on scipy, .+: \d+ sweeps, .* residual .*, target 1.00e-03", verbose[2]
+    )
+    given = reference.regular("grid", 900), *reference.random_values(900)
+    plain = gop.equilibrium(*given, backend="scipy")
+    with caplog.at_level("DEBUG", "gpuopinion"):
+        caplog.clear()
+        logged = gop.equilibrium(*given, backend="scipy")
+    assert sum(record.args[3] for record in caplog.records) == plain.stats.sweeps > 0
+    assert logged.values.tolist() == plain.values.tolist()
