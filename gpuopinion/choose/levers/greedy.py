@@ -34,9 +34,8 @@ COARSE_TOL, FINE_TOL = 5e-4, 1e-12  # Tuning: the tolerances above and below tha
 GAP_TOL_FACTOR = 12
 # Tuning: they may also be this many times the width that the errors of the two solves explain.
 UNCERTAINTY_FACTOR = 1.5
-# Safeguard: each step may spend this many arcs and nodes on trial solves, but at least MIN_TRIALS
-# solves. Unused trials carry over, up to MAX_TRIALS.
-EVAL_WORK_PER_STEP, MIN_TRIALS, MAX_TRIALS = 400_000, 4, 100
+# Safeguard: each step adds this many trial solves to a budget, which starts at its maximum.
+TRIALS_PER_STEP, MAX_TRIALS = 4, 100
 # Tuning: a gain from the diagonal ranks by its estimate if its bound is this close to that.
 ACCURATE_RTOL = 1e-9
 
@@ -99,8 +98,6 @@ class LazyGreedy(ABC, Generic[Queue]):
         self._batch_size, self._failures = planning.BatchSizeControl(k), 0
         self._candidates: CandidateSet | None = None
         self._nodes, self._gains, self._total = list[int](), list[Bounds](), Bounds(0.0, 0.0, 0.0)
-        size = start.z.size + start.model.graph.n_arcs
-        self._trials_per_step = max(EVAL_WORK_PER_STEP // size, MIN_TRIALS)
         self._trials, self._opt_upper_bound = MAX_TRIALS, math.inf if k else 0.0
         self._set_state(start)
 
@@ -245,7 +242,7 @@ class LazyGreedy(ABC, Generic[Queue]):
             if key > best_key:
                 best, best_key = Batch(nodes, after, gains, gain), key
         assert best is not None
-        self._trials = min(self._trials + self._trials_per_step, MAX_TRIALS)
+        self._trials = min(self._trials + TRIALS_PER_STEP, MAX_TRIALS)
         self._batch_size.record_single_step()
         return best
 

@@ -24,7 +24,6 @@ from .first_hits import first_hits
 from .state import ROUNDING_ERR, Changes, NodeParams, SolvedState
 
 MAX_DOUBLINGS = 40  # Safeguard: walks longer than 2^40 steps are not counted.
-TRUNCATION_TOL = 1 / 16  # Tuning: the share of the tolerance that uncounted walks may take.
 
 
 class GreenMatrix:
@@ -37,7 +36,7 @@ class GreenMatrix:
         down = 1 - 2 * (absorb.size + 4) * UNIT_ROUNDOFF
         self.counts, onward = hits.copy(), hits * np.maximum(1 - absorb - ROUNDING_ERR, 0.0)
         for _ in range(MAX_DOUBLINGS):
-            if onward.sum(axis=1).max() <= TRUNCATION_TOL * tolerance:
+            if onward.sum(axis=1).max() <= tolerance:
                 break
             self.counts = (self.counts + onward @ self.counts) * down
             onward = (onward @ onward) * down

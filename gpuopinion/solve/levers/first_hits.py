@@ -13,9 +13,9 @@ from ..linear.estimate import PUSH_SLICE, Estimate
 from ..model import Model
 from .state import ROUNDING_ERR
 
-# Tuning: the pushes from a node may read this many rows of the mean length for each of its visits.
-# That is raised to so many arc updates, and limited to that share of the graph.
-ROWS_PER_VISIT, LEAST_BUDGET, MAX_GRAPH_SHARE = 50, 10_000, 1 / 2
+# Tuning: the pushes from a node may read this many rows of the mean length for each of its visits,
+# and at least so many arcs.
+ROWS_PER_VISIT, LEAST_BUDGET = 50, 10_000
 # Tuning: the threshold starts at the first value and is divided by the second, down to the third.
 FIRST_THRESHOLD, THRESHOLD_DIVISOR, MIN_THRESHOLD = 1 / 16, 4, 1e-14
 MAX_CALLS = 24  # Safeguard: the pushes from one node end after this many calls.
@@ -46,8 +46,9 @@ def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
         np.flatnonzero(np.diff(tails, prepend=-1)),
     )
     gamma, size, longest = estimate.certificate().gamma, store.n_arcs + store.n_nodes, 0
-    most = min(max(MAX_GRAPH_SHARE * size, LEAST_BUDGET), PUSH_SLICE)
-    budgets = np.clip(visits[nodes] * (ROWS_PER_VISIT * size / store.n_nodes), LEAST_BUDGET, most)
+    budgets = np.clip(
+        visits[nodes] * (ROWS_PER_VISIT * size / store.n_nodes), LEAST_BUDGET, PUSH_SLICE
+    )
     for place, budget in enumerate(budgets.astype(int).tolist()):
         if not estimate.max_targets:
             break

@@ -30,8 +30,7 @@ from ...graph.store import Store
 OUTLIER_RATIO = 3.0  # Tuning: an update of this many times the mean has half the weight.
 # Tuning: the residual that a sweep leaves is about this share of the next sweep's update.
 RESIDUAL_PER_UPDATE = 0.5
-# Tuning: the least and the first estimate of the ratio between two successive updates.
-MIN_CONTRACTION, INITIAL_CONTRACTION = 0.1, 0.3
+INITIAL_CONTRACTION = 0.3  # Tuning: the first estimate of the ratio of two successive updates.
 # Safeguard: float32 sweeps end after this many in which the update stays above that ratio of its
 # least value so far.
 STALL_SWEEPS, STALL_RATIO = 6, 0.95
@@ -48,9 +47,8 @@ FINISHING_SWEEPS = 5
 MAX_GUESS_SCALE = 1e12  # Safeguard: float32 can hold the square of this multiple of the guess.
 RESISTANCE_SAMPLE = 256  # Tuning: the typical resistance is the mean over this many nodes.
 # Tuning: finding each node's reciprocity costs about one solve, once for a graph. That pays where
-# the graph's reciprocity is in this range, as on the web, the resistance is below this, and the
-# graph has at most so many nodes.
-MIXED_RECIPROCITY, SLOW_RESISTANCE, RECIPROCITY_MAX_NODES = (0.1, 0.75), 0.25, 2_000_000
+# the graph's reciprocity is in this range, as on the web, and the resistance is below this.
+MIXED_RECIPROCITY, SLOW_RESISTANCE = (0.1, 0.75), 0.25
 RIDGE = 1e-5  # Safeguard: this regularises the Gram matrix, whose sums may be in float32.
 
 
@@ -83,11 +81,8 @@ def problem_stats(store: Store, resistance: Array) -> ProblemStats:
     typical = float(to_host(resistance[:: store.n_nodes // RESISTANCE_SAMPLE + 1]).mean())
     # Visits are about 1 + (1 - alpha) / alpha times the in-degree over the mean degree.
     base = max(store.n_arcs / store.n_nodes * typical / (1.001 - typical), 1e-3)
-    by_reciprocity = (
-        MIXED_RECIPROCITY[0] < store.reciprocity < MIXED_RECIPROCITY[1]
-        and typical < SLOW_RESISTANCE
-        and store.n_nodes <= RECIPROCITY_MAX_NODES
-    )
+    is_mixed = MIXED_RECIPROCITY[0] < store.reciprocity < MIXED_RECIPROCITY[1]
+    by_reciprocity = is_mixed and typical < SLOW_RESISTANCE
     return ProblemStats(typical, base, 1.0 if by_reciprocity else store.reciprocity, by_reciprocity)
 
 
@@ -134,7 +129,7 @@ class _Convergence:
         sweeps, self._skipped_stats = 1 + self._skipped_stats, 0
         if self._update_l1 < math.inf:
             ratio = (stats.update_l1 / self._update_l1) ** (1 / sweeps)
-            self.contraction = min(max(ratio, MIN_CONTRACTION), 1.0)
+            self.contraction = min(ratio, 1.0)
         self._update_l1 = stats.update_l1
         self._correction_l1 += stats.update_l1
         if stats.update_l1 < STALL_RATIO * self._least_update_l1:

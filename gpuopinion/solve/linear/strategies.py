@@ -14,12 +14,8 @@ from .strategy import Task, progressed, residual_reduction
 
 # Tuning: a push costs eight times as much for each arc as a sweep, and spreads further at lower
 # resistance. Sweeps leave this share of the graph to pushes, times the root of the resistance.
-PUSH_FRACTION, LEAST_RESISTANCE = 0.1, 0.04
+PUSH_FRACTION = 0.1
 PUSH_FRONTIER_FACTOR = 3  # Tuning: pushes take a frontier this much larger, rather than new sweeps.
-# Tuning: a residual on less of the graph than this does not resemble the initial guess.
-MIN_FRONTIER_FOR_GUESS = 1 / 80
-# Tuning: the first pushes get this much less work if the mean residual is above the threshold.
-DENSE_PUSH_BUDGET_DIVISOR = 200
 MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a sweep's Python overhead.
 # Safeguard: sweeps that stopped too soon divide their threshold by this, up to so many times.
 TOL_BACKOFF, MAX_BACKOFFS = 4, 3
@@ -31,7 +27,7 @@ MIN_RESIDUAL_REDUCTION = 1000
 
 
 def _push_fraction(problem: anderson_sor.ProblemStats) -> float:
-    return PUSH_FRACTION * math.sqrt(max(problem.resistance, LEAST_RESISTANCE))
+    return PUSH_FRACTION * math.sqrt(problem.resistance)
 
 
 class SwitchBackend:
@@ -54,28 +50,18 @@ class LocalPushes:
     """Pushes from the frontier while that is small, for up to one pass over the graph."""
 
     def __init__(self, problem: anderson_sor.ProblemStats) -> None:
-        self._sparse, self._ran_out, self._first = (
-            PUSH_FRONTIER_FACTOR * _push_fraction(problem),
-            False,
-            True,
-        )
+        self._sparse, self._ran_out = PUSH_FRONTIER_FACTOR * _push_fraction(problem), False
 
     def __str__(self) -> str:
         return "local pushes"
 
     def advance(self, task: Task) -> bool:
         estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
-        first, self._first = self._first, False
         if ran_out or not estimate.system.pushes_locally:
             return False
         if estimate.frontier(task.threshold) > self._sparse:
             return False
-        is_dense = first and estimate.certificate().r_l1 > task.threshold * estimate.n
-        allowed = max(
-            (estimate.m + estimate.n) // (DENSE_PUSH_BUDGET_DIVISOR if is_dense else 1),
-            MIN_PUSH_BUDGET,
-        )
-        slices = range(allowed, 0, -PUSH_SLICE)
+        slices = range(max(estimate.m + estimate.n, MIN_PUSH_BUDGET), 0, -PUSH_SLICE)
         self._ran_out = not any(
             estimate.push(task.threshold, left).done or estimate.meter.deadline_passed()
             for left in slices
@@ -107,7 +93,7 @@ class Sweeps:
             push_fraction = (
                 min(_push_fraction(self.problem), frontier / PUSH_FRONTIER_FACTOR) / self._backoff
             )
-        guess = estimate.untouched or (config.overrelax and frontier >= MIN_FRONTIER_FOR_GUESS)
+        guess = estimate.untouched or config.overrelax
         stop = anderson_sor.StoppingCriterion(
             before.r_inf or 1.0, task.threshold / self._backoff, push_fraction
         )
