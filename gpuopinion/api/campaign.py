@@ -121,7 +121,7 @@ class Campaign:
             ]
             for each in (best, answers)
         )
-        _warn_of_doubts(method, best, error, model.meter)
+        _warn_if_unproved(method, best, error, model.meter)
         audience = None if weights is None else Audience(graph.labels, weights.copy())
         return [
             Selection(
@@ -192,16 +192,16 @@ def _with_attainable_regret(answer: Answer, before: Bounds, total: float, sign: 
     return replace(answer, regret=min(answer.regret, left))
 
 
-def _warn_of_doubts(method: Method, answers: list[Answer], error: float, meter: Meter) -> None:
-    doubted = [answer for answer in answers if method.name in SOLVERS and not answer.certified]
+def _warn_if_unproved(method: Method, answers: list[Answer], error: float, meter: Meter) -> None:
+    unproved = [answer for answer in answers if method.name in SOLVERS and not answer.certified]
     cause = "the bounds could not be made tight enough, in float64 and in reasonable time"
     cause = f"time_limit={meter.limit:g} ran out" if meter.expired else cause
-    for answer in doubted:
+    for answer in unproved:
         warn(
             f"the set is not certified: {cause}; the best set gains at most "
             f"{answer.regret:.3g} more"
         )
-    if error > method.epsilon and not doubted:
+    if error > method.epsilon and not unproved:
         warn(
             f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds hold, but the gains "
             f"are only proved to {error:.2g}"

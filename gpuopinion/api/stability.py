@@ -88,11 +88,13 @@ def stability(
     weights = None if audience is None else audience_weights(whole, campaign.audience)
 
     def job() -> NodeValues:
-        counts, done, doubted = count_choices(model, objective, limit, weights, ranges, draws, seed)
+        counts, done, unproved = count_choices(
+            model, objective, limit, weights, ranges, draws, seed
+        )
         if done < draws:
             warn(f"time_limit={time_limit:g} ran out after {done:,} of {draws:,} draws")
-        if doubted:
-            warn(f"in {doubted:,} of {done:,} draws the set could not be certified")
+        if unproved:
+            warn(f"in {unproved:,} of {done:,} draws the set could not be certified")
         model.meter.counters.samples = done
         lower, upper = share_limits(counts, done, confidence)
         return NodeValues(

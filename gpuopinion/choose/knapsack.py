@@ -103,10 +103,10 @@ class Knapsack:
         found, upper_bound = max(known, float(value[0])) * (1 + rtol / 2), self._quick_upper_bound()
         if upper_bound <= found:
             return self.greedy, upper_bound
-        doubtful = np.flatnonzero(self.abs_reduced_cost < self.relaxed - found)
+        unproved = np.flatnonzero(self.abs_reduced_cost < self.relaxed - found)
         steps: list[tuple[int, Array]] = []  # an item, and each state's parent, negated if it flips
         work, best_state, record = 0, (0, 0), float(value[0])
-        for item in doubtful[np.argsort(self.abs_reduced_cost[doubtful], kind="stable")]:
+        for item in unproved[np.argsort(self.abs_reduced_cost[unproved], kind="stable")]:
             state_bound = (
                 value + self.critical_ratio * (self.budget - cost) - self.abs_reduced_cost[item]
             )

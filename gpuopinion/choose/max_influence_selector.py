@@ -1,7 +1,7 @@
 """MaxInfluenceSelector, the paper's Algorithm 3: the k nodes of greatest gain, and the proof.
 
     estimates, r = GlobalInfApprox(epsilon)               `Centrality.approximate`
-    T, C = those surely in, and those in doubt            `rank`, which is Lemma 7
+    T, C = those surely in, and those undecided           `rank`, which is Lemma 7
     for error = 1, 1/2, 1/4, ...:                         `Centrality.refine`
         TargetedNodeRefine each node of C to that error
         update T and C; return T once it has k nodes
@@ -33,7 +33,7 @@ def max_influence_selector(
         gains = centrality.bounds(nodes).times(own)
         verdict = rank(gains, k, tie_rtol, ranked)
         counters.rounds += 1
-        boundary = verdict.unsettled
+        boundary = verdict.undecided
         counters.candidates = max(counters.candidates, boundary.size)
         if not boundary.size:
             break
@@ -43,9 +43,9 @@ def max_influence_selector(
                 whole[boundary] = part
             verdict = rank(gains, k, tie_rtol, ranked)
             counters.rounds += 1
-            if not verdict.unsettled.size:
+            if not verdict.undecided.size:
                 break
-        if not verdict.unsettled.size or not centrality.tighten(gap):
+        if not verdict.undecided.size or not centrality.tighten(gap):
             break
         nodes = nodes[verdict.alive]  # the rest are proved out, once and for all
     chosen, certified, regret = conclude(gains, verdict, tie_rtol, ranked)

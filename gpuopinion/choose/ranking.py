@@ -20,7 +20,7 @@ class Verdict:
 
     chosen: Array  # best first, if ranked
     tied: Array  # the group that ties for the last place, if it does not all fit
-    unsettled: Array  # those that need tighter bounds
+    undecided: Array  # those that need tighter bounds
     alive: Array  # a mask of those that may be in the top k, or tie
 
 
@@ -32,9 +32,9 @@ def rank(gains: Bounds, k: int, tie_rtol: float, ranked: bool = False) -> Verdic
     above = lower > most * (1 + tie_rtol)
     alive = upper >= least * (1 - tie_rtol)
     tying = (lower >= most * (1 - tie_rtol)) & (upper <= least * (1 + tie_rtol))
-    chosen, tied, unsettled = np.flatnonzero(alive), none, none
+    chosen, tied, undecided = np.flatnonzero(alive), none, none
     if chosen.size > k:
-        unsettled = np.flatnonzero(alive & ~above & ~tying)
+        undecided = np.flatnonzero(alive & ~above & ~tying)
         left = k - int(above.sum())
         if tying.sum() >= left:
             tied = np.flatnonzero(tying)
@@ -43,9 +43,9 @@ def rank(gains: Bounds, k: int, tie_rtol: float, ranked: bool = False) -> Verdic
         else:
             chosen = np.sort(chosen[top(values[chosen], k)])
     if ranked:
-        places, doubtful = order(gains.take(chosen), tie_rtol)
-        unsettled, chosen = distinct(unsettled, chosen[doubtful]), chosen[places]
-    return Verdict(chosen, tied, unsettled, alive)
+        places, unproved = order(gains.take(chosen), tie_rtol)
+        undecided, chosen = distinct(undecided, chosen[unproved]), chosen[places]
+    return Verdict(chosen, tied, undecided, alive)
 
 
 def conclude(
@@ -107,9 +107,9 @@ def order(gains: Bounds, tie_rtol: float) -> tuple[Array, Array]:
     starts = np.concatenate([[0], np.flatnonzero(apart) + 1])
     sizes = np.append(starts[1:], queue.size) - starts
     tie = np.minimum.reduceat(lower, starts) >= np.maximum.reduceat(upper, starts) * (1 - tie_rtol)
-    settled = np.repeat(tie | (sizes == 1), sizes)
-    within = np.where(settled, queue, np.arange(queue.size))
-    return queue[np.lexsort((within, np.repeat(starts, sizes)))], queue[~settled]
+    is_proved = np.repeat(tie | (sizes == 1), sizes)
+    within = np.where(is_proved, queue, np.arange(queue.size))
+    return queue[np.lexsort((within, np.repeat(starts, sizes)))], queue[~is_proved]
 
 
 def regret(chosen_lower: Array, others_upper: Array) -> float:

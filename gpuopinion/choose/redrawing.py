@@ -49,7 +49,7 @@ def count_choices(
 ) -> tuple[Array, int, int]:
     """How often each node was chosen; in how many draws; and how many of those were unproved."""
     method, meter, (opinions, resistance) = make_method("mis"), model.meter, ranges
-    counts, doubted, drawn = np.zeros(model.graph.n_nodes), 0, model
+    counts, unproved, drawn = np.zeros(model.graph.n_nodes), 0, model
     rng = np.random.Generator(np.random.SFC64(seed))
     with meter.in_steps() as report:
         model.centrality(method).approximate(EPSILON)  # from which each draw's solve starts
@@ -63,13 +63,13 @@ def count_choices(
                 drawn.centrality(method, audience), objective, EPSILON, meter.counters
             )
             if meter.deadline_passed() and not best.certified:
-                return counts, done, doubted
+                return counts, done, unproved
             counts[best.nodes] += 1
-            doubted += not best.certified
+            unproved += not best.certified
             report((done + 1) / draws)
             if meter.expired:
                 break
-    return counts, done + 1, doubted
+    return counts, done + 1, unproved
 
 
 def share_limits(counts: Array, draws: int, confidence: float) -> tuple[Array, Array]:

@@ -226,6 +226,6 @@ class CudaReversePush:
         return sums[: self.count], pushed._replace(moved=0.0)
 
     def accumulated(self) -> Array:
-        lanes = self.totals + self.residuals.astype(np.float64) * REVERSE_UNIT
-        reached: Array = lanes.reshape(-1, MAX_TARGETS).sum(axis=1)[self.system.rank]
+        by_target = self.totals + self.residuals.astype(np.float64) * REVERSE_UNIT
+        reached: Array = by_target.reshape(-1, MAX_TARGETS).sum(axis=1)[self.system.rank]
         return reached

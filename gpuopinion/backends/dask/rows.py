@@ -1,4 +1,4 @@
-"""Edges dealt into blocks of rows, with equal arcs, and as many blocks on each worker.
+"""Edges partitioned into blocks of rows, with equal arcs, and as many blocks on each worker.
 
 A block holds the rows of a range of nodes, in the order of `row_keys`. A node's place is the
 start of its range plus its row there, and all vectors on the workers are in that order.
@@ -71,10 +71,10 @@ class PartitionedCsr:
         labels, flip = cluster.hold(None, edges.labels.array), transpose != edges.reverse
         pieces: list[list[Any]] = [[] for _ in homes]
         for partition in edges.partitions():
-            dealt = submit(None, _deal, partition, labels, cuts, flip, edges.undirected)
+            distributed = submit(None, _distribute, partition, labels, cuts, flip, edges.undirected)
             for block, own in enumerate(pieces):
-                own.append(submit(None, operator.getitem, dealt, block))
-            del partition, dealt
+                own.append(submit(None, operator.getitem, distributed, block))
+            del partition, distributed
         raw = [
             submit(home, _collect, pieces.pop(0), n, first, last, edges.undirected)
             for home, (first, last) in zip(homes, pairwise(cuts.tolist()), strict=True)
@@ -115,7 +115,7 @@ class PartitionedCsr:
         return any(part.cancelled() for part in self.parts)
 
 
-def _deal(
+def _distribute(
     partition: tuple[EdgeList, Any], labels: Array, cuts: Array, flip: bool, undirected: bool
 ) -> list[tuple[Array, Array, Array | None]]:
     """For each block, the (row, column, weight) of the edges that belong in it."""

@@ -157,10 +157,10 @@ class Estimate:
             threshold = max(
                 (tolerance - proof.attainable_accuracy) * AIM, proof.attainable_accuracy / 4, TINY
             )
-            settled = proof.r_inf <= threshold
+            is_met = proof.r_inf <= threshold
             if self._drift <= threshold * DRIFT_SHARE:
-                return None if settled else threshold
-            if not settled and self._drift <= proof.r_l1:
+                return None if is_met else threshold
+            if not is_met and self._drift <= proof.r_l1:
                 return threshold
             self._stale = True
 
