@@ -35,7 +35,7 @@ from ..platforms import on_posix, with_harness
 def edge_table(names=False, weighted=True):
     rng = np.random.default_rng(0)
     ends = (200 * rng.random((2, 1500)) ** 2).astype(int) * 3
-    frame = pd.DataFrame({"rhs": ends[0], "target": ends[1]})
+    frame = pd.DataFrame({"source": ends[0], "target": ends[1]})
     if names:
         frame = frame.astype(str)
         frame.iloc[-1] = "007", "NA"  # only the last partition shows that the ids are text
@@ -101,7 +101,7 @@ def write_folder(url):
         f"weight={w}/part.parquet": rows.iloc[:, :2] for w, rows in frame.groupby(frame.index % 3)
     }
     for junk in "_temporary/0/part.parquet", ".staging/part.parquet", "weight=1/_old.parquet":
-        parts[junk] = pd.DataFrame({"rhs": [1, 4], "target": [2, 2]})
+        parts[junk] = pd.DataFrame({"source": [1, 4], "target": [2, 2]})
     for name, part in parts.items():
         with fsspec.open(f"{url}/{name}", "wb", auto_mkdir=True) as file:
             part.to_parquet(file, index=False)
@@ -141,7 +141,7 @@ def test_errors_name_the_true_line_or_row(client, tmp_path, monkeypatch):
         for backend in "auto", "dask":
             with pytest.raises(gop.InputError, match=message):
                 gop.read_graph(path, backend=backend)
-    frame = pd.DataFrame({"rhs": 0, "target": 1, "weight": np.ones(reading.PARQUET_ROWS + 9)})
+    frame = pd.DataFrame({"source": 0, "target": 1, "weight": np.ones(reading.PARQUET_ROWS + 9)})
     frame.loc[reading.PARQUET_ROWS + 5, "weight"] = -1
     frame.to_parquet(tmp_path / "g.parquet", row_group_size=1 << 20)
     with pytest.raises(gop.InputError, match=f"row {reading.PARQUET_ROWS + 5}: the weight -1"):
@@ -258,7 +258,7 @@ def test_blocks_are_balanced_stay_put_and_are_released(tmp_path):
         )
         logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
         moved = {key.partition("-")[0] for log in logs.values() for x in log for key in x["keys"]}
-        assert "sending" in moved
+        assert "operand_of" in moved
         assert not {"_collect", "_finish", "Site"} & moved
         del split
         gc.collect()

@@ -161,7 +161,7 @@ KERNEL probe(const u64* in, u64* out) {
     from gpuopinion.backends.philox import philox
     from gpuopinion.backends.scipy.sampler import below
 
-    code = sources.rhs("walks", sources.Variant()) + probe
+    code = sources.source("walks", sources.Variant()) + probe
     kernel = cupy.RawModule(code=code, options=sources.options("walks")).get_function("probe")
     ids, steps = np.arange(64, dtype=np.uint64), np.zeros(64, np.uint64)
     reduced = below(1, ids, steps, philox(1, ids, steps)[2], np.full(64, 3 << 30)).tolist()
@@ -307,6 +307,8 @@ def test_under_address_and_undefined_behaviour_sanitizers(tests):
         "LD_PRELOAD": " ".join(libraries),
         "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
     }
+    # Importing every test module under the sanitizer would take longer than the tests.
+    files = [__file__, "tests/backends/test_contract.py", "tests/solve/test_samplers.py"]
     chosen = f"cuda and not sanitizers and not numba and ({tests})"
     command = [
         sys.executable,
@@ -315,7 +317,7 @@ def test_under_address_and_undefined_behaviour_sanitizers(tests):
         "-qxs",
         "-p",
         "no:cacheprovider",
-        "tests",
+        *files,
         "-k",
         chosen,
     ]
