@@ -309,6 +309,7 @@ def test_under_address_and_undefined_behaviour_sanitizers(tests):
     }
     # Importing every test module under the sanitizer would take longer than the tests.
     files = [__file__, "tests/backends/test_contract.py", "tests/solve/test_samplers.py"]
+    files.append("tests/choose/test_own_and_redrawn.py")
     chosen = f"cuda and not sanitizers and not numba and ({tests})"
     command = [
         sys.executable,
