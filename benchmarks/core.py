@@ -1,10 +1,13 @@
-"""Certified top-64 against the paper's push, SciPy and PageRank, and how its time scales."""
+"""Certified top-64 against two pushes, SciPy and PageRank, and how its time scales."""
 
 import argparse
+import itertools
+import statistics
 import tracemalloc
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +66,69 @@ def against_push(named: Graphs, args: argparse.Namespace) -> None:
             row(name, distribution, *medians, *worst)
             ratios[distribution].append(medians[-1])
     print("\nGeometric means:", ", ".join(f"{d} {mean_ratio(r)}" for d, r in ratios.items()))
+
+
+def against_scan(named: Graphs, args: argparse.Namespace) -> None:
+    """Both sides start from a bare CSR matrix, so ours includes checking it."""
+    heading(
+        "Against the scan push; both from a CSR matrix",
+        *("graph", "question", "resistance", "scan s", "passes", "ours s", "passes", "ratio"),
+    )
+    ratios = defaultdict(list)
+    for question, (name, graph) in itertools.product(["select", "equilibrium"], named.items()):
+        if question == "equilibrium" and graph.directed:
+            continue
+        matrix = graph.to_scipy()
+        for distribution in args.resistance:
+            draws = (problem(graph.n_nodes, distribution, seed) for seed in range(args.draws))
+            found = [_scan_race(question, matrix, graph.directed, *x, args) for x in draws]
+            medians = np.median(found, axis=0).tolist()
+            row(name, question, distribution, *medians)
+            ratios[question, distribution].append(medians[-1])
+    print()
+    for (question, distribution), each in ratios.items():
+        mean = statistics.geometric_mean(each)
+        print(f"{question}, {distribution}: geometric mean {mean:.2f}x, least {min(each):.2f}x")
+
+
+def _scan_race(
+    question: str,
+    matrix: Any,
+    directed: bool,
+    opinions: np.ndarray,
+    resistance: np.ndarray,
+    args: argparse.Namespace,
+) -> list[float]:
+    """The seconds and passes of the peer and of ours, and the ratio. Both answers are checked."""
+    given, loops = (matrix, opinions, resistance), bool(matrix.diagonal().any())
+    if question == "select":
+        jobs = {
+            "scan": partial(peers.scan_select, *given, K, directed, loops),
+            "ours": partial(gop.select, *given, K, backend=args.backend),
+        }
+    else:
+        jobs = {
+            "scan": partial(peers.scan_equilibrium, *given, 1e-8, loops),
+            "ours": partial(gop.equilibrium, *given, 1e-8, args.backend),
+        }
+    race(jobs, 1)  # compiles
+    seconds, results = race(jobs, args.repeats)
+    (answer, residual, updates), ours = results.values()
+    if question == "select":
+        check(*given, ours)
+        agree = len(set(answer) - set(ours)) <= 2  # The peer does not resolve near ties.
+    else:
+        agree = np.abs(answer - ours.values).max() <= 2e-8
+    if not (agree and residual <= 1.001):
+        raise SystemExit("the scan push's answer differs")
+    passes = updates / matrix.nnz, ours.stats.arc_updates / matrix.nnz
+    return [
+        seconds["scan"],
+        passes[0],
+        seconds["ours"],
+        passes[1],
+        seconds["scan"] / seconds["ours"],
+    ]
 
 
 def against_cg(named: Graphs, args: argparse.Namespace) -> None:
@@ -225,6 +291,7 @@ def scaling(named: Graphs, args: argparse.Namespace) -> None:
 def main() -> None:
     parts = {
         "push": against_push,
+        "scan": against_scan,
         "scipy": against_scipy,
         "cg": against_cg,
         "pagerank": against_pagerank,
@@ -236,7 +303,7 @@ def main() -> None:
     files = ", ".join(file for file, _ in graphs.REAL.values())
     parser.add_argument("--data", type=Path, help=f"use real graphs instead: a folder with {files}")
     parser.add_argument("--resistance", nargs="+", choices=DISTRIBUTIONS, default=DISTRIBUTIONS)
-    parser.add_argument("--draws", type=int, default=1, help="of values, against the push")
+    parser.add_argument("--draws", type=int, default=1, help="of values, against the pushes")
     parser.add_argument("--backend", default="numba")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--shrink", type=float, default=1, help="divide the graphs' sizes by this")

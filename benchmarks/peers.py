@@ -1,4 +1,4 @@
-"""What gpuopinion is measured against: the paper's pseudocode, and SciPy at its best."""
+"""What gpuopinion is measured against: the paper's pseudocode, the scan push, and SciPy."""
 
 from collections.abc import Callable
 from typing import Any
@@ -140,3 +140,154 @@ def conjugate_gradients(system: Any, opinions: np.ndarray, atol: float) -> Calla
     cg(system, opinions, rtol=0, atol=atol, M=inverse, callback=watch)
     steps = int(np.argmax(np.array(sizes) <= atol)) + 1
     return lambda: cg(system, opinions, rtol=0, M=inverse, maxiter=steps)[0]
+
+
+_FAST = {"cache": True, "fastmath": True, "error_model": "numpy"}
+ONE = np.uint64(1)
+
+
+@numba.njit(inline="always")
+def _scatter(offsets: np.ndarray, heads: np.ndarray, r: np.ndarray, u: Any, flow: float) -> int:
+    """Adds `flow` at each head of u. Self-loops are divided out, so r[u] is left as it was."""
+    arc, end, own = np.uint64(offsets[u]), np.uint64(offsets[u + ONE]), r[u]
+    length = np.int64(end - arc)
+    while arc < end:
+        r[heads[arc]] += flow
+        arc += ONE
+    r[u] = own
+    return length
+
+
+@numba.njit(**_FAST)
+def _residual(
+    offsets: np.ndarray, heads: np.ndarray, scale: np.ndarray, rhs: np.ndarray, x: np.ndarray
+) -> np.ndarray:
+    r = rhs - x
+    for u in range(np.uint64(x.size)):
+        _scatter(offsets, heads, r, u, scale[u] * x[u])
+    return r
+
+
+@numba.njit(**_FAST)
+def _scan_push(
+    offsets: np.ndarray,
+    heads: np.ndarray,
+    scale: np.ndarray,
+    rhs: np.ndarray,
+    limits: np.ndarray,
+    omega: float,
+    x: np.ndarray,
+) -> tuple[float, int]:
+    """Solves x = rhs + A^T (scale * x) in place, from a guess, until every |r| is within its limit.
+
+    Returns the greatest ratio of a fresh residual to its limit, and the arc updates.
+    """
+    n, r = np.uint64(x.size), _residual(offsets, heads, scale, rhs, x)
+    updates, pushed = 2 * heads.size, heads.size
+    while 20 * pushed >= heads.size > 0:
+        pushed = 0
+        for u in range(n):
+            if abs(r[u]) > limits[u]:
+                amount = omega * r[u]
+                x[u], r[u] = x[u] + amount, r[u] - amount
+                pushed += _scatter(offsets, heads, r, u, scale[u] * amount)
+        updates += pushed
+    marks = np.zeros((x.size + 7) // 8 * 8, np.uint8)
+    for u in range(n):
+        marks[u] = abs(r[u]) > limits[u]
+    words, is_active = marks.view(np.uint64), True
+    while is_active:
+        is_active = False
+        for word in range(np.uint64(words.size)):
+            if not words[word]:
+                continue
+            for u in range(word * np.uint64(8), (word + ONE) * np.uint64(8)):
+                if marks[u] and abs(r[u]) > limits[u]:
+                    amount, is_active = omega * r[u], True
+                    x[u], r[u] = x[u] + amount, r[u] - amount
+                    updates += _scatter(offsets, heads, r, u, scale[u] * amount)
+                    for arc in range(offsets[u], offsets[u + ONE]):
+                        marks[heads[arc]] = 1
+                else:
+                    marks[u] = 0
+    r, worst = _residual(offsets, heads, scale, rhs, x), 0.0
+    for u in range(n):
+        worst = max(worst, abs(r[u]) / limits[u])
+    return worst, updates
+
+
+@numba.njit(**_FAST)
+def _coefficients(
+    offsets: np.ndarray, heads: np.ndarray, resistance: np.ndarray, loops: bool
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Absorption, each arc's share, and the mean absorption weighted by out-degree plus 1."""
+    absorb, scale, mean = np.empty(resistance.size), np.empty(resistance.size), 0.0
+    for u in range(np.uint64(resistance.size)):
+        degree, alpha, loop = np.int64(offsets[u + ONE] - offsets[u]), resistance[u], 0
+        for arc in range(offsets[u], offsets[u + ONE] if loops else offsets[u]):
+            loop += heads[arc] == u
+        scale[u] = (1 - alpha) / (degree - (1 - alpha) * loop) if degree > loop else 0.0
+        absorb[u] = 1 - scale[u] * (degree - loop)
+        mean += absorb[u] * (degree + 1)
+    return absorb, scale, mean / (resistance.size + heads.size)
+
+
+@numba.njit(**_FAST)
+def _scan_centrality(
+    offsets: np.ndarray, heads: np.ndarray, resistance: np.ndarray, directed: bool, loops: bool
+) -> tuple[np.ndarray, float, int]:
+    n, (absorb, scale, mean) = resistance.size, _coefficients(offsets, heads, resistance, loops)
+    degrees = np.zeros(n, np.uint32) if directed else offsets[1:] - offsets[:-1]
+    for arc in range(heads.size if directed else 0):
+        degrees[heads[arc]] += 1
+    x, total, slope = np.empty(n), 0.0, (1 - mean) / mean * n / heads.size
+    for u in range(n):
+        x[u] = 1 + slope * degrees[u]
+        total += absorb[u] * x[u]
+    x *= n / total
+    omega = 1.0 if directed else 2 / (1 + np.sqrt(mean * (2 - mean)))
+    worst, updates = _scan_push(offsets, heads, scale, np.ones(n), np.full(n, TOLERANCE), omega, x)
+    return absorb * x, worst, updates
+
+
+def _unsigned(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    return matrix.indptr.view(np.uint32), matrix.indices.view(np.uint32)
+
+
+def scan_select(
+    matrix: Any, opinions: np.ndarray, resistance: np.ndarray, k: int, directed: bool, loops: bool
+) -> tuple[np.ndarray, float, int]:
+    """The top k by the scan push on one thread, its residual over 1e-3, and its arc updates.
+
+    It checks nothing, ignores weights, and is told whether the graph is directed or has self-loops.
+    """
+    rho, worst, updates = _scan_centrality(*_unsigned(matrix), resistance, directed, loops)
+    return np.argpartition(rho * (opinions - 1), k)[:k], worst, updates
+
+
+@numba.njit(**_FAST)
+def _scan_equilibrium(
+    offsets: np.ndarray,
+    heads: np.ndarray,
+    opinions: np.ndarray,
+    resistance: np.ndarray,
+    atol: float,
+    loops: bool,
+) -> tuple[np.ndarray, float, int]:
+    n, (absorb, scale, mean) = resistance.size, _coefficients(offsets, heads, resistance, loops)
+    rhs, limits, held, absorbed = np.empty(n), np.empty(n), 0.0, 0.0
+    for u in range(n):
+        scale[u], size = max(scale[u], 1e-30), offsets[u + 1] - offsets[u] + 1.0
+        rhs[u], limits[u] = absorb[u] * opinions[u] / scale[u], atol * absorb[u] / scale[u]
+        held, absorbed = held + size * absorb[u] * opinions[u], absorbed + size * absorb[u]
+    x = rhs + held / absorbed * (1 - absorb) / scale
+    omega = 2 / (1 + np.sqrt(mean * (2 - mean)))
+    worst, updates = _scan_push(offsets, heads, scale, rhs, limits, omega, x)
+    return x * scale, worst, updates
+
+
+def scan_equilibrium(
+    matrix: Any, opinions: np.ndarray, resistance: np.ndarray, atol: float, loops: bool
+) -> tuple[np.ndarray, float, int]:
+    """The same loop for a symmetric matrix, on which z / scale solves a system of that form."""
+    return _scan_equilibrium(*_unsigned(matrix), opinions, resistance, atol, loops)
