@@ -11,6 +11,8 @@ from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
 from ..store import Parts, Store
 
+_CORRUPT = "the sparse matrix is corrupt: its indices do not fit its shape"
+
 
 def refuse_named_weight(options: EdgeOptions, what: str) -> None:
     options.refuse_columns(what)
@@ -18,7 +20,8 @@ def refuse_named_weight(options: EdgeOptions, what: str) -> None:
         raise InputError(f"weight={show(options.weight)} names a column, and {what} has none")
 
 
-def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions) -> Parts:
+def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions, borrow: bool = False) -> Parts:
+    """With `borrow` the arcs may share the matrix's arrays, so they must not outlive the call."""
     refuse_named_weight(options, "a matrix")
     is_sparse = hasattr(matrix, "tocoo")
     if not is_sparse:
@@ -39,7 +42,7 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions) -> Parts:
         values = matrix[tails, heads]
     else:
         if library(matrix) == "scipy" and matrix.format in ("csr", "csc"):
-            arcs = _copy_compressed(matrix, options)
+            arcs = _from_compressed(matrix, options, borrow)
             if arcs is not None and options.directed is not False:
                 turn = (matrix.format == "csc") != options.reverse
                 return Parts(
@@ -56,33 +59,55 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions) -> Parts:
     return EdgeList(labels, tails, heads, weights, origin="the matrix", matrix=True).build(options)
 
 
-def _copy_compressed(matrix: Any, options: EdgeOptions) -> Arcs | None:
-    """The quick way in, for a matrix with positive entries and no repeats; else None."""
+def _from_compressed(matrix: Any, options: EdgeOptions, borrow: bool) -> Arcs | None:
+    """The quick way in, for a matrix with positive entries and no repeats. Otherwise None.
+
+    With `borrow`, the result may share the matrix's arrays. The matrix is never changed.
+    """
     from scipy import sparse
 
     n, ends = matrix.shape[0], matrix.indptr
     m = int(ends[-1])
     fits = ends.size == n + 1 and ends[0] == 0 and m <= min(matrix.indices.size, matrix.data.size)
-    heads = np.empty(m if fits else 0, np.int32)
-    for part in blocks(heads.size):
-        block = matrix.indices[part]
-        fits = fits and block.view(f"u{block.itemsize}").max() < n
-        heads[part] = block
     if not fits or (ends[1:] < ends[:-1]).any():
-        raise InputError("the sparse matrix is corrupt: its indices do not fit its shape")
-    data, weights = matrix.data[:m], None
+        raise InputError(_CORRUPT)
+    offsets, data, weights = ends.astype(offset_type(m), copy=not borrow), matrix.data[:m], None
+    is_sorted = _check_indices(offsets, matrix.indices[:m])
     if data.dtype.kind not in "biuf":
         return None
     if not all((data[part] == 1).all() for part in blocks(m)):
         if not 0 < float(data.min()) <= float(data.max()) < np.inf:  # as float64 has them
             return None
-        weights = None if options.weight is False else data.astype(np.float64)
-    # Asked of our own copy: the user's matrix may carry a stale flag, and must not be sorted.
-    values = np.empty(m, np.bool_) if weights is None else weights
-    own = sparse.csr_array((values, heads, ends.astype(offset_type(m))), shape=(n, n))
-    if not own.has_canonical_format:
+        if options.weight is not False:
+            weights = data.astype(np.float64, order="C", copy=not (borrow and is_sorted))
+    heads = matrix.indices[:m].astype(np.int32, order="C", copy=not (borrow and is_sorted))
+    if not is_sorted:
+        own = sparse.csr_array(
+            (np.empty(m, np.bool_) if weights is None else weights, heads, offsets), shape=(n, n)
+        )
         own.sort_indices()
-        if not sparse.csr_array((own.data, own.indices, own.indptr), (n, n)).has_canonical_format:
+        heads, weights = (
+            own.indices.astype(np.int32, copy=False),
+            None if weights is None else own.data,
+        )
+        if not _check_indices(offsets, heads):
             return None
-    heads = own.indices.astype(np.int32, copy=False)
-    return Arcs(own.indptr.astype(offset_type(m)), heads, None if weights is None else own.data)
+    return Arcs(offsets, heads, weights)
+
+
+def _check_indices(offsets: Array, indices: Array) -> bool:
+    """Refuses an index outside the matrix. Returns whether every row is strictly ascending.
+
+    An index may only fail to rise where a row starts. Flat passes that test this are several times
+    faster than a loop over the rows, and the matrix's own flag may be out of date.
+    """
+    is_sorted, unsigned = True, indices.view(f"u{indices.itemsize}")
+    for part in blocks(indices.size):
+        if unsigned[part].max() >= offsets.size - 1:
+            raise InputError(_CORRUPT)
+        start = max(part.start, 1)
+        falls = indices[start : part.stop] <= indices[start - 1 : part.stop - 1]
+        first, last = np.searchsorted(offsets, np.array([start, part.stop], offsets.dtype))
+        falls[np.subtract(offsets[first:last], start, dtype=np.intp)] = False
+        is_sorted = is_sorted and not falls.any()
+    return is_sorted
