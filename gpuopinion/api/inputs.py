@@ -3,13 +3,15 @@
 import os
 from typing import Any, TypeAlias
 
+from ..arrays import library
 from ..backends.resolver import BackendResolver, load
 from ..graph.adapters import sources
+from ..graph.adapters.matrices import from_matrix
 from ..graph.adapters.sources import is_dask_frame
 from ..graph.columns import by_label
 from ..graph.edge_list import EdgeOptions
 from ..graph.forms import FilePath, GraphData
-from ..graph.graph import Graph
+from ..graph.graph import Graph, graph_of
 from ..graph.per_node import Opinions
 from ..graph.store import Parts
 from ..solve.model import Model
@@ -18,10 +20,18 @@ from .reading import read_for, read_graph
 GraphLike: TypeAlias = Graph | GraphData | FilePath
 
 
-def as_graph(data: GraphLike) -> Graph:
+def as_graph(data: GraphLike, single_use: bool = False) -> Graph:
+    """With `single_use`, a graph that has to be built here serves one solve and is then dropped."""
     if isinstance(data, Graph):
         return data
-    return read_graph(data) if isinstance(data, str | os.PathLike) else Graph(data)
+    if isinstance(data, str | os.PathLike):
+        graph = read_graph(data)
+    elif single_use and library(data) == "scipy":
+        graph = graph_of(from_matrix(data, None, EdgeOptions(), borrow=True))
+    else:
+        graph = Graph(data)
+    graph.store.single_use = single_use
+    return graph
 
 
 def read_if_path(value: Any, name: str = "value") -> Any:

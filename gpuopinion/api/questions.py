@@ -22,7 +22,7 @@ from ..solve.options import (
 )
 from ..solve.updates import ChangingModel
 from .campaign import Campaign, listed_once
-from .inputs import GraphLike, as_model, loaded, read_if_path
+from .inputs import GraphLike, as_graph, as_model, loaded, read_if_path
 from .outputs import values_within
 from .running import run
 
@@ -115,7 +115,7 @@ def select(
         ranked=ranked,
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
-    model = as_model(graph, resistance, backend, client)
+    model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
     job = partial(campaign.answer, ChangingModel(model, None), loaded(opinions, "opinions"))
     return run(lambda: model, "Selecting", progress, job, time_limit)[0]
 
@@ -165,7 +165,7 @@ def evaluate(
         ranked=ranked,
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
-    model = as_model(graph, resistance, backend, client)
+    model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
     given = loaded(opinions, "opinions"), False, listed_once(nodes)
     job = partial(campaign.answer, ChangingModel(model, None), *given)
     return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
@@ -216,7 +216,7 @@ def structural_centrality(
     )
     check_can_stop(method, time_limit)
     check_takes_audience(method, audience)
-    model, weights = as_model(graph, resistance, backend, client), None
+    model, weights = as_model(as_graph(graph, single_use=True), resistance, backend, client), None
     if audience is not None:
         weights = audience_weights(model.graph, read_if_path(audience, "audience"))
 
@@ -255,7 +255,9 @@ def equilibrium(
     """
     atol = check_real("atol", atol, 0, math.inf)
     opinions = loaded(opinions, "opinions")
-    model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
+    model = as_model(
+        as_graph(graph, single_use=True), resistance, backend, client
+    ).with_isolated_nodes(opinions)
 
     def job() -> NodeValues:
         bounds = model.equilibrium(Opinions.checked(model.graph, opinions, model.side), atol)

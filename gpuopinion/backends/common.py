@@ -6,7 +6,15 @@ import numpy as np
 
 from ..arrays import Array, beside, namespace, to_host
 from ..graph.arcs import Arcs
-from .protocol import ANDERSON_DEPTH, ResidualStats, State, SweepParams, SweepStats, SweepWorkspace
+from .protocol import (
+    ANDERSON_DEPTH,
+    ResidualStats,
+    Scanner,
+    State,
+    SweepParams,
+    SweepStats,
+    SweepWorkspace,
+)
 
 FAN = 16  # `row_sums` adds this many terms in sequence at each level of its tree.
 
@@ -110,6 +118,7 @@ class ArrayState:
     sync_is_costly, push_keeps_residual = False, True
     rhs: Array | None = None
     weight_shift: float | None = None
+    is_fresh = False  # True until the first `reset`, if the constructor has set x = 0 and r = 1.
     rank: Array | None = None  # where each node is stored, if the backend renumbers
 
     def _local(self, values: Array) -> Array:
@@ -127,11 +136,16 @@ class ArrayState:
         weight_shift = -1.0 if self.weight_shift is None else float(self.weight_shift)
         return State(self.x, self.r, self.absorb, self.row_scale, rhs, weight_shift)
 
+    def scanner(self) -> Scanner | None:
+        return None
+
     def lost(self) -> bool:
         return False
 
     def reset(self, rhs: Array | None, weight_shift: float | None = None) -> None:
-        self.weight_shift = weight_shift
+        is_fresh, self.is_fresh, self.weight_shift = self.is_fresh, False, weight_shift
+        if is_fresh and rhs is None:
+            return
         self.x.fill(0)
         if rhs is None:
             self.rhs = None

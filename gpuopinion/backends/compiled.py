@@ -16,8 +16,11 @@ from pathlib import Path
 import numpy as np
 
 _HERE = Path(__file__).parent
-# The kernels that every solve runs, and that take the longest to compile.
-ESSENTIAL = "layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"
+# The kernels that take the longest to compile, by whether a solve scans or sweeps.
+ESSENTIAL = {
+    True: ("rows._out_weights", "scan._scan"),
+    False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
+}
 loaded: set[str] = set()  # the kernels that this process has ready
 
 
@@ -64,13 +67,13 @@ def _file_name(name: str, key: str) -> str:
     return f"{_prefix()}-{name}-{_digest(key.encode())[:16]}.kernel"
 
 
-def filled() -> bool:
+def filled(for_scans: bool = False) -> bool:
     """Whether the essential kernels seem to be there."""
     found: set[str] = set()
     for folder in folders():
         with contextlib.suppress(OSError):
             found |= {file.rpartition("-")[0] for file in os.listdir(folder)}
-    return all(f"{_prefix()}-{name}" in found for name in ESSENTIAL)
+    return all(f"{_prefix()}-{name}" in found for name in ESSENTIAL[for_scans])
 
 
 def read(name: str, key: str) -> bytes | None:

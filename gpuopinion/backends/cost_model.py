@@ -39,9 +39,10 @@ def predict_seconds(store: Store, resistance: float) -> float:
     return seconds(store, LAYOUT) + passes * seconds(store, PASS)
 
 
-def numba_is_worthwhile(ahead: float, time_limit: float = math.inf) -> bool:
+def numba_is_worthwhile(ahead: float, time_limit: float, for_scans: bool) -> bool:
     """Whether SciPy's extra time so far, plus the time `ahead`, exceeds Numba's start-up time."""
-    if compiled.loaded.issuperset(compiled.ESSENTIAL):
+    if compiled.loaded.issuperset(compiled.ESSENTIAL[for_scans]):
         return True
     total = min(_spent + ahead, time_limit / 2)
-    return total >= COMPILE_SECONDS or (total >= LOAD_SECONDS and compiled.filled())
+    is_worth_loading = total >= LOAD_SECONDS or bool(compiled.loaded)
+    return total >= COMPILE_SECONDS or (is_worth_loading and compiled.filled(for_scans))

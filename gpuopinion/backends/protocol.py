@@ -120,6 +120,37 @@ class PushStats(NamedTuple):
     done: bool  # False if the budget ran out first
 
 
+class ScanParams(NamedTuple):
+    """How to make a run of scans. A scan's norm is the sum of the weighted |r| that it meets."""
+
+    threshold: float  # A row is pushed only if its weighted |r| is above this.
+    omega: float
+    guess: float  # see `Scanner.guess_sums`; 0 for none
+    max_scans: int
+    sparse_fraction: float  # The run ends after a scan that pushes no more than this of the graph.
+    max_growth: float  # It also ends if a norm is this many times the least since the first.
+
+
+class ScanStats(NamedTuple):
+    norms: list[float]  # of each scan
+    arcs: int  # the arcs that all scans pushed along
+    active_fraction: float  # the share of the graph that the last scan pushed
+
+
+class Scanner(Protocol):
+    """Over-relaxed pushes in the order of the nodes, which need no layout of the graph.
+
+    They update x, and leave an approximation in r, which must be recomputed before it is certified.
+    They converge on an adjoint system only if the graph is symmetric.
+    """
+
+    def guess_sums(self) -> InitialGuessSums:
+        """Return sums whose ratio rhs_sum / guess_sum is the best constant guess at the operand."""
+
+    def scan(self, params: ScanParams) -> ScanStats:
+        """Scan all rows repeatedly, and push from those whose residual is large."""
+
+
 class ReversePush(Protocol):
     """Reverse pushes from a few target nodes v, each with a residual of absorb[v] at v at first."""
 
@@ -174,6 +205,9 @@ class LinearSystem(Protocol):
 
     def residual_stats(self, threshold: float) -> ResidualStats:
         """Return a summary of the stored r, with the frontier at `threshold`. Changes nothing."""
+
+    def scanner(self) -> Scanner | None:
+        """Return the system's scans. None if it has none, or has been laid out for sweeps."""
 
     def start_correction(self, start: CorrectionParams) -> InitialGuessSums:
         """Overwrite the sweep workspace, with the guess in slot 0. Returns the sums to scale it."""
@@ -282,8 +316,13 @@ class Backend(Protocol):
     def describe(self) -> str:
         """Return its version and hardware, in a few words."""
 
-    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
-        """Return a new system, which needs `reset` first. The layout is cached in `store`."""
+    def system(
+        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
+    ) -> LinearSystem:
+        """Return a new system, which needs `reset` first. The layout is cached in `store`.
+
+        With `for_scans`, a backend that has a `Scanner` puts off the layout until the first sweep.
+        """
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         """Return a new sampler, with all totals at 0."""

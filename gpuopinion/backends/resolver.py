@@ -83,7 +83,12 @@ class BackendResolver:
         return choice
 
     def make(
-        self, store: Store, build: Callable[[Backend], T], resistance: float, samples: int = 0
+        self,
+        store: Store,
+        build: Callable[[Backend], T],
+        resistance: float,
+        samples: int = 0,
+        for_scans: bool = False,
     ) -> tuple[str, T]:
         """Call `build` on the chosen backend. Returns the backend's name and the result.
 
@@ -108,7 +113,7 @@ class BackendResolver:
         names = []
         if self._wants_gpu(store, work):
             names.append("cuda")
-        if _wants_numba(work, ahead, self.time_limit):
+        if _wants_numba(work, ahead, self.time_limit, for_scans):
             names.append("numba")
         for name in names:
             try:
@@ -147,16 +152,20 @@ class BackendResolver:
             warn(f"{cause}. Running on the CPU instead")
         self._avoids_gpu = self._left_gpu = True
 
-    def faster(self, store: Store) -> Backend | None:
+    def faster(self, store: Store, for_scans: bool) -> Backend | None:
         """Numba, if a solve that "auto" began on SciPy has by now cost more than starting Numba."""
-        if self.name == "auto" and _wants_numba(store.n_arcs + store.n_nodes, 0.0, self.time_limit):
+        if self.name == "auto" and _wants_numba(
+            store.n_arcs + store.n_nodes, 0.0, self.time_limit, for_scans
+        ):
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")
         return None
 
 
-def _wants_numba(work: int, ahead: float, time_limit: float) -> bool:
-    if work < cost_model.LEAST_WORK or not cost_model.numba_is_worthwhile(ahead, time_limit):
+def _wants_numba(work: int, ahead: float, time_limit: float, for_scans: bool) -> bool:
+    if work < cost_model.LEAST_WORK or not cost_model.numba_is_worthwhile(
+        ahead, time_limit, for_scans
+    ):
         return False
     return _installed("numba") or _numba_has_wheels()
 

@@ -1,10 +1,11 @@
 """What `doctor` runs on a backend: answers against the direct solve, and kernels against SciPy."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..api.questions import select, structural_centrality
+from ..api.questions import equilibrium, select, structural_centrality
 from ..backends.cuda.sources import LONG_ROW, PIECE, SHORT_ROW
 from ..backends.protocol import Backend, CorrectionParams, SweepParams
 from ..backends.resolver import BackendName, load
@@ -18,6 +19,8 @@ def self_check(backend: BackendName, client: Any = None) -> float:
         for weighted in False, True:
             _check_primitives(load(backend), _every_degree(weighted))
             _check_samplers(backend, weighted)
+    if backend == "numba":
+        _check_scans()
     return _check_answers(backend, client)
 
 
@@ -95,6 +98,18 @@ def _check_primitives(backend: Backend, store: Store) -> None:
         "top candidates",
     )
     _require(np.isclose(own.centrality_dot(values), plain.centrality_dot(values), 1e-10), "sums")
+
+
+def _check_scans() -> None:
+    """A bare matrix is solved by scans, which have kernels of their own."""
+    rng, n = np.random.default_rng(0), 400
+    matrix = Graph.from_edges(rng.integers(0, n, (2000, 2)), nodes=np.arange(n)).to_scipy()
+    resistance, opinions = 0.2 + 0.8 * rng.random(n), rng.random(n)
+    for solve in (
+        partial(structural_centrality, matrix, resistance),
+        partial(equilibrium, (matrix + matrix.T).sign(), opinions, resistance),
+    ):
+        _require(np.isclose(solve(backend="numba"), solve(backend="scipy"), 1e-6, 1e-7), "scans")
 
 
 def _check_samplers(backend: BackendName, weighted: bool) -> None:

@@ -16,6 +16,9 @@ class Store:
     A backend that holds the arcs elsewhere overrides `home`, and `arcs` to refuse.
     """
 
+    # Whether the graph was built for one solve, which would not repay an expensive layout.
+    single_use = False
+
     def __init__(self, arcs: Arcs, declared: bool | None) -> None:
         """`declared` says whether they are directed. For a bare matrix it is None."""
         self._arcs, self.declared = arcs, declared
@@ -74,6 +77,11 @@ class Store:
         )
 
     @property
+    def seems_symmetric(self) -> bool:
+        """Whether they are, or a sample suggests it. Only work that is not trusted may use this."""
+        return self.symmetric or (not self.weighted and self.reciprocity == 1)
+
+    @property
     def reciprocity(self) -> float:
         """Roughly, the share of arcs that have a reverse."""
         if self.undirected or self.on_device or self.remote_backend():
@@ -94,9 +102,10 @@ class Store:
         """With a row for each of `labels`, after the present ones."""
         arcs, xp = self.arcs, namespace(self.arcs.heads)
         ends = xp.full(labels.size, arcs.n_arcs, offset_type(arcs.n_arcs))
-        return Store(
-            Arcs(xp.concatenate([arcs.offsets, ends]), arcs.heads, arcs.weights), self.declared
-        )
+        offsets = xp.concatenate([arcs.offsets, ends])
+        wider = Store(Arcs(offsets, arcs.heads, arcs.weights), self.declared)
+        wider.single_use = self.single_use
+        return wider
 
 
 class Parts(NamedTuple):

@@ -23,7 +23,9 @@ class CudaBackend:
     def describe(self) -> str:
         return self.device.describe()
 
-    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+    def system(
+        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
+    ) -> LinearSystem:
         transpose = not adjoint and not store.symmetric
         with _fitting():
             layout = store.cached((self.device, transpose), lambda: self._lay_out(store, transpose))

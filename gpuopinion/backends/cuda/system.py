@@ -62,7 +62,7 @@ class CudaSystem(ArrayState):
             "residual", "start", self.grid, n, *given, self.absorb, self.row_scale, self.x, self.r
         )
         self.x_max = 1.0
-        self._pristine, self._unaudited, self._mass = True, False, float(n)
+        self.is_fresh, self._unaudited, self._mass = True, False, float(n)
         # Sweeps, pushes and the filter take turns with this; see `space`.
         self.scratch = cupy.empty(VECTORS * n + SEARCH, np.float64)
         self.frontier = Frontier(device, self.variant, n, layout.out.n_arcs)
@@ -75,11 +75,6 @@ class CudaSystem(ArrayState):
 
     def launch(self, file: str, name: str, blocks: int, *args: Any) -> None:
         self.device.launch(file, name, self.variant, blocks, *args)
-
-    def reset(self, rhs: Array | None, weight_shift: float | None = None) -> None:
-        if not (self._pristine and rhs is None and weight_shift is None):
-            super().reset(rhs, weight_shift)
-        self._pristine = False
 
     def recompute_residual(self) -> None:
         operand = self.space(0)

@@ -15,8 +15,10 @@ class NumbaBackend:
     def describe(self) -> str:
         return f"Numba {numba.__version__}, {thread_count()} threads"
 
-    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
-        return NumbaSystem(store, to_host(resistance), adjoint)
+    def system(
+        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
+    ) -> LinearSystem:
+        return NumbaSystem(store, to_host(resistance), adjoint, for_scans)
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         from .sampler import NumbaSampler

@@ -59,9 +59,9 @@ class NumbaBlock:
         workspace: SweepWorkspace,
         step: SweepParams,
         operand: Array,
-        anderson_weights: bool = False,
+        combine: bool = False,
     ) -> SweepStats:
-        plan = self.tiling.plan(anderson_weights, True)
+        plan = self.tiling.plan(combine, True)
         return sweep_stats_of(self._run(plan, workspace, step, operand, self.tiling.base))
 
     def _run(
@@ -105,19 +105,26 @@ class NumbaBlock:
             tuple(map(float, padded(anderson_weights))),
         )
 
-    def residual(self, state: State, operand: Array, send: bool = False) -> None:
-        """With `send`, negative x is first raised to 0, and `operand` is filled in from x."""
+    def residual(self, state: State, operand: Array, fill_operand: bool = False) -> None:
+        """With `fill_operand`, negative x is raised to 0, and `operand` is made from x."""
         tiled, tasks, n_threads = self.tiling.tiled, self.tiling.tasks, threadpool.thread_count()
         this = residual.Pass(
-            self.adjoint, tasks * send, operand, np.empty((n_threads, tiled.sums + APART))
+            self.adjoint, tasks * fill_operand, operand, np.empty((n_threads, tiled.sums + APART))
         )
         threadpool.run(
-            residual.residual, tasks * (1 + send), tiled.tiles, state, this, n_threads=n_threads
+            residual.residual,
+            tasks * (1 + fill_operand),
+            tiled.tiles,
+            state,
+            this,
+            n_threads=n_threads,
         )
 
     def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
-        parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))
-        threadpool.run(
-            residual.residual_stats, len(parts), state, push_costs, float(threshold), parts
-        )
-        return joined(parts.tolist())
+        return residual_stats_of(state, push_costs, threshold)
+
+
+def residual_stats_of(state: State, push_costs: Array, threshold: float) -> ResidualStats:
+    parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))
+    threadpool.run(residual.residual_stats, len(parts), state, push_costs, float(threshold), parts)
+    return joined(parts.tolist())

@@ -96,6 +96,14 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(function, inline="always"))
 
 
+@kernel_only
+def two_sum(total: float, error: float, term: float) -> tuple[float, float]:
+    """Knuth's two-sum: add `term` to `total`, and the rounding error of that to `error`."""
+    new = total + term
+    absorbed = new - total
+    return new, error + ((total - (new - absorbed)) + (term - absorbed))
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     return builder.gep(array.data, [context.cast(builder, args[1], signature.args[1], types.intp)])

@@ -1,22 +1,21 @@
-"""What is prepared once for a graph: its nodes dealt into batches, and its arcs in tiles."""
+"""What sweeps need, prepared once for a graph: its nodes in batches, and its arcs in tiles."""
 
 import functools
-from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, distinct
+from ...arrays import Array
 from ...graph.store import Store
 from ..batches import BATCHES, omega_max_for, reciprocity_omega_max
 from . import threadpool, tiles
 from .block import Tiling
-from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, inline, strict
+from .jit import ONE, ZERO, CsrView, strict, two_sum
+from .order import Order, by_place, interleaved
+from .rows import task_cuts
 from .threadpool import claim, claim_next
-from .tiles import Order, two_sum
 
 MAX_COUNTING_THREADS = 4  # each takes four bytes a node
-TASK_ARCS = 1 << 16
 STRIDE = np.uint64(BATCHES)
 
 
@@ -32,7 +31,7 @@ class Layout:
     def __init__(self, store: Store, adjoint: bool) -> None:
         """Tiles of the transposed adjacency matrix, or if `adjoint` of the matrix itself."""
         arcs, n = store.scaled(), store.n_nodes
-        self.out, self.order = CsrView.of(arcs), _interleaved(n)
+        self.out, self.order = CsrView.of(arcs), interleaved(n)
         transpose = not adjoint and not store.symmetric
         n_threads = (
             min(threadpool.thread_count(), MAX_COUNTING_THREADS)
@@ -43,21 +42,18 @@ class Layout:
             Tallies(*(np.empty(n) for _ in range(3))),
             np.zeros((n_threads, n * transpose), np.int32),
         )
-        marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
-        cuts = as_readonly_unsigned(
-            distinct(np.searchsorted(arcs.offsets, marks), np.array([0, n]))
-        )
+        cuts = task_cuts(arcs)
         threadpool.run(
             _tally, cuts.size - 1, self.out, cuts, self.order, tallies, counts, n_threads=n_threads
         )
         self.offdiag_weight, self.self_weight = tallies.offdiag_weight, tallies.self_weight
         self.omega_max = omega_max_for(tallies.in_batch_weight, tallies.offdiag_weight)
-        degrees = _by_place(arcs.degrees().astype(np.int32, copy=False))
+        degrees = by_place(arcs.degrees().astype(np.int32, copy=False))
         self.push_costs = np.add(degrees, 1, dtype=np.float32)
         looped = self.self_weight > 0
         lengths = out_lengths = degrees - looped
         if transpose:
-            lengths = _by_place(functools.reduce(np.add, counts)) - looped
+            lengths = by_place(functools.reduce(np.add, counts)) - looped
         del tallies, counts, looped, degrees
         if adjoint and not store.symmetric:
             tiled = tiles.tiles_from_rows(self.out, self.order, lengths)
@@ -66,35 +62,13 @@ class Layout:
         self.sizes = np.add(lengths, 1, dtype=np.float32)
         self.tiling = Tiling(tiled)
         self._reciprocal_omega_max: Array | None = None
-        self.spare: deque[Array] = deque(maxlen=1)  # see `NumbaSystem`
 
     def reciprocity_omega_max(self, store: Store) -> Array:
         if self._reciprocal_omega_max is None:
             self._reciprocal_omega_max = reciprocity_omega_max(
-                self.omega_max, _by_place(store.reciprocities())
+                self.omega_max, by_place(store.reciprocities())
             )
         return self._reciprocal_omega_max
-
-
-def _by_place(values: Array) -> Array:
-    return np.concatenate([values[batch::BATCHES] for batch in range(BATCHES)])
-
-
-def _interleaved(n: int) -> Order:
-    nodes = [np.arange(batch, n, BATCHES, dtype=np.uint32) for batch in range(BATCHES)]
-    batches = np.cumsum([0, *map(len, nodes)])
-    places = np.arange(-(-n // BATCHES), dtype=np.uint32)[:, None] + batches[:-1].astype(np.uint32)
-    return Order(
-        as_readonly_unsigned(np.concatenate(nodes)),
-        as_readonly_unsigned(places.ravel()[:n]),
-        as_readonly_unsigned(batches),
-    )
-
-
-@inline
-def place_of(batches: Array, node: Any) -> Any:
-    """`Order.places[node]`, with no scattered read."""
-    return batches[node % STRIDE] + node // STRIDE
 
 
 @strict
@@ -135,11 +109,9 @@ def _tally(
                 )
                 offdiag_weight = float(np.int64(offsets[node + ONE] - offsets[node])) - self_weight
             place = order.places[node]
-            (
-                tallies.offdiag_weight[place],
-                tallies.self_weight[place],
-                tallies.in_batch_weight[place],
-            ) = offdiag_weight + error, self_weight, in_batch_weight
+            tallies.offdiag_weight[place] = offdiag_weight + error
+            tallies.self_weight[place] = self_weight
+            tallies.in_batch_weight[place] = in_batch_weight
         if in_degrees.size:
             for arc in range(offsets[cuts[task]], offsets[cuts[task + 1]]):
                 in_degrees[heads[arc]] += 1

@@ -1,4 +1,4 @@
-"""Passes that join per-node input, in the graph's order, to state in the order of the batches.
+"""Passes that join per-node input, in the graph's order, to state in its own `order`.
 
 A task takes a range of nodes, batch by batch, so its input is read from memory once.
 """
@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..batches import BATCHES
 from ..protocol import State
 from . import threadpool
 from .jit import greater, kernel_only, relaxed, strict
-from .layout import STRIDE
+from .order import batch_bits
 from .threadpool import ROWS, claim, claim_next
 
 GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch holds whole groups
@@ -21,10 +20,11 @@ GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch hold
 @kernel_only
 def _places(batches: Array, task: int, batch: int) -> tuple[Any, Any, Any]:
     """The task's places in that batch, and the node at the first."""
-    skipped = np.uint64(task * (ROWS // BATCHES))
-    first, end = batches[batch] + skipped, batches[batch + 1]
-    last = first + np.uint64(ROWS // BATCHES)
-    return first, last if last < end else end, skipped * STRIDE + np.uint64(batch)
+    bits = batch_bits(batches)
+    size = np.uint64(ROWS) >> bits
+    first, end = batches[batch] + np.uint64(task) * size, batches[batch + 1]
+    last = first + size
+    return first, last if last < end else end, np.uint64(task * ROWS + batch)
 
 
 class Coefficients(NamedTuple):
@@ -37,27 +37,21 @@ class Coefficients(NamedTuple):
 def fold_loops(
     worker: threadpool.WorkerContext, batches: Array, state: State, inputs: Coefficients
 ) -> None:
-    """`common.fold_loops`, in one pass."""
+    """`common.fold_loops` in one pass, which also sets x and r for a rhs of ones."""
     absorb, row_scale = state.absorb, state.row_scale
     task = claim(worker)
     while task >= 0:
-        for batch in range(BATCHES):
+        for batch in range(batches.size - 1):
             first, last, node = _places(batches, task, batch)
             for v in range(first, last):
-                absorb[v] = inputs.resistance[node + (v - first) * STRIDE]
+                absorb[v] = inputs.resistance[node + ((v - first) << batch_bits(batches))]
             for v in range(first, last):
-                alpha, offdiag_weight, self_weight = (
-                    absorb[v],
-                    inputs.offdiag_weight[v],
-                    inputs.self_weight[v],
-                )
-                scale = offdiag_weight + alpha * self_weight
-                absorb[v] = (
-                    alpha + (1 - alpha) * (alpha * self_weight / scale)
-                    if offdiag_weight > 0
-                    else 1.0
-                )
-                row_scale[v] = (1 - alpha) / scale if offdiag_weight > 0 else 0.0
+                alpha, offdiag, loop = absorb[v], inputs.offdiag_weight[v], inputs.self_weight[v]
+                scale = offdiag + alpha * loop
+                absorb[v] = alpha + (1 - alpha) * (alpha * loop / scale) if offdiag > 0 else 1.0
+                row_scale[v] = (1 - alpha) / scale if offdiag > 0 else 0.0
+            for v in range(first, last):
+                state.x[v], state.r[v] = 0.0, 1.0
         task = claim_next(worker)
 
 
@@ -76,12 +70,12 @@ def score(worker: threadpool.WorkerContext, batches: Array, state: State, out: S
     task = claim(worker)
     while task >= 0:
         total = 0.0
-        for batch in range(BATCHES):
+        for batch in range(batches.size - 1):
             first, last, node = _places(batches, task, batch)
             for v in range(first, last):
                 scores[v] = state.absorb[v] * state.x[v]
             for v in range(first, last if values.size else first):
-                scores[v] *= values[node + (v - first) * STRIDE]
+                scores[v] *= values[node + ((v - first) << batch_bits(batches))]
             for start in range(first, last, GROUP):
                 peak = 0.0
                 for v in range(start, start + GROUP if start + GROUP < last else last):
@@ -97,12 +91,12 @@ def leading(batches: Array, scored: Scores, least: float, found: Array) -> int:
     values, scores, peaks, _ = scored
     count = 0
     for group in range(peaks.shape[1]):
-        for batch in range(BATCHES):
+        for batch in range(batches.size - 1):
             start, end = batches[batch] + np.uint64(group) * GROUP, batches[batch + 1]
             if peaks[batch, group] < least:
                 continue
             for v in range(start, start + GROUP if start + GROUP < end else end):
-                node = (v - batches[batch]) * STRIDE + np.uint64(batch)
+                node = ((v - batches[batch]) << batch_bits(batches)) + np.uint64(batch)
                 if scores[v] >= least and not (values.size and values[node] < 0):
                     found[count], count = node, count + 1
     return count

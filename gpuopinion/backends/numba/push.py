@@ -1,7 +1,8 @@
 """Forward and reverse push from a sparse frontier, first in, first out, on one thread.
 
-Queues hold the graph's own node numbers, whose neighbours often lie close by. Every other access
-misses the cache, so each is asked for ahead of its use.
+These are the paper's Algorithms 1 and 2, for residuals of either sign. A forward push keeps
+r = rhs + M x - x, apart from rounding. Queues hold the graph's own node numbers, whose neighbours
+often lie close by. Every other access misses the cache, so each is prefetched.
 """
 
 from typing import Any, NamedTuple
@@ -11,10 +12,10 @@ import numpy as np
 from ...arrays import Array
 from ..protocol import RESIDUAL_FLOOR_REL, State
 from .jit import ONE, ZERO, CsrView, greater, prefetch, strict
-from .layout import STRIDE, place_of
+from .order import batch_bits, place_of
 
 UNTOUCHED, TOUCHED, QUEUED = 0, 1, 2
-BLOCK = np.uint64(64)  # places that the first scan passes over at once, if all are settled
+BLOCK = np.uint64(64)  # The search for the frontier skips this many places at once, if it can.
 SOON, LATER = 3, 8  # places in the queue
 
 
@@ -30,31 +31,25 @@ class Queue(NamedTuple):
 def forward(
     out: CsrView, state: State, queue: Queue, adjoint: bool, resume: int
 ) -> tuple[int, int, float, Any]:
-    """Returns the pushes, arcs and amount moved; and the node that was next, or -1 if none is left.
+    """Returns the pushes, the arcs, the amount moved, and the next node or -1 if none is left.
 
     The queue starts near node `resume`, where the last call ran out, so that no node starves. An
-    adjoint system must be symmetric, for `out` to list those who hear each node.
+    adjoint system must be symmetric, so that `out` also lists each node's in-neighbours.
     """
-    offsets, heads, weights, x, r, row_scale = (
-        out.offsets,
-        out.heads,
-        out.weights,
-        state.x,
-        state.r,
-        state.row_scale,
-    )
+    (offsets, heads, weights), x, r, row_scale = out, state.x, state.r, state.row_scale
     batches, ring, queued, threshold, budget = queue
+    stride = ONE << batch_bits(batches)
     n, front, back = np.uint64(x.size), ZERO, ZERO
-    # A node is unsettled above limit + slope * absorb.
+    # A node is in the frontier if its residual is above limit + slope * absorb.
     absorb, slope = state.absorb, 0.0 if state.weight_shift < 0 else threshold
     limit = threshold if state.weight_shift < 0 else threshold * state.weight_shift
     for each in range(n):
         queued[each] = False
-    blocks = n // (BLOCK * STRIDE) + ONE
-    for step in range(blocks * STRIDE):
+    blocks = n // (BLOCK * stride) + ONE
+    for step in range(blocks * stride):
         batch, skipped = (
-            step % STRIDE,
-            (step // STRIDE + np.uint64(resume) // (BLOCK * STRIDE)) % blocks * BLOCK,
+            step % stride,
+            (step // stride + np.uint64(resume) // (BLOCK * stride)) % blocks * BLOCK,
         )
         first, end = batches[batch] + skipped, batches[batch + ONE]
         places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
@@ -65,7 +60,7 @@ def forward(
             )
         if worst > limit:
             for v in places:
-                node = (v - first + skipped) * STRIDE + batch
+                node = (v - first + skipped) * stride + batch
                 ring[back], queued[node] = (
                     node,
                     abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) > limit + slope * absorb[v],
@@ -85,7 +80,7 @@ def forward(
             limit + slope * absorb[u] if slope else limit
         ):
             continue
-        r[u] = 0.0  # taken before it is spread
+        r[u] = 0.0
         x[u] += amount
         flow = amount if adjoint else row_scale[u] * amount
         for arc in range(offsets[node], offsets[node + ONE]):

@@ -47,8 +47,8 @@ class Sweep(NamedTuple):
     summaries: Array  # by task
 
 
-def sweep_plan(batches: list[int], anderson_weights: bool, pull: bool) -> Plan:
-    phases = [(COMBINE, range(batches[-1]))] * anderson_weights
+def sweep_plan(batches: list[int], combine: bool, pull: bool) -> Plan:
+    phases = [(COMBINE, range(batches[-1]))] * combine
     phases += [
         (stage, range(*ends)) for ends in pairwise(batches) for stage in (PULL, COMMIT)
     ] * pull

@@ -18,7 +18,8 @@ from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
 from ..common import block_sum_depth
 from . import threadpool
-from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, kernel_only, strict
+from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, kernel_only, strict, two_sum
+from .order import Order
 from .threadpool import claim, claim_next
 
 SPAN = 1 << 16
@@ -101,22 +102,6 @@ def spmv_tile(tiles: Tiles, task: int, operand: Array, sums: Array) -> None:
         for place in range(start, tiles.long_stops[long]):
             total, error = two_sum(total, error, np.float64(sums[place]))
         sums[tiles.long_rows[long]], start = total + error, tiles.long_stops[long]
-
-
-@kernel_only
-def two_sum(total: float, error: float, term: float) -> tuple[float, float]:
-    """Knuth's two-sum: add `term` to `total`, and the rounding error of that to `error`."""
-    new = total + term
-    absorbed = new - total
-    return new, error + ((total - (new - absorbed)) + (term - absorbed))
-
-
-class Order(NamedTuple):
-    """How the graph's nodes are stored."""
-
-    nodes: Array  # the node at each place
-    places: Array  # the place of each node
-    batches: Array  # the first place of each, and the end
 
 
 def tiles_from_columns(out: CsrView, order: Order, lengths: Array, out_lengths: Array) -> Tiled:

@@ -14,7 +14,9 @@ class ScipyBackend:
     def describe(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+    def system(
+        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
+    ) -> LinearSystem:
         return ScipySystem(store, to_host(resistance), adjoint)
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:

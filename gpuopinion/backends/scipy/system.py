@@ -94,7 +94,7 @@ class ScipySystem(ArrayState):
         out = self.out = store.scaled()
         self.store, self.adjoint = store, adjoint
         transpose = not adjoint and not store.symmetric
-        self.pushes_locally = store.symmetric or not adjoint
+        self.pushes_locally = not adjoint or store.seems_symmetric
         self.rows = store.cached(("scipy", transpose), lambda: BatchedCsr(store, transpose))
         self.row_sum_depth, self.reverse_setup_cost = (
             self.rows.row_sum_depth,

@@ -20,7 +20,7 @@ from ...backends.resolver import BackendResolver
 from ...errors import InputError
 from ...graph.store import Store
 from ..meter import Meter
-from . import anderson_sor
+from . import anderson_sor, scans
 from .estimate import Edit, Estimate
 from .global_inf_approx import GlobalInfApprox
 from .strategies import DirectSolve, LocalPushes, Sweeps, SwitchBackend
@@ -50,20 +50,22 @@ class Solver:
         if kind == "exact":
             _check_exact(store)
 
+        self.kind, self._problem = kind, anderson_sor.problem_stats(store, resistance)
+        for_scans = kind == "accelerated" and scans.suits(store, resistance, adjoint)
+
         def system_on(backend: Backend) -> LinearSystem:
-            return backend.system(store, resistance, adjoint)
+            return backend.system(store, resistance, adjoint, for_scans)
 
         def faster() -> tuple[str, LinearSystem] | None:
-            backend = resolver.faster(store)
+            backend = resolver.faster(store, for_scans)
             return (backend.name, system_on(backend)) if backend else None
 
         limit = EXACT_NODES if kind == "exact" else FALLBACK_NODES
-        self.kind, self._problem = kind, anderson_sor.problem_stats(store, resistance)
         self._faster: Callable[[], tuple[str, LinearSystem] | None] = faster
         self._factorise: Callable[[], Solve | None] = partial(
             host.factorise, store, resistance, adjoint, limit
         )
-        placed = resolver.make(store, system_on, self._problem.resistance)
+        placed = resolver.make(store, system_on, self._problem.resistance, for_scans=for_scans)
         self.estimate = Estimate(placed, store, least, adjoint, meter)
         self._begin()
 
@@ -75,6 +77,7 @@ class Solver:
             self._strategies += [
                 DirectSolve(self._factorise, at_once=self.kind == "exact"),
                 LocalPushes(self._problem),
+                scans.Scans(self._problem),
                 *(Sweeps(config, self._problem) for config in anderson_sor.CONFIGS),
             ]
 

@@ -47,25 +47,32 @@ class SwitchBackend:
 
 
 class LocalPushes:
-    """Pushes from the frontier while that is small, for up to one pass over the graph."""
+    """Pushes from the frontier while that is small, for up to one pass over the graph.
+
+    Adjoint pushes follow the wrong arcs if the graph only seems symmetric. So they are given up
+    once they finish without halving the true residual.
+    """
 
     def __init__(self, problem: anderson_sor.ProblemStats) -> None:
-        self._sparse, self._ran_out = PUSH_FRONTIER_FACTOR * _push_fraction(problem), False
+        self._sparse = PUSH_FRONTIER_FACTOR * _push_fraction(problem)
+        self._ran_out = self._has_failed = False
 
     def __str__(self) -> str:
         return "local pushes"
 
     def advance(self, task: Task) -> bool:
         estimate, ran_out, self._ran_out = task.estimate, self._ran_out, False
-        if ran_out or not estimate.system.pushes_locally:
+        if ran_out or self._has_failed or not estimate.system.pushes_locally:
             return False
         if estimate.frontier(task.threshold) > self._sparse:
             return False
-        slices = range(max(estimate.m + estimate.n, MIN_PUSH_BUDGET), 0, -PUSH_SLICE)
+        before = estimate.certificate()
         self._ran_out = not any(
             estimate.push(task.threshold, left).done or estimate.meter.deadline_passed()
-            for left in slices
+            for left in range(max(estimate.m + estimate.n, MIN_PUSH_BUDGET), 0, -PUSH_SLICE)
         )
+        if estimate.adjoint and not self._ran_out and not estimate.meter.expired:
+            self._has_failed = not progressed(before, task)
         return True
 
 
