@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import gpuopinion as gop
 
@@ -214,6 +215,16 @@ def test_a_time_limit_leaves_true_bounds(backend):
     with pytest.warns(UserWarning, match="time_limit=0"):
         z = gop.equilibrium(graph, opinions, 0.001, backend=backend, time_limit=0)
     assert holds(z.lower, matrix @ opinions, z.upper, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*time_limit=0")  # One step is enough on some backends.
+def test_a_time_limit_ends_a_solve_whose_first_step_overflows(backend):
+    weights = np.array([[1, 1, 0, 0], [1, 1, 1, 1e-300], [0, 1e-300, 1, 0], [0, 1, 0, 1]])
+    opinions, resistance = np.array([0.0, 0, 1, 0]), np.array([1, 1, 1e-200, 1e-200])
+    z = gop.equilibrium(
+        sparse.csr_array(weights), opinions, resistance, backend=backend, time_limit=0
+    )
+    assert holds(z.lower, exact_matrix(weights, resistance) @ fractions(opinions), z.upper)
 
 
 def test_a_trajectory_from_another_start():

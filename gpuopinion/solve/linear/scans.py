@@ -12,7 +12,7 @@ from ...arrays import Array, to_host
 from ...backends.protocol import Scanner, ScanParams
 from ...graph.store import Store
 from .anderson_sor import RESISTANCE_SAMPLE, ProblemStats, sor_omega
-from .strategy import Task, progressed
+from .strategy import Task, progressed, was_cut_short
 
 # Tuning: beyond this many nodes the residual is far larger than the cache, and tiles are faster.
 MAX_NODES = 500_000
@@ -60,7 +60,7 @@ class Scans:
         before, with_guess = estimate.certificate(), estimate.untouched
         with estimate.correcting():
             is_done = self._solve(scanner, task, with_guess)
-        if not estimate.meter.expired:  # A run that was cut short says nothing about the method.
+        if not was_cut_short(task):
             self._has_failed = not (is_done and progressed(before, task))
         return True
 

@@ -10,7 +10,7 @@ from ...backends.host import Solve
 from ...backends.protocol import LinearSystem
 from . import anderson_sor
 from .estimate import PUSH_SLICE
-from .strategy import Task, progressed, residual_reduction
+from .strategy import Task, progressed, residual_reduction, was_cut_short
 
 # Tuning: a push costs eight times as much for each arc as a sweep, and spreads further at lower
 # resistance. Sweeps leave this share of the graph to pushes, times the root of the resistance.
@@ -71,7 +71,7 @@ class LocalPushes:
             estimate.push(task.threshold, left).done or estimate.meter.deadline_passed()
             for left in range(max(estimate.m + estimate.n, MIN_PUSH_BUDGET), 0, -PUSH_SLICE)
         )
-        if estimate.adjoint and not self._ran_out and not estimate.meter.expired:
+        if estimate.adjoint and not self._ran_out and not was_cut_short(task):
             self._has_failed = not progressed(before, task)
         return True
 
@@ -110,8 +110,7 @@ class Sweeps:
             )
         estimate.meter.counters.sweeps += sweeps
         estimate.meter.counters.arc_updates += sweeps * estimate.m
-        # A correction that was cut short says nothing about this configuration.
-        if estimate.meter.expired:
+        if was_cut_short(task):
             return True
         if not progressed(before, task):
             # Either the sweeps stopped too soon, or this configuration does not converge.

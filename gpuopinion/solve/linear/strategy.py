@@ -40,3 +40,15 @@ def progressed(before: Certificate, task: Task) -> bool:
     """Whether a correction halved the residual, or finished the task."""
     after = task.estimate.certificate(task.threshold)
     return after.r_inf <= task.threshold or residual_reduction(before, after) >= 2
+
+
+def was_cut_short(task: Task) -> bool:
+    """Whether the deadline ended a step, which then says nothing about its strategy.
+
+    A step that overflowed does count. It leaves the estimate untouched, so the solver takes another
+    step whatever the deadline, and that must not be the same one.
+    """
+    if not task.estimate.meter.expired:
+        return False
+    task.estimate.certificate(task.threshold)  # This detects the overflow.
+    return not task.estimate.untouched
