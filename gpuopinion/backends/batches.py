@@ -12,9 +12,7 @@ from ..arrays import Array, namespace
 BATCHES = 8  # Twice as many save half a sweep, and lose as much to synchronisation.
 # In a directed graph, omega is at most 1 plus this times the share of a row's arcs that are
 # reciprocated.
-MAX_EXTRA_OMEGA_DIRECTED = np.float32(
-    0.5
-)  # the most over-relaxation where all arcs return, in a directed graph
+MAX_EXTRA_OMEGA_DIRECTED = np.float32(0.5)
 MAX_OMEGA = 1.9  # SOR diverges for omega >= 2.
 
 

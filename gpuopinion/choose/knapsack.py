@@ -24,9 +24,7 @@ HALF_CORE = 18
 # same answer.
 STATE_LIMIT, QUICK_WORK, WORK_LIMIT = 300_000, 1_000_000, 20_000_000
 # Proof: as a share of the relaxation, this exceeds the rounding of any sum of values here.
-ROUNDING_ERR = (
-    1e-11  # more than the rounding of any sum of values here, as a share of the relaxation
-)
+ROUNDING_ERR = 1e-11
 # Proof: with at most this many units in a budget, BUDGET_RTOL of it is far less than one unit.
 MOST_UNITS = 1e10
 
@@ -121,9 +119,8 @@ class Knapsack:
             cost, value = cost[order], value[order]
             steps.append((item, np.concatenate([alive, ~alive])[order].astype(np.int32)))
             # Values rise with costs, so the dearest state that fits is the best.
-            err_bound = (
-                2 * (len(steps) + 1) * UNIT_ROUNDOFF * self.budget
-            )  # on the way to any set that fits
+            # This bounds the rounding on the way to any set that fits.
+            err_bound = 2 * (len(steps) + 1) * UNIT_ROUNDOFF * self.budget
             fits = int(np.searchsorted(cost, self.budget + err_bound, side="right"))
             if fits and value[fits - 1] > record:
                 best_state, record = (len(steps), fits - 1), float(value[fits - 1])

@@ -24,9 +24,7 @@ UNIFORM_TOL = 0.1  # Tuning: X only scales the error, so it needs no tighter tol
 CANDIDATE_RATIO = 0.7
 # Tuning: each tightening uses this fixed factor, since a relative gap says nothing about an
 # absolute error.
-AUDIENCE_TOL_REDUCTION = (
-    300  # for each tightening: the error is not relative, so a gap says nothing of it
-)
+AUDIENCE_TOL_REDUCTION = 300
 
 
 class AudienceCentrality(SolvedCentrality):

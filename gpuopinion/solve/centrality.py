@@ -27,9 +27,7 @@ MIN_TOL_REDUCTION, MAX_TOL_REDUCTION = 3, 1e4
 # accuracy.
 STAGNATION_RATIO = 0.7
 # Tuning: the top k are first sought among this many most central nodes, plus 8 k.
-N_TOP_CANDIDATES = (
-    256  # and eight for each place: the most central nodes, which usually hold the top k
-)
+N_TOP_CANDIDATES = 256
 # Tuning: reverse pushes get this share of a pass, but at least so many arc updates, since a few
 # sweeps would do instead.
 REFINE_SHARE, REFINE_LEAST = 1 / 5, 20_000

@@ -15,9 +15,7 @@ from .linear.certificate import Certificate, max_walk_length, relative_rounding
 from .linear.solver import Solver
 
 # Tuning: a tolerance is attainable if it is this many times the rounding error of a residual.
-ROUNDING_MARGIN = (
-    16  # the tolerance that can be met is this many times the rounding of a residual, or less
-)
+ROUNDING_MARGIN = 16
 # Tuning: walk lengths only scale the error, so they need no tighter tolerance.
 WALK_LENGTH_TOL = 0.25
 
@@ -60,9 +58,8 @@ class Equilibrium:
             relative_rounding(estimate.system.row_sum_depth),
         )
         lengths: Array | float = max_walk_length(float(absorb.min()), gamma)
-        if ROUNDING_MARGIN * gamma * lengths > min(
-            atol, 1
-        ):  # rounding is in the way, unless walks are shorter
+        # Rounding would prevent this tolerance, unless walks are shorter than that bound.
+        if ROUNDING_MARGIN * gamma * lengths > min(atol, 1):
             solver.tighten(WALK_LENGTH_TOL)
             if (proof := estimate.certificate()).high < 2 * WALK_LENGTH_TOL:
                 found = estimate.system.copy_vector("x") * proof.factors()[1]

@@ -49,10 +49,8 @@ def _shortfall(bounds: Bounds, rtol: float, n: int) -> float:
 
 def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]:
     n, least = z.size, float(z.min())
-    above, rounding_err = (
-        z - least,
-        (z.size + 8) * UNIT_ROUNDOFF,
-    )  # from the least, so that little cancels
+    # Opinions are measured from the least, so that little cancels.
+    above, rounding_err = z - least, (z.size + 8) * UNIT_ROUNDOFF
     spread, middle = float(above.max()), float(above.sum()) / n
     mean, err_bound = least + middle, error + rounding_err * spread + 2 * UNIT_ROUNDOFF * least
 

@@ -16,9 +16,7 @@ from .meter import Meter
 
 # Safeguard: the system is then rebuilt, because a cluster keeps its history. "auto" also chooses
 # again.
-PRODUCTS_PER_SYSTEM = (
-    64  # rounds on one system; a cluster keeps each one's history, and `auto` chooses again
-)
+PRODUCTS_PER_SYSTEM = 64
 # Proof: this many times gamma exceeds the residual's rounding, and that of the few operations here.
 ERR_FACTOR = 12
 

@@ -83,9 +83,8 @@ def check_balance(residual_stats: ResidualStats, balance: Balance, n: int) -> No
         residual_stats.sum_pos + residual_stats.sum_neg,
         residual_stats.sum_pos - residual_stats.sum_neg,
     )
-    in_turn = (
-        n // (BLOCK * MAX_BLOCKS) * UNIT_ROUNDOFF
-    )  # each thread adds that many terms one by one
+    # Each thread adds that many terms one by one.
+    in_turn = n // (BLOCK * MAX_BLOCKS) * UNIT_ROUNDOFF
     if not abs(absorbed + left - given) <= (TOLERANCE + in_turn) * (visits + mass + given) + 1e-290:
         raise fault(f"a mass of {given:.17g} came out as {absorbed + left:.17g}")
 

@@ -13,9 +13,7 @@ from .sources import LONG_ROW, ROUND_ARCS, Variant
 
 PUSHES, ARCS, MOVED, ROUNDS, COUNTERS = 3, 4, 5, 7, 8  # places in a round's counters
 # This many rounds are queued on the whole device before each wait. One block then continues alone.
-ROUNDS_PER_SYNC = (
-    3  # rounds that are queued on the whole device before each wait; one block then runs on
-)
+ROUNDS_PER_SYNC = 3
 ROUND_COST = 2_000  # The cost of such a round, in arc updates.
 
 

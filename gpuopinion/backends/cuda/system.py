@@ -26,9 +26,8 @@ from .frontier import Frontier
 from .layout import Layout
 from .sources import BINS, MAX_TARGETS, MOVED_UNIT
 
-VECTORS = (
-    5 + 2 * ANDERSON_DEPTH
-)  # Sweeps use these: rhs, row_scale, norm_weights, before, after, iterates and updates.
+# Sweeps use these: rhs, row_scale, norm_weights, before, after, iterates and updates.
+VECTORS = 5 + 2 * ANDERSON_DEPTH
 OVERFLOWING = 1e250  # visits that prove nothing, and whose products may overflow
 REVERSE_UNIT = 2.0**-62  # of the residuals in kernels/reverse.cu
 SEARCH = 5  # numbers in the state of kernels/filter.cu

@@ -12,9 +12,8 @@ from distributed import get_worker
 
 from ...errors import BackendUnavailable
 
-WORKER_TIMEOUT_SETTING = (
-    "distributed.comm.timeouts.connect"  # the setting that limits a wait for a first worker
-)
+# This Dask setting limits the wait for a first worker.
+WORKER_TIMEOUT_SETTING = "distributed.comm.timeouts.connect"
 PIECE = 8_000_000  # bytes; Dask warns of a task that carries more than ten million
 
 

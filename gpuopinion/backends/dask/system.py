@@ -32,11 +32,8 @@ ROUND_COST = 200_000  # the latency of a round of tasks, in arc updates
 
 class DaskSystem:
     max_targets = reverse_setup_cost = 0
-    pushes_locally, sync_is_costly, push_keeps_residual = (
-        False,
-        True,
-        True,
-    )  # each round ends in a fresh residual
+    pushes_locally, sync_is_costly = False, True
+    push_keeps_residual = True  # Each round of pushes ends in a fresh residual.
 
     def __init__(
         self, cluster: Cluster, rows: PartitionedCsr, resistance: Array, adjoint: bool

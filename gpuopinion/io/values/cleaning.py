@@ -7,9 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, show, warn
-from ...graph.columns import (
-    ByLabel,
-)
+from ...graph.columns import ByLabel
 from ...graph.labels import as_labels, number_nodes, some
 from ...graph.names import TOTALS, plain_name
 from ..text.cells import table_labels

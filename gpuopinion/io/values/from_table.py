@@ -18,9 +18,7 @@ from ...graph.columns import (
 )
 from ...graph.labels import as_labels
 from ...graph.names import plain_name
-from ..text.dialect import (
-    SAMPLE,
-)
+from ..text.dialect import SAMPLE
 from .cleaning import Listed
 from .columns import Columns, ValueOptions
 

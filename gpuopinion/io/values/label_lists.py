@@ -8,10 +8,7 @@ from ...graph.adapters.columns import NODE_NAMES, VALUE_NAMES
 from ...graph.names import plain_name
 from ..source import Source, open_source
 from ..text.decoding import document
-from ..text.dialect import (
-    DELIMITERS,
-    split,
-)
+from ..text.dialect import DELIMITERS, split
 from .cleaning import cleaned
 from .columns import Columns, ValueOptions
 from .from_text import sampled, text_table

@@ -5,9 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError
-from ...graph.columns import (
-    gathered,
-)
+from ...graph.columns import gathered
 from ...graph.edge_list import EdgeOptions
 from ..formats import parquet
 from ..formats.known import Format, format_of

@@ -68,9 +68,8 @@ def _absorbing_at(model: Model, nodes: Array, visits: Array) -> Estimate:
     estimate = (
         Model(model.graph, resistance, least, model.resolver, model.meter).new_solver().estimate
     )
-    if (
-        not estimate.system.push_keeps_residual
-    ):  # they are checked against an estimate and its residual
+    if not estimate.system.push_keeps_residual:
+        # A device audits its pushes against an estimate and its residual.
         with estimate.correcting() as system:
             system.load(visits)
     return estimate

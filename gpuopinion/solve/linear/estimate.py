@@ -130,9 +130,8 @@ class Estimate:
             residual_stats = ResidualStats(0.0, 1.0, 0.0, self.n, 0.0, self.n + self.m)
         else:
             residual_stats = self.system.residual_stats(threshold or 0.0)
-        if not math.isfinite(
-            residual_stats.sum_pos + residual_stats.x_max
-        ):  # a correction overflowed
+        if not math.isfinite(residual_stats.sum_pos + residual_stats.x_max):
+            # A correction overflowed.
             self.restart(self._rhs, self._weight_shift)
             return self.certificate(threshold)
         mean_walk_length = (

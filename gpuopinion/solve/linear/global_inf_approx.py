@@ -16,9 +16,7 @@ from .estimate import PUSH_SLICE
 from .strategy import Task
 
 # Safeguard: the pushes give up if the residual's 1-norm does not halve in this many passes.
-MAX_PASSES_PER_HALVING = (
-    2000  # passes in which the residual's mass must halve; a tiny resistance needs more
-)
+MAX_PASSES_PER_HALVING = 2000
 # Safeguard: they take at least this many slices, however small the graph is.
 MIN_SLICES_PER_HALVING = 5
 

@@ -19,9 +19,8 @@ PUSH_FRONTIER_FACTOR = 3  # Tuning: pushes take a frontier this much larger, rat
 MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a sweep's Python overhead.
 # Safeguard: sweeps that stopped too soon divide their threshold by this, up to so many times.
 TOL_BACKOFF, MAX_BACKOFFS = 4, 3
-FACTORISATION_SECONDS = (
-    5.0  # Safeguard: a fallback factorisation may take this long, uninterrupted.
-)
+# Safeguard: a fallback factorisation may take this long, uninterrupted.
+FACTORISATION_SECONDS = 5.0
 # Tuning: sweeps are slow if they run to their limit and reduce the residual by less than this.
 MIN_RESIDUAL_REDUCTION = 1000
 
