@@ -20,6 +20,7 @@ from .certificate import Certificate, a_priori_walk_length, push_drift, relative
 
 # Safeguard: pushes return to Python, where Ctrl-C is noticed, after this many arc updates.
 PUSH_SLICE = 20_000_000
+MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a step's Python overhead.
 # Safeguard: arc updates in a second on the slowest backend, which keeps pushes within a time limit.
 PUSH_RATE = 5_000_000
 # Tuning: the residual is brought to this share of the tolerance, and the rest is left for drift.

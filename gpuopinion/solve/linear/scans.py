@@ -12,6 +12,7 @@ from ...arrays import Array, to_host
 from ...backends.protocol import Scanner, ScanParams
 from ...graph.store import Store
 from .anderson_sor import RESISTANCE_SAMPLE, ProblemStats, sor_omega
+from .estimate import MIN_PUSH_BUDGET
 from .strategy import Task, progressed, was_cut_short
 
 # Tuning: beyond this many nodes the residual is far larger than the cache, and tiles are faster.
@@ -25,7 +26,6 @@ SPARSE_FRACTION = 0.1  # Tuning: a queue is faster than a scan that pushes less 
 MAX_GROWTH = 4.0  # Safeguard: a norm that grows by this factor counts as divergence.
 # Safeguard: scans return to Python after this many, and sweeps take over after so many such runs.
 MAX_SCANS, MAX_RUNS = 24, 4
-MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a run's Python overhead.
 
 
 def suits(store: Store, resistance: Array, adjoint: bool) -> bool:

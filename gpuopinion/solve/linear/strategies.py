@@ -9,14 +9,13 @@ from collections.abc import Callable
 from ...backends.host import Solve
 from ...backends.protocol import LinearSystem
 from . import anderson_sor
-from .estimate import PUSH_SLICE
+from .estimate import MIN_PUSH_BUDGET, PUSH_SLICE
 from .strategy import Task, progressed, residual_reduction, was_cut_short
 
 # Tuning: a push costs eight times as much for each arc as a sweep, and spreads further at lower
 # resistance. Sweeps leave this share of the graph to pushes, times the root of the resistance.
 PUSH_FRACTION = 0.1
 PUSH_FRONTIER_FACTOR = 3  # Tuning: pushes take a frontier this much larger, rather than new sweeps.
-MIN_PUSH_BUDGET = 50_000  # Tuning: this many arc updates cost less than a sweep's Python overhead.
 # Safeguard: sweeps that stopped too soon divide their threshold by this, up to so many times.
 TOL_BACKOFF, MAX_BACKOFFS = 4, 3
 # Safeguard: a fallback factorisation may take this long, uninterrupted.
