@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, distinct
+from ...graph.arcs import Arcs
 from ...graph.store import Store
 from ..batches import BATCHES, omega_max_for, reciprocity_omega_max
 from . import threadpool, tiles
 from .block import Tiling
-from .jit import ONE, ZERO, CsrView, strict, two_sum
+from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, strict, two_sum
 from .order import Order, by_place, interleaved
-from .rows import task_cuts
 from .threadpool import claim, claim_next
 
 MAX_COUNTING_THREADS = 4  # each takes four bytes a node
+TASK_ARCS = 1 << 16
 STRIDE = np.uint64(BATCHES)
 
 
@@ -42,7 +43,7 @@ class Layout:
             Tallies(*(np.empty(n) for _ in range(3))),
             np.zeros((n_threads, n * transpose), np.int32),
         )
-        cuts = task_cuts(arcs)
+        cuts = _task_cuts(arcs)
         threadpool.run(
             _tally, cuts.size - 1, self.out, cuts, self.order, tallies, counts, n_threads=n_threads
         )
@@ -69,6 +70,13 @@ class Layout:
                 self.omega_max, by_place(store.reciprocities())
             )
         return self._reciprocal_omega_max
+
+
+def _task_cuts(arcs: Arcs) -> Array:
+    """The first row of each task of about TASK_ARCS arcs, and the end."""
+    marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
+    ends = np.array([0, arcs.n_nodes])
+    return as_readonly_unsigned(distinct(np.searchsorted(arcs.offsets, marks), ends))
 
 
 @strict

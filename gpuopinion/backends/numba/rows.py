@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, distinct
-from ...graph.arcs import Arcs
+from ...arrays import Array
 from ...graph.store import Store
 from ..common import block_sum_depth
 from ..protocol import State
@@ -19,7 +18,6 @@ from . import threadpool
 from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, inline, strict, two_sum
 from .threadpool import claim, claim_next, wait
 
-TASK_ARCS = 1 << 16
 ROW_COST = 3  # A row takes as long as this many arcs.
 RUN = np.uint64(64)  # A plain sum has at most this many terms; see `block_sum_depth`.
 # A scatter adds into this many private copies of its output, each from its own range of rows. The
@@ -27,13 +25,6 @@ RUN = np.uint64(64)  # A plain sum has at most this many terms; see `block_sum_d
 PARTS = 2
 MIN_PARALLEL_WORK = 100_000  # A graph with less work than this has all its rows in the first part.
 MAX_CHUNKS, CHUNK_WORK = 32, 8_000  # of each part; see `scan`
-
-
-def task_cuts(arcs: Arcs) -> Array:
-    """The first row of each task of about TASK_ARCS arcs, and the end."""
-    marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
-    ends = np.array([0, arcs.n_nodes])
-    return as_readonly_unsigned(distinct(np.searchsorted(arcs.offsets, marks), ends))
 
 
 class UntiledRows:
