@@ -23,7 +23,7 @@ ERR_FACTOR = 12
 
 class NeighbourAverage:
     def __init__(self, store: Store, resolver: BackendResolver, meter: Meter) -> None:
-        self._store, self._choice, self._meter = store, resolver, meter
+        self._store, self._resolver, self._meter = store, resolver, meter
         self._system: LinearSystem | None = None
         self._products = 0
         self.rel_err = 0.0  # The error of a result is at most this times the greatest value given.
@@ -55,7 +55,7 @@ class NeighbourAverage:
         def build(backend: Backend) -> LinearSystem:
             return backend.system(self._store, zeros, True)
 
-        self._meter.backend, system = self._choice.make(self._store, build, 1.0)
+        self._meter.backend, system = self._resolver.make(self._store, build, 1.0)
         system.reset(zeros)
         return system
 

@@ -159,8 +159,8 @@ class Overlay:
     def sor_sweep(self, step: SweepParams) -> SweepStats | None:
         return self.inner.sor_sweep(step)
 
-    def apply_correction(self, scale: float, mix: tuple[float, ...]) -> None:
-        self.inner.apply_correction(scale, mix)
+    def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
+        self.inner.apply_correction(scale, anderson_weights)
 
     def top_k_candidates(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
         return self.inner.top_k_candidates(worth, k, ratio)
