@@ -8,7 +8,7 @@ make the same choices on any machine, however busy it is.
 import math
 
 from ..graph.store import Store
-from . import compiled
+from ..jit import compiled
 
 # SciPy's extra time over Numba, in seconds for each arc and for each node.
 LAYOUT, PASS = (22e-9, 60e-9), (2.2e-9, 28e-9)
@@ -19,6 +19,11 @@ LOAD_SECONDS, COMPILE_SECONDS = 0.6, 6.0  # Numba's, less the import of SciPy th
 # Below this many arcs and nodes, Python's overhead dominates on either backend.
 LEAST_WORK = 20_000
 MOST_PASSES = 60  # No more are predicted. A solve that takes more switches backend as it runs.
+# The kernels that take the longest to compile, by whether a solve scans or sweeps.
+ESSENTIAL = {
+    True: ("rows._out_weights", "scan._scan"),
+    False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
+}
 
 _spent = 0.0
 
@@ -41,8 +46,8 @@ def predict_seconds(store: Store, resistance: float) -> float:
 
 def numba_is_worthwhile(ahead: float, time_limit: float, for_scans: bool) -> bool:
     """Whether SciPy's extra time so far, plus the time `ahead`, exceeds Numba's start-up time."""
-    if compiled.loaded.issuperset(compiled.ESSENTIAL[for_scans]):
+    if compiled.loaded.issuperset(ESSENTIAL[for_scans]):
         return True
     total = min(_spent + ahead, time_limit / 2)
     is_worth_loading = total >= LOAD_SECONDS or bool(compiled.loaded)
-    return total >= COMPILE_SECONDS or (is_worth_loading and compiled.filled(for_scans))
+    return total >= COMPILE_SECONDS or (is_worth_loading and compiled.holds(ESSENTIAL[for_scans]))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, inline, kernel_only
 from ..philox import INCREMENTS, MULTIPLIERS
-from .jit import ONE, ZERO, inline, kernel_only
 
 HALF, WORD = np.uint64(32), np.uint64(0xFFFFFFFF)
 FIRST, SECOND = (np.uint64(number) for number in MULTIPLIERS)

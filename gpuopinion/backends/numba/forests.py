@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, kernel_only, prefetch, strict
 from ..philox import MAX_STEPS
 from . import threadpool
 from .draws import HALF, Steps, choose_arc, draw_many, philox
-from .jit import ONE, ZERO, kernel_only, prefetch, strict
 from .threadpool import claim, claim_next
 
 WAVE = 512

@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
 from ...graph.store import Store
+from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, strict, two_sum
 from ..batches import BATCHES, omega_max_for, reciprocity_omega_max
 from . import threadpool, tiles
 from .block import Tiling
-from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, strict, two_sum
 from .order import Order, by_place, interleaved
 from .threadpool import claim, claim_next
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import greater, kernel_only, relaxed, strict
 from ..protocol import State
 from . import threadpool
-from .jit import greater, kernel_only, relaxed, strict
 from .order import batch_bits
 from .threadpool import ROWS, claim, claim_next
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, as_readonly_unsigned, inline
 from ..batches import BATCHES
-from .jit import ONE, ZERO, as_readonly_unsigned, inline
 
 BATCH_BITS = np.uint64(BATCHES.bit_length() - 1)
 

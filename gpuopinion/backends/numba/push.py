@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, CsrView, greater, prefetch, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
-from .jit import ONE, ZERO, CsrView, greater, prefetch, strict
 from .order import batch_bits, place_of
 
 UNTOUCHED, TOUCHED, QUEUED = 0, 1, 2

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import greater, relaxed, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
 from . import threadpool
-from .jit import greater, relaxed, strict
 from .threadpool import chunk_range, claim, claim_next, wait
 from .tiles import Tiles, spmv_tile
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...graph.store import Store
+from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, inline, strict, two_sum
 from ..common import block_sum_depth
 from ..protocol import State
 from . import threadpool
-from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, inline, strict, two_sum
 from .threadpool import claim, claim_next, wait
 
 ROW_COST = 3  # A row takes as long as this many arcs.

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...graph.arcs import Arcs
+from ...jit.compiler import as_readonly_unsigned
 from ..protocol import Counts, WalkTable
 from . import forests, threadpool, walks
 from .draws import Steps
-from .jit import as_readonly_unsigned
 
 COUNTER_BYTES = 4 << 30  # on a huge graph, fewer threads run rather than pass this
 

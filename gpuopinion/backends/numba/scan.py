@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, CsrView, fetch_add, greater, inline, kernel_only, relaxed
 from ..protocol import InitialGuessSums, ScanParams, ScanStats, State
 from . import threadpool
-from .jit import ONE, ZERO, CsrView, fetch_add, greater, inline, kernel_only, relaxed
 from .rows import PARTS, ROW_COST, UntiledRows
 from .threadpool import DONE, chunk_range, claim, claim_next, wait
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import greater, inline, relaxed
 from ..common import SUMMARY
 from ..protocol import CorrectionParams, State, SweepWorkspace
 from . import threadpool
-from .jit import greater, inline, relaxed
 from .threadpool import chunk_range, claim, claim_next, wait
 from .tiles import Tiles, spmv_tile
 

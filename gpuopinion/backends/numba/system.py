@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array, kth_largest, to_host
 from ...graph.store import Store
+from ...jit.compiler import CsrView, as_readonly_unsigned
 from ..common import ArrayState, gathered
 from ..protocol import (
     ANDERSON_DEPTH,
@@ -24,7 +25,6 @@ from ..protocol import (
 from . import nodes as per_node
 from . import push, scan, threadpool
 from .block import NumbaBlock, residual_stats_of
-from .jit import CsrView, as_readonly_unsigned
 from .layout import Layout
 from .order import by_place
 from .rows import UntiledRows

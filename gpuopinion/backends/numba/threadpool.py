@@ -20,7 +20,7 @@ import numba
 import numpy as np
 
 from ...arrays import Array
-from .jit import fetch_add, inline, kernel_only, load_acquire, pause, strict, yield_core
+from ...jit.compiler import fetch_add, inline, kernel_only, load_acquire, pause, strict, yield_core
 
 # The positions of a run's counters, which lie a cache line or more apart.
 NEXT, DONE, END, NEXT_RUN_STARTED = 0, 16, 32, 48

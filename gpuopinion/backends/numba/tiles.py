@@ -16,9 +16,9 @@ import numpy as np
 
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
+from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, kernel_only, strict, two_sum
 from ..common import block_sum_depth
 from . import threadpool
-from .jit import ONE, ZERO, CsrView, as_readonly_unsigned, kernel_only, strict, two_sum
 from .order import Order
 from .threadpool import claim, claim_next
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, prefetch, strict
 from ..philox import MAX_STEPS, START
 from . import threadpool
 from .draws import Steps, below, choose_arc, draw_many, philox
-from .jit import ONE, ZERO, prefetch, strict
 from .threadpool import claim, claim_next
 
 WAVE = 256

@@ -13,8 +13,8 @@ from numba.core import cgutils, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from ...arrays import Array, frozen
-from ...graph.arcs import Arcs
+from ..arrays import Array, frozen
+from ..graph.arcs import Arcs
 from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -11,16 +11,14 @@ import importlib.util
 import os
 import secrets
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-_HERE = Path(__file__).parent
-# The kernels that take the longest to compile, by whether a solve scans or sweeps.
-ESSENTIAL = {
-    True: ("rows._out_weights", "scan._scan"),
-    False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
-}
+_PACKAGE = Path(__file__).parents[1]
+# The code whose constants and helpers are compiled into kernels.
+_SOURCES = "jit/*.py", "backends/*.py", "backends/numba/*.py"
 loaded: set[str] = set()  # the kernels that this process has ready
 
 
@@ -30,8 +28,8 @@ def _digest(content: bytes) -> str:
 
 @functools.cache
 def sources() -> str | None:
-    """A digest of the backends' code, whose constants and helpers are compiled into each kernel."""
-    files = sorted([*_HERE.glob("*.py"), *_HERE.glob("numba/*.py")])
+    """A digest of all the code that a kernel may depend on."""
+    files = sorted(file for pattern in _SOURCES for file in _PACKAGE.glob(pattern))
     try:
         return _digest(b"\0".join(file.read_bytes() for file in files))[:16] if files else None
     except OSError:
@@ -40,14 +38,15 @@ def sources() -> str | None:
 
 def folders() -> list[Path]:
     """Where entries may be, in the order in which they are tried."""
-    own = f"gpuopinion-{_digest(os.fsencode(_HERE))[:16]}"  # each install keeps its own
+    own = f"gpuopinion-{_digest(os.fsencode(_PACKAGE / 'backends'))[:16]}"  # each install keeps its own
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, own)]
     homes = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(
         homes.get(sys.platform, "~/.cache")
     )
-    return [_HERE / "numba" / "__pycache__", *([Path(home, own)] if os.path.isabs(home) else [])]
+    beside = _PACKAGE / "backends" / "numba" / "__pycache__"
+    return [beside, *([Path(home, own)] if os.path.isabs(home) else [])]
 
 
 @functools.cache
@@ -67,13 +66,13 @@ def _file_name(name: str, key: str) -> str:
     return f"{_prefix()}-{name}-{_digest(key.encode())[:16]}.kernel"
 
 
-def filled(for_scans: bool = False) -> bool:
-    """Whether the essential kernels seem to be there."""
+def holds(names: Iterable[str]) -> bool:
+    """Whether those kernels seem to be there."""
     found: set[str] = set()
     for folder in folders():
         with contextlib.suppress(OSError):
             found |= {file.rpartition("-")[0] for file in os.listdir(folder)}
-    return all(f"{_prefix()}-{name}" in found for name in ESSENTIAL[for_scans])
+    return all(f"{_prefix()}-{name}" in found for name in names)
 
 
 def read(name: str, key: str) -> bytes | None:

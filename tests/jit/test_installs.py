@@ -15,10 +15,11 @@ import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
-from gpuopinion.backends import compiled, resolver
+from gpuopinion.backends import resolver
+from gpuopinion.jit import compiled
 
+from ..backends.test_processes import PROBLEM, ROOT
 from ..platforms import with_numba
-from .test_processes import PROBLEM, ROOT
 
 RELEASE = "e8059d2"
 SOLVE = PROBLEM + "assert gop.verify(graph, opinions, resistance, solve()[0]); print(gop.__file__)"

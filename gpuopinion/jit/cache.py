@@ -1,4 +1,4 @@
-"""Numba's interface to a cache, on top of `backends.compiled`."""
+"""Numba's interface to a cache, on top of `compiled`."""
 
 import pickle
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import llvmlite
 import numba
 from numba.core import compiler, serialize
 
-from ...progress import announce
-from .. import compiled
+from ..progress import announce
+from . import compiled
 
 compiled.sources()  # read now, while the files are the ones that were imported
 

@@ -1,0 +1,1 @@
+"""Compiles CPU kernels with Numba, and keeps them on disk. Only `compiled` imports no Numba."""
