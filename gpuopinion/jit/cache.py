@@ -36,7 +36,8 @@ class KernelCache:
         return repr((str(signature), codegen.magic_tuple(), settings, versions))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache refreshes the context first, which loads all its implementations and
+        # takes most of a second. Compiled code needs none of them, as kernels allocate nothing.
         content = compiled.read(self.name, self._key(signature, context.codegen()))
         compiled.loaded.add(self.name)
         if content is None:
