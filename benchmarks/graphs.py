@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.graph.arcs import Arcs, blocks, from_keys, offset_type, pack
+from gpuopinion.graph.arcs import Arcs
+from gpuopinion.graph.blocks import blocks
 from gpuopinion.graph.graph import graph_of
 from gpuopinion.graph.labels import Labels
+from gpuopinion.graph.sorting import offset_type, pack, rows_of_keys
 from gpuopinion.graph.store import Parts, Store
 
 OUTPUT = Path(__file__).parent / "output"
@@ -125,7 +127,7 @@ def generate(size: Size, seed: int = 0) -> gop.Graph:
         keys = np.concatenate([keys, keys])
         for part in blocks(m):
             keys[part] = pack(keys[part] & 0xFFFFFFFF, keys[part] >> 32)
-    return _graph(from_keys(n, keys), directed)
+    return _graph(Arcs(*rows_of_keys(n, keys), None), directed)
 
 
 def _streamed(size: Size, model: _Blocks) -> Arcs:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..graph.arcs import blocks, pack
+from ..graph.blocks import blocks
+from ..graph.sorting import pack
 
 
 def scrambled(words: Array) -> Array:

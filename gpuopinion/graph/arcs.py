@@ -4,31 +4,19 @@ from __future__ import annotations
 
 import itertools
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, beside, extremes, namespace, on_device, to_host
-from ..errors import InputError, warn
+from ..arrays import Array, beside, extremes, namespace, to_host
+from ..errors import InputError
+from . import sorting
+from .blocks import blocks
 
 MAX_NODES = 2**31 - 1
-NARROW_OFFSET_LIMIT = 2**31 - 1
 RECIPROCITY_SAMPLE = 96  # arcs
 ROW_SAMPLE = 0.25, 0.75  # of the way along a row
-BLOCK = 1 << 20  # elements a step, wherever a whole-array temporary would raise peak memory
-DEVICE_BLOCK = 1 << 25  # on a device, where each step costs launches and a wait
-
-
-def offset_type(n_arcs: int) -> type[np.signedinteger[Any]]:
-    return np.int32 if n_arcs <= NARROW_OFFSET_LIMIT else np.int64
-
-
-def blocks(size: int, where: object = None) -> Iterator[slice]:
-    """Larger ones for an array `where` that is on a device."""
-    step = DEVICE_BLOCK if on_device(where) else BLOCK
-    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,113 +166,18 @@ class Arcs:
         )
 
 
-def pack(tails: Array, heads: Array) -> Array:
-    """One int64 for each arc, which sorts by tail and then by head."""
-    keys = tails.astype(np.int64)
-    keys <<= 32
-    keys |= heads
-    return keys
-
-
 def from_pairs(
     n: int, tails: Array, heads: Array, weights: Array | None, *, undirected: bool = False
 ) -> Arcs:
     """Arcs from checked node numbers. Repeats count once, or add their weights."""
     if n > MAX_NODES:
         raise InputError(f"the graph has {n:,} nodes; the limit is {MAX_NODES:,}")
-    xp = namespace(tails)
     if weights is None:
-        keys = xp.empty(tails.size * (2 if undirected else 1), np.int64)
-        for part in blocks(tails.size, tails):
-            keys[part] = pack(tails[part], heads[part])
-            if undirected:
-                keys[tails.size :][part] = pack(heads[part], tails[part])
-        return from_keys(n, keys)
-    keys, weights = _add_repeats(pack(tails, heads)[weights > 0], weights[weights > 0])
-    if undirected:
-        keys, weights = _mirror(keys, weights)
-    if weights.size and float(weights.max()) == np.inf:
-        raise InputError("the weights of a repeated arc add up to more than float64 can hold")
+        return Arcs(*sorting.unweighted_rows(n, tails, heads, undirected), None)
+    keys, weights = sorting.weighted_keys(tails, heads, weights, undirected)
     return from_sorted_keys(n, keys, None if bool((weights == 1).all()) else weights)
 
 
-def from_keys(n: int, keys: Array) -> Arcs:
-    """Unweighted arcs from `pack`ed keys, whose memory is taken over."""
-    keys.sort()
-    kept, previous = 0, -1
-    for part in blocks(keys.size, keys):
-        block = keys[part]
-        fresh = _run_starts(block)
-        fresh[0] = int(block[0]) != previous
-        previous = int(block[-1])
-        distinct = block[fresh]
-        keys[kept : kept + distinct.size] = distinct
-        kept += distinct.size
-    if namespace(keys) is not np or not keys.flags.owndata:
-        return from_sorted_keys(n, keys[:kept], None)
-    # The heads move down into the keys' own memory, and the rest is given back.
-    offsets = _offsets(n, keys[:kept])
-    for part in blocks(kept):
-        keys.view(np.int32)[part] = keys[part].astype(np.int32)
-    keys.resize((kept + 1) // 2, refcheck=False)
-    return Arcs(offsets, keys.view(np.int32)[:kept], None)
-
-
-def _run_starts(keys: Array) -> Array:
-    fresh: Array = namespace(keys).ones(keys.size, np.bool_)
-    fresh[1:] = keys[1:] != keys[:-1]
-    return fresh
-
-
-def _add_repeats(keys: Array, weights: Array) -> tuple[Array, Array]:
-    xp = namespace(keys)
-    order = xp.argsort(keys)
-    keys, weights = keys[order], weights[order]
-    fresh = _run_starts(keys)
-    if bool(fresh.all()):
-        return keys, weights
-    runs = xp.cumsum(fresh) - 1
-    if xp is np:
-        return keys[fresh], np.bincount(runs, weights=weights)
-    # CuPy's bincount adds in no fixed order, and takes kilobytes a bin. This adds in pairs.
-    places, stride = xp.arange(keys.size) - xp.flatnonzero(fresh)[runs], 1
-    for _ in range(int(places.max()).bit_length()):
-        second = xp.flatnonzero(places % (2 * stride) == stride)
-        weights[second - stride] = weights[second - stride] + weights[second]
-        stride *= 2
-    return keys[fresh], weights[fresh]
-
-
-def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
-    """Both directions of each edge. An edge listed both ways with one weight is one edge."""
-    if not keys.size:
-        return keys, weights
-    xp = namespace(keys)
-    back = pack(keys & 0xFFFFFFFF, keys >> 32)
-    at = xp.minimum(xp.searchsorted(keys, back), keys.size - 1)
-    listed = keys[at] == back
-    differs = listed & (abs(weights[at] - weights) > 1e-12 * weights)
-    differs = differs | (listed & differs[at])
-    if bool(differs.any()):
-        warn(
-            f"{int(differs.sum()) // 2:,} undirected edges are listed in both directions with "
-            "different weights, which were added; pass directed=True to keep them apart"
-        )
-    weights = xp.where(listed & ~differs, xp.maximum(weights, weights[at]), weights)
-    missing = ~listed | differs
-    return _add_repeats(
-        xp.concatenate([keys, back[missing]]), xp.concatenate([weights, weights[missing]])
-    )
-
-
 def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:
-    return Arcs(_offsets(n, keys), keys.astype(np.int32), weights)
-
-
-def _offsets(n: int, keys: Array) -> Array:
-    xp = namespace(keys)
-    offsets: Array = xp.empty(n + 1, offset_type(keys.size))
-    for part in blocks(n + 1, keys):
-        firsts = xp.arange(part.start, part.stop, dtype=np.int64) << 32
-        offsets[part] = xp.searchsorted(keys, firsts)
-    return offsets
+    """Arcs from the distinct, ascending keys of `sorting.pack`."""
+    return Arcs(sorting.offsets_of(n, keys), keys.astype(np.int32), weights)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, distinct, frozen, library, namespace, to_host
+from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_host
 from ..errors import InputError, show
-from .arcs import blocks
+from ..threads import parallel_map
+from .blocks import blocks, map_blocks
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 
@@ -55,20 +56,33 @@ def number_nodes(columns: list[Array]) -> tuple[Array, list[Array]]:
     filled = [column for column in columns if column.size]
     if not filled:
         return np.empty(0, np.int64), [column.astype(np.int32) for column in columns]
-    low, high = min(int(c.min()) for c in filled), max(int(c.max()) for c in filled)
-    if xp is np and low >= 0 and high < min(sum(c.size for c in filled) + 2**20, 2**31):
-        seen = np.zeros(high + 1, np.bool_)
-        for column in filled:
-            for part in blocks(column.size):
-                seen[column[part].astype(np.intp)] = True
-        labels = np.flatnonzero(seen)
-        if labels.size == seen.size:
-            return labels, [column.astype(np.int32, copy=False) for column in columns]
-        table = np.cumsum(seen, dtype=np.int32) - np.int32(1)
-        return labels, [_translate(column, table.take) for column in columns]
+    if xp is np and (found := _number_dense(columns)) is not None:
+        return found
     labels = distinct(*map(distinct, filled))
     numbers = [_translate(column, lambda ids: _search(labels, ids)) for column in columns]
     return to_host(labels).astype(np.int64), numbers
+
+
+def _number_dense(columns: list[Array]) -> tuple[Array, list[Array]] | None:
+    """By a table with an entry for each id. None if the ids are too sparse for that."""
+    ends = parallel_map(extremes, [column for column in columns if column.size])
+    low, high = int(min(end[0] for end in ends)), int(max(end[1] for end in ends))
+    if low < 0 or high >= min(sum(column.size for column in columns) + 2**20, 2**31):
+        return None
+    seen = np.zeros(high + 1, np.bool_)
+
+    def mark(ids: Array) -> None:
+        seen[ids.astype(np.intp)] = True
+
+    parallel_map(mark, (column[part] for column in columns for part in blocks(column.size)))
+    labels = np.flatnonzero(seen)
+    if labels.size == seen.size:
+        return labels, [column.astype(np.int32, copy=False) for column in columns]
+    if labels.size == seen.size - low:
+        return labels, [_translate(column, lambda ids: ids - low) for column in columns]
+    # A table of the gaps below each id needs fewer bits than one of numbers, and so less cache.
+    gaps = np.cumsum(~seen, dtype=np.min_scalar_type(seen.size - labels.size))
+    return labels, [_translate(column, lambda ids: ids - gaps.take(ids)) for column in columns]
 
 
 def _search(labels: Array, ids: Array) -> Array:
@@ -81,8 +95,11 @@ def _search(labels: Array, ids: Array) -> Array:
 
 def _translate(column: Array, lookup: Any) -> Array:
     numbers: Array = namespace(column).empty(column.size, np.int32)
-    for part in blocks(column.size, column):
+
+    def fill(part: slice) -> None:
         numbers[part] = lookup(column[part])
+
+    map_blocks(fill, column.size, column)
     return numbers
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from ..arrays import Array, among, as_numbers, distinct, to_host
 from ..errors import InputError
 from .adapters.pairs import label_pairs
-from .arcs import Arcs, from_pairs, offset_type, pack
+from .arcs import Arcs, from_pairs
 from .edge_list import check_weights
 from .graph import Graph, graph_of, with_isolated
 from .labels import as_labels, number_nodes
+from .sorting import offset_type, pack
 from .store import Parts, Store
 
 _LOW = 0xFFFFFFFF

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from ..arrays import Array, namespace, on_device
-from .arcs import Arcs, offset_type
+from .arcs import Arcs
 from .labels import Labels
+from .sorting import offset_type
 
 T = TypeVar("T")
 

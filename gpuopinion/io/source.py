@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import tarfile
 import zipfile
@@ -16,7 +17,7 @@ from typing import Any
 
 from ..errors import InputError, show
 from ..progress import Report, silent
-from .files import name_of, open_file
+from .files import local_path, name_of, open_file
 
 HEAD = 1 << 16
 DOCUMENT_LIMIT = 256 << 20  # bytes, for formats that are parsed whole
@@ -80,6 +81,11 @@ class Source:
 
     def is_plain(self) -> bool:
         return self.stream is self._raw and self.seekable()
+
+    def path(self) -> str | None:
+        """The local file that holds exactly these bytes, if there is one."""
+        path = local_path(self.name) if self.is_plain() and self.size else None
+        return path if path is not None and os.path.isfile(path) else None
 
     def as_file(self) -> Any:
         """The whole content, for a library that jumps about in it."""

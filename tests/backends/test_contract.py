@@ -12,7 +12,7 @@ from gpuopinion.backends.protocol import (
     SweepParams,
 )
 from gpuopinion.backends.resolver import load
-from gpuopinion.graph import arcs
+from gpuopinion.graph import sorting
 
 from .. import reference
 
@@ -22,7 +22,7 @@ N = 260
 @pytest.fixture(params=["plain", "weighted", "undirected", "wide offsets"])
 def graph(request, monkeypatch):
     if request.param == "wide offsets":
-        monkeypatch.setattr(arcs, "NARROW_OFFSET_LIMIT", 0)
+        monkeypatch.setattr(sorting, "NARROW_OFFSET_LIMIT", 0)
     weighted = request.param in ("weighted", "wide offsets")
     directed = request.param != "undirected"
     graph = reference.random_graph(N, 2200 if directed else 1400, 1, weighted, directed)

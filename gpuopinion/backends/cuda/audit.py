@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array, beside, namespace, to_host
 from ...errors import fault
-from ...graph.arcs import Arcs, blocks
+from ...graph.arcs import Arcs
+from ...graph.blocks import blocks
 from ..common import out_weights, row_sums
 from ..protocol import UNIT_ROUNDOFF, ResidualStats, State
 from .device import MAX_BLOCKS, Device

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array, namespace, to_host
 from ...errors import fault
-from ...graph.arcs import Arcs, pack
+from ...graph.arcs import Arcs
+from ...graph.sorting import pack
 from ...graph.store import Store
 from ..batches import BATCHES, batch_count, omega_max_for, reciprocity_omega_max, row_keys
 from .audit import draw_sample

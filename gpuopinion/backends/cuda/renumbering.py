@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, namespace
-from ...graph.arcs import Arcs, blocks, from_sorted_keys, pack
+from ...graph.arcs import Arcs, from_sorted_keys
+from ...graph.blocks import blocks
+from ...graph.sorting import pack
 from ..checksum import checksum
 from .device import Device, blocks_for
 from .sources import Variant

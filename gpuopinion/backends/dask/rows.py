@@ -13,9 +13,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import collected_warnings, warn
-from ...graph.arcs import Arcs, from_pairs, offset_type
+from ...graph.arcs import Arcs, from_pairs
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
+from ...graph.sorting import offset_type
 from ..batches import BATCHES, omega_max_for, row_keys
 from ..checksum import checksum
 from ..common import block_sum_depth, row_sum_depth_of, row_sums

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...arrays import Array
+from ..blocks import joined
 from ..labels import number_nodes
 
 Ids: TypeAlias = Any  # NumPy integers, or Arrow strings
@@ -18,6 +19,14 @@ def as_numpy(column: Any, dtype: Any) -> Array:
     if not len(column):
         return np.empty(0, dtype)
     return np.frombuffer(column.buffers()[1], dtype)[column.offset :][: len(column)]
+
+
+def signed_integers(column: Any) -> Array | None:
+    """A chunked array's entries, if they are signed integers and none is null."""
+    if not pa.types.is_signed_integer(column.type) or column.null_count:
+        return None
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    return joined([as_numpy(chunk, f"i{column.type.byte_width}") for chunk in chunks])
 
 
 def number_texts(

@@ -99,8 +99,12 @@ def _arrow(column: Any) -> Any:
 
 def _ids(column: Any, origin: str, first_row: int) -> Any:
     """NumPy or CuPy labels, or Arrow strings."""
+    from .arrow import signed_integers
+
     if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
         return id_column(column.to_cupy(), origin)
+    if library(column) == "pyarrow" and (whole := signed_integers(column)) is not None:
+        return whole
     array = _arrow(column)
     if array is None or (library(column) == "pandas" and "list" in str(array.type)):
         return id_column(column.to_numpy(), origin)

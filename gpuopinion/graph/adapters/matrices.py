@@ -6,9 +6,11 @@ import numpy as np
 
 from ...arrays import Array, as_numbers, library, namespace, on_device
 from ...errors import InputError, show
-from ..arcs import MAX_NODES, Arcs, blocks, offset_type
+from ..arcs import MAX_NODES, Arcs
+from ..blocks import blocks
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
+from ..sorting import offset_type
 from ..store import Parts, Store
 
 _CORRUPT = "the sparse matrix is corrupt: its indices do not fit its shape"

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ...arrays import as_numbers
 from ...errors import InputError
@@ -24,8 +25,6 @@ _INDEX = "__index_level_0__"  # where pandas keeps one that has no name
 @contextmanager
 def parquet_errors(name: str) -> Iterator[None]:
     """Reports Arrow's errors as bad input in that file."""
-    import pyarrow as pa
-
     try:
         yield
     except (pa.ArrowException, OSError) as error:
@@ -52,6 +51,10 @@ def read_parquet(source: Source | str) -> Any:
     with parquet_errors(source if isinstance(source, str) else source.name):
         if isinstance(source, str):
             return parquet_dataset(list_files(source)).to_table()
+        if (path := source.path()) is not None:
+            with pa.OSFile(path) as file:
+                return parquet.ParquetFile(file).read()
+        # Arrow's threads would call back into Python to read this file.
         return parquet.ParquetFile(source.as_file()).read(use_threads=False)
 
 

@@ -21,7 +21,8 @@ from ...backends.protocol import (
     SweepParams,
     SweepStats,
 )
-from ...graph.arcs import Arcs, pack
+from ...graph.arcs import Arcs
+from ...graph.sorting import pack
 from .certificate import edit_drift
 
 # Safeguard: after this many rounds of pushing and updating the right-hand side, sweeps take over.

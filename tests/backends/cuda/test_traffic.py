@@ -11,7 +11,7 @@ import gpuopinion as gop
 from gpuopinion.api.inputs import as_model
 from gpuopinion.backends.cuda import device
 from gpuopinion.backends.resolver import load
-from gpuopinion.graph import arcs as arcs_module
+from gpuopinion.graph import blocks as blocks_module
 from gpuopinion.graph.per_node import Opinions
 from gpuopinion.graph.store import Store
 
@@ -84,7 +84,7 @@ def test_a_layout_takes_as_many_steps_at_any_size(emulated):
     for block in 2**20, 1000:  # so that the graph is one of the host's blocks, or thirty
         standin.log.clear()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(arcs_module, "BLOCK", block)
+            patch.setattr(blocks_module, "BLOCK", block)
             load("cuda").system(Store(graph.store.arcs, True), np.ones(3000), False)
         counts.append(
             (standin.log["launches"], standin.log["operations"], standin.log["downloads"])

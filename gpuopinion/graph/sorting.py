@@ -1,0 +1,178 @@
+"""Sorts pairs of node numbers into compressed rows, on the host or on a device."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, distinct, namespace, on_device
+from ..errors import InputError, warn
+from ..threads import parallel_map, stream_map, thread_count
+from .blocks import blocks, map_blocks
+
+NARROW_OFFSET_LIMIT = 2**31 - 1
+MIN_PARALLEL_SORT = 1 << 18  # keys
+
+
+def offset_type(n_arcs: int) -> type[np.signedinteger[Any]]:
+    return np.int32 if n_arcs <= NARROW_OFFSET_LIMIT else np.int64
+
+
+def pack(tails: Array, heads: Array) -> Array:
+    """One int64 for each arc, which sorts by tail and then by head."""
+    keys = tails.astype(np.int64)
+    keys <<= 32
+    keys |= heads
+    return keys
+
+
+def unweighted_rows(n: int, tails: Array, heads: Array, undirected: bool) -> tuple[Array, Array]:
+    """The offsets and heads of those arcs, without repeats."""
+    if not undirected and not on_device(tails) and _never_falls(tails):
+        return _rows_of_groups(n, tails, heads)
+    keys = namespace(tails).empty(tails.size * (2 if undirected else 1), np.int64)
+
+    def fill(part: slice) -> None:
+        keys[part] = pack(tails[part], heads[part])
+        if undirected:
+            keys[tails.size :][part] = pack(heads[part], tails[part])
+
+    map_blocks(fill, tails.size, tails)
+    return rows_of_keys(n, keys)
+
+
+def _never_falls(values: Array) -> bool:
+    before, after = values[:-1], values[1:]
+    return all((before[part] <= after[part]).all() for part in blocks(after.size))
+
+
+def _rows_of_groups(n: int, tails: Array, heads: Array) -> tuple[Array, Array]:
+    """For arcs that are grouped by tail, as most published files are. No global sort is needed."""
+
+    def sort(rows: tuple[int, int]) -> tuple[Array, Array]:
+        numbers = np.arange(*rows, dtype=tails.dtype)
+        own = slice(*np.searchsorted(tails, np.array(rows, tails.dtype)))
+        u, v = tails[own], heads[own]
+        if ((v[1:] > v[:-1]) | (u[1:] != u[:-1])).all():
+            return np.searchsorted(u, numbers), v
+        keys = distinct(pack(u, v))
+        return np.searchsorted(keys, numbers.astype(np.int64) << 32), keys
+
+    firsts = [int(tails[part.start]) for part in blocks(tails.size)]
+    groups = list(pairwise(sorted({0, *firsts, n})))
+    offsets, kept = np.empty(n + 1, np.int64), 0
+    distinct_heads = np.empty(heads.size, np.int32)
+    for (first, last), (starts, own) in zip(groups, stream_map(sort, groups), strict=True):
+        offsets[first:last] = starts + kept
+        distinct_heads[kept : kept + own.size] = own  # This keeps the low half of a key.
+        kept += own.size
+    offsets[n] = kept
+    distinct_heads.resize(kept, refcheck=False)
+    return offsets.astype(offset_type(kept), copy=False), distinct_heads
+
+
+def rows_of_keys(n: int, keys: Array) -> tuple[Array, Array]:
+    """The offsets and heads of `pack`ed keys, whose memory is taken over."""
+    _sort(keys)
+    kept, previous = 0, -1
+    for part in blocks(keys.size, keys):
+        block = keys[part]
+        fresh = _run_starts(block)
+        fresh[0] = int(block[0]) != previous
+        previous = int(block[-1])
+        if on_device(keys) or not fresh.all():
+            block = block[fresh]
+        if block.size < part.stop - kept:
+            keys[kept : kept + block.size] = block
+        kept += block.size
+    offsets = offsets_of(n, keys[:kept])
+    if on_device(keys) or not keys.flags.owndata:
+        return offsets, keys[:kept].astype(np.int32)
+    # The heads move down into the keys' own memory, and the rest is given back.
+    for part in blocks(kept):
+        keys.view(np.int32)[part] = keys[part].astype(np.int32)
+    keys.resize((kept + 1) // 2, refcheck=False)
+    return offsets, keys.view(np.int32)[:kept]
+
+
+def _sort(keys: Array) -> None:
+    """In place. On the host, the keys are first split at medians into a part for each core."""
+    parts = [keys]
+    while not on_device(keys) and len(parts) < thread_count() and parts[0].size > MIN_PARALLEL_SORT:
+        parallel_map(lambda part: part.partition(part.size // 2), parts)
+        parts = [half for part in parts for half in np.split(part, [part.size // 2])]
+    parallel_map(lambda part: part.sort(), parts)
+
+
+def _run_starts(keys: Array) -> Array:
+    fresh: Array = namespace(keys).ones(keys.size, np.bool_)
+    fresh[1:] = keys[1:] != keys[:-1]
+    return fresh
+
+
+def weighted_keys(
+    tails: Array, heads: Array, weights: Array, undirected: bool
+) -> tuple[Array, Array]:
+    """The distinct keys of the arcs of positive weight, ascending, and their total weights."""
+    keys, weights = _add_repeats(pack(tails, heads)[weights > 0], weights[weights > 0])
+    if undirected:
+        keys, weights = _mirror(keys, weights)
+    if weights.size and float(weights.max()) == np.inf:
+        raise InputError("the weights of a repeated arc add up to more than float64 can hold")
+    return keys, weights
+
+
+def _add_repeats(keys: Array, weights: Array) -> tuple[Array, Array]:
+    xp = namespace(keys)
+    if xp is np and (keys[1:] > keys[:-1]).all():
+        return keys, weights
+    order = xp.argsort(keys)
+    keys, weights = keys[order], weights[order]
+    fresh = _run_starts(keys)
+    if bool(fresh.all()):
+        return keys, weights
+    runs = xp.cumsum(fresh) - 1
+    if xp is np:
+        return keys[fresh], np.bincount(runs, weights=weights)
+    # CuPy's bincount adds in no fixed order, and takes kilobytes a bin. This adds in pairs.
+    places, stride = xp.arange(keys.size) - xp.flatnonzero(fresh)[runs], 1
+    for _ in range(int(places.max()).bit_length()):
+        second = xp.flatnonzero(places % (2 * stride) == stride)
+        weights[second - stride] = weights[second - stride] + weights[second]
+        stride *= 2
+    return keys[fresh], weights[fresh]
+
+
+def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
+    """Both directions of each edge. An edge listed both ways with one weight is one edge."""
+    if not keys.size:
+        return keys, weights
+    xp = namespace(keys)
+    back = pack(keys & 0xFFFFFFFF, keys >> 32)
+    at = xp.minimum(xp.searchsorted(keys, back), keys.size - 1)
+    listed = keys[at] == back
+    differs = listed & (abs(weights[at] - weights) > 1e-12 * weights)
+    differs = differs | (listed & differs[at])
+    if bool(differs.any()):
+        warn(
+            f"{int(differs.sum()) // 2:,} undirected edges are listed in both directions with "
+            "different weights, which were added; pass directed=True to keep them apart"
+        )
+    weights = xp.where(listed & ~differs, xp.maximum(weights, weights[at]), weights)
+    missing = ~listed | differs
+    return _add_repeats(
+        xp.concatenate([keys, back[missing]]), xp.concatenate([weights, weights[missing]])
+    )
+
+
+def offsets_of(n: int, keys: Array) -> Array:
+    """Where each of n rows starts among ascending keys, and the end."""
+    xp = namespace(keys)
+    offsets: Array = xp.empty(n + 1, offset_type(keys.size))
+
+    def fill(part: slice) -> None:
+        firsts = xp.arange(part.start, part.stop, dtype=np.int64) << 32
+        offsets[part] = xp.searchsorted(keys, firsts)
+
+    map_blocks(fill, n + 1, keys)
+    return offsets

@@ -1,0 +1,42 @@
+"""Runs NumPy and Arrow work on all cores. Both release the GIL on large arrays."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from typing import TypeVar
+
+S = TypeVar("S")
+T = TypeVar("T")
+
+MAX_THREADS = 8  # Each holds a block of temporaries, and more would only contend for memory.
+
+
+def thread_count() -> int:
+    """The cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_THREADS)
+
+
+def stream_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
+    """Like `map`, with a few items in progress at once. A single item needs no thread."""
+    items, threads = iter(items), thread_count()
+    first = list(islice(items, 2))
+    if len(first) < 2:
+        yield from map(function, first)
+        return
+    items = chain(iter(first), items)
+    del first
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[T]] = deque()
+        for item in items:
+            running.append(pool.submit(function, item))
+            if len(running) > threads + 1:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def parallel_map(function: Callable[[S], T], items: Iterable[S]) -> list[T]:
+    return list(stream_map(function, items))
