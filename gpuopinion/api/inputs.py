@@ -36,11 +36,22 @@ def as_graph(data: GraphLike, single_use: bool = False) -> Graph:
 
 def read_if_path(value: Any, name: str = "value") -> Any:
     """A plain string is not one: it names a node attribute."""
-    return read_for(value, name) if isinstance(value, os.PathLike) else value
+    return read_for(value, name)[0] if isinstance(value, os.PathLike) else value
 
 
 def loaded(value: Any, name: str) -> Any:
     return by_label(read_if_path(value, name), name)
+
+
+def loaded_together(opinions: Any, resistance: Any) -> tuple[Any, Any]:
+    """The opinions `loaded`, and the resistance too if it is in the same file."""
+    if (
+        isinstance(opinions, os.PathLike)
+        and isinstance(resistance, os.PathLike)
+        and opinions == resistance
+    ):
+        opinions, resistance = read_for(opinions, "opinions", "resistance")
+    return loaded(opinions, "opinions"), resistance
 
 
 def as_model(
@@ -57,7 +68,7 @@ def as_problem(
     graph: GraphLike, opinions: Any, resistance: Any, backend: str, client: Any = None
 ) -> tuple[Model, Opinions]:
     """A model in which everybody who has an opinion is a node, and those opinions."""
-    opinions = loaded(opinions, "opinions")
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
     return model, Opinions.checked(model.graph, opinions)
 

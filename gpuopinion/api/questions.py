@@ -22,7 +22,7 @@ from ..solve.options import (
 )
 from ..solve.updates import ChangingModel
 from .campaign import Campaign, listed_once
-from .inputs import GraphLike, as_graph, as_model, loaded, read_if_path
+from .inputs import GraphLike, as_graph, as_model, loaded_together, read_if_path
 from .outputs import values_within
 from .running import run
 
@@ -115,8 +115,9 @@ def select(
         ranked=ranked,
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
-    job = partial(campaign.answer, ChangingModel(model, None), loaded(opinions, "opinions"))
+    job = partial(campaign.answer, ChangingModel(model, None), opinions)
     return run(lambda: model, "Selecting", progress, job, time_limit)[0]
 
 
@@ -165,8 +166,9 @@ def evaluate(
         ranked=ranked,
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
-    given = loaded(opinions, "opinions"), False, listed_once(nodes)
+    given = opinions, False, listed_once(nodes)
     job = partial(campaign.answer, ChangingModel(model, None), *given)
     return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
 
@@ -254,7 +256,7 @@ def equilibrium(
     [0.75, 1.0]
     """
     atol = check_real("atol", atol, 0, math.inf)
-    opinions = loaded(opinions, "opinions")
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(
         as_graph(graph, single_use=True), resistance, backend, client
     ).with_isolated_nodes(opinions)

@@ -128,9 +128,10 @@ def read_values(
     return load_values(path, options).values
 
 
-def read_for(path: FilePath, role: str) -> Any:
-    """`read_values`, which takes the column of that name if there are several."""
+def read_for(path: FilePath, *roles: str) -> list[Any]:
+    """`read_values` for each role, which takes the column of its name if there are several."""
     from ..io.values.columns import ValueOptions
-    from ..io.values.loading import load_values
+    from ..io.values.loading import load_columns
 
-    return load_values(path, ValueOptions(role=role.removesuffix("s"))).values
+    requests = [ValueOptions(role=role.removesuffix("s")) for role in roles]
+    return [loaded.values for loaded in load_columns(path, requests)]

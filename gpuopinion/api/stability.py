@@ -14,7 +14,7 @@ from ..graph.per_node import OPINION, Opinions, node_values
 from ..results import REDRAWN, NodeValues
 from ..solve.options import make_method
 from .campaign import Campaign
-from .inputs import GraphLike, as_model, loaded
+from .inputs import GraphLike, as_model, loaded, loaded_together
 from .outputs import stats_of
 from .running import run
 
@@ -67,7 +67,8 @@ def stability(
         tie_rtol=1e-9,
     ).prepared(time_limit)
     draws, seed = check_integer("draws", draws, 1, 2**31), check_integer("seed", seed, 0, 2**64 - 1)
-    confidence, opinions = check_real("confidence", confidence, 0, 1), loaded(opinions, "opinions")
+    confidence = check_real("confidence", confidence, 0, 1)
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
     whole, given = model.graph, Opinions.checked(model.graph, opinions)
 

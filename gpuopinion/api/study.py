@@ -12,7 +12,7 @@ from ..results import Measures, NodeValues
 from ..solve import dynamics
 from ..solve.measures import measure
 from ..solve.model import Model
-from .inputs import GraphLike, as_model, as_problem, loaded
+from .inputs import GraphLike, as_model, as_problem, loaded, loaded_together
 from .outputs import as_interval, shortfall, stats_of
 from .running import run
 
@@ -33,7 +33,8 @@ def measures(
     >>> f"{measures([[0, 1], [1, 0]], [0, 1], 'classic').disagreement:.4f}"
     '0.1111'
     """
-    rtol, opinions = check_real("rtol", rtol, 0, 1), loaded(opinions, "opinions")
+    rtol = check_real("rtol", rtol, 0, 1)
+    opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
 
     def job() -> Measures:

@@ -17,9 +17,10 @@ from ..graph.edge_list import EdgeOptions
 from ..graph.per_node import attribute_values
 from ..io.files import STANDARD_INPUT
 from ..io.formats.request import Request
+from ..io.values.cleaning import Loaded
 from ..io.values.columns import ValueOptions
 from ..io.values.label_lists import load_labels
-from ..io.values.loading import load_values
+from ..io.values.loading import load_columns
 from ..solve.resistance import is_classic
 
 PER_NODE = "opinions", "resistance", "target", "costs", "low", "high"
@@ -30,6 +31,7 @@ class Inputs:
     def __init__(self, args: Namespace) -> None:
         self.args, self._unsaid = args, list[str]()
         self._columns: dict[tuple[str, object, str], str] = {}  # who took each file's column
+        self._loaded: dict[str, Loaded] = {}
         self.given = [getattr(args, name, None) for name in ("graph", *PER_NODE, *NODE_SETS)]
         if self.given.count("-") > 1:
             raise InputError("only one input can be -, which is standard input")
@@ -110,7 +112,9 @@ class Inputs:
         return scaled
 
     def _file(self, name: str, path: str, options: ValueOptions) -> Any:
-        values, column, node = load_values(path, options)
+        values, column, node = (
+            self._loaded[name] if name in self._loaded else self._load(name, path)
+        )
         key = os.path.realpath(os.path.expanduser(path)), options.sheet, column
         earlier = self._columns.setdefault(key, name)
         if name not in (earlier, "target", "low", "high") and options.column is None:
@@ -121,6 +125,15 @@ class Inputs:
         order = "in the order of the nodes" if node is None else f"by the labels in column {node}"
         self._say(f"read {name} from {path}: column {column}, {order}; {_extent(values)}")
         return values
+
+    def _load(self, name: str, path: str) -> Loaded:
+        """Also keeps the values for later flags that name the same file."""
+        later = PER_NODE[PER_NODE.index(name) + 1 :]
+        text = getattr(self.args, name)
+        names = [name, *(other for other in later if getattr(self.args, other, None) == text)]
+        first, *rest = load_columns(path, list(map(self._options, names)))
+        self._loaded.update(zip(names[1:], rest, strict=True))
+        return first
 
     def nodes(self, name: str) -> Any:
         text = getattr(self.args, name)

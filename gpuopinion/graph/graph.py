@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
@@ -133,5 +132,5 @@ def graph_of(parts: Parts) -> Graph:
 def with_isolated(graph: Graph, labels: Array) -> Graph:
     """A graph with further nodes, after the present ones."""
     attributes = {key: [*row, *[None] * labels.size] for key, row in graph.attributes.items()}
-    joined = Labels(graph.n_nodes + labels.size, np.concatenate([graph.nodes, labels]))
+    joined = graph.labels.joined(labels)
     return graph_of(Parts(graph.store.with_isolated(labels), joined, attributes))

@@ -1,10 +1,11 @@
 """Node labels: numbering them, and finding them again."""
 
+import contextlib
 import re
 import sys
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_h
 from ..errors import InputError, show
 from ..threads import parallel_map
 from .blocks import blocks, map_blocks
+from .text_array import TextArray
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+# A lookup table pays if the ids span at most this many times their number, and at least the
+# reciprocal share of them is looked up.
+TABLE_RATIO = 4
 
 
 def as_labels(labels: Any, name: str = "nodes") -> Array:
-    """A new one-dimensional array of labels: int64 if they all fit, else Python objects."""
+    """A flat array of labels that nobody else can change: int64 if they all fit, else objects."""
+    if isinstance(labels, TextArray):
+        return cast(Array, labels)
     if library(labels) == "cudf":
         labels = labels.to_pandas()
     if hasattr(labels, "__array__") or library(labels) == "cupy":
@@ -118,10 +125,26 @@ def _number_objects(columns: list[Array]) -> tuple[Array, list[Array]]:
     return as_labels(labels), numbers
 
 
+def has_repeats(labels: Array) -> bool:
+    if isinstance(labels, TextArray) and labels.is_distinct:
+        return False
+    if labels.dtype != object:
+        return not (labels[1:] > labels[:-1]).all() and distinct(labels).size < labels.size
+    try:
+        return len(set(labels.tolist())) < labels.size
+    except TypeError as error:
+        raise InputError(f"node labels must be hashable: {error}") from None
+
+
 class Labels:
     """The labels of n nodes, in order. With none given, the nodes are 0..n-1."""
 
+    # The last text labels that were looked up, and their numbers. Opinions and resistance from one
+    # file share their labels, and each is looked up more than once in a call.
+    _last_found: tuple[TextArray, Array] | None = None
+
     def __init__(self, n: int, labels: Array | None = None) -> None:
+        """`labels` may be a `TextArray`."""
         self.n, self._given = n, labels
 
     @classmethod
@@ -130,9 +153,10 @@ class Labels:
         result = cls(n, as_labels(labels))
         if result.array.size != n:
             raise InputError(f"nodes has {result.array.size:,} labels, for {n:,} nodes")
-        repeated = np.flatnonzero(result.find(result.array) != np.arange(n))
-        if repeated.size:
-            raise InputError(f"nodes repeats the label {show(result.array[repeated[0]])}")
+        if has_repeats(result.array):
+            (numbers,) = number_nodes([result.array])[1]
+            repeated = result.array[(np.bincount(numbers) > 1)[numbers].argmax()]
+            raise InputError(f"nodes repeats the label {show(repeated)}")
         return result
 
     def __getstate__(self) -> dict[str, Any]:
@@ -144,10 +168,23 @@ class Labels:
 
     @cached_property
     def array(self) -> Array:
-        return frozen(np.arange(self.n) if self._given is None else self._given)
+        return frozen(np.arange(self.n) if self._given is None else np.asarray(self._given))
 
     def take(self, numbers: Array) -> Array:
-        return numbers.astype(np.int64) if self._given is None else self._given[numbers]
+        return numbers.astype(np.int64) if self._given is None else np.asarray(self._given[numbers])
+
+    @property
+    def given(self) -> Any:
+        """The labels as they are held: None, an array or a `TextArray`."""
+        return self._given
+
+    def joined(self, more: Array) -> "Labels":
+        """With further labels, after the present ones."""
+        given, items = self.given, more.tolist()
+        if isinstance(given, TextArray) and all(type(item) is str for item in items):
+            with contextlib.suppress(UnicodeError):  # Arrow holds no lone surrogates.
+                return Labels(self.n + more.size, cast(Array, given.joined(items)))
+        return Labels(self.n + more.size, np.concatenate([self.array, more]))
 
     def name(self, number: int) -> str:
         return show(self.take(np.array([number]))[0])
@@ -163,18 +200,43 @@ class Labels:
 
     def find(self, labels: Array) -> Array:
         """The number of each label, or -1. A number matches the same number typed as text."""
-        if self._given is None and labels.dtype == np.int64:
-            return np.where((labels >= 0) & (labels < self.n), labels, -1)
-        if self.n and labels.dtype == self.array.dtype == np.int64:
-            at = np.minimum(np.searchsorted(self.array, labels, sorter=self._sorter), self.n - 1)
-            at = at if self._sorter is None else self._sorter[at]
-            return np.where(self.array[at] == labels, at, -1)
+        if (
+            self.n
+            and labels.dtype == np.int64
+            and (self.given is None or self.given.dtype == np.int64)
+        ):
+            return self._find_integers(labels)
+        if isinstance(labels, TextArray) and isinstance(self.given, TextArray):
+            last = self._last_found
+            if last is None or last[0] is not labels:
+                last = self._last_found = labels, frozen(self.given.find(labels))
+            return last[1]
         try:
             get = self._places.get
             found = (get(label, get(respelled(label), -1)) for label in labels.tolist())
             return np.fromiter(found, np.int64, labels.size)
         except TypeError as error:
             raise InputError(f"node labels must be hashable: {error}") from None
+
+    def _find_integers(self, labels: Array) -> Array:
+        if self._given is None:
+            return np.where((labels >= 0) & (labels < self.n), labels, -1)
+        if labels.size == self.n and np.array_equal(labels, self._given):
+            return np.arange(self.n)
+        if TABLE_RATIO * labels.size > self.n and self._table is not None:
+            return self._table.take(labels.clip(-1, self._table.size - 1)).astype(np.int64)
+        at = np.minimum(np.searchsorted(self.array, labels, sorter=self._sorter), self.n - 1)
+        at = at if self._sorter is None else self._sorter[at]
+        return np.where(self.array[at] == labels, at, -1)
+
+    @cached_property
+    def _table(self) -> Array | None:
+        """The number of each id from 0 on, and a last entry of -1. None if the ids are sparse."""
+        if self.array.min() < 0 or (high := int(self.array.max())) > TABLE_RATIO * self.n:
+            return None
+        table = np.full(high + 2, -1, np.int32)
+        table[self.array] = np.arange(self.n, dtype=np.int32)
+        return table
 
     def locate_on_device(self, labels: Array) -> Array | None:
         """`locate` for integers there, if that can be done there and all are nodes."""

@@ -18,7 +18,7 @@ import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
 # The code whose constants and helpers are compiled into kernels.
-_SOURCES = "jit/*.py", "backends/*.py", "backends/numba/*.py"
+_SOURCES = "jit/*.py", "backends/*.py", "backends/numba/*.py", "io/text/digits.py"
 loaded: set[str] = set()  # the kernels that this process has ready
 
 
@@ -38,14 +38,15 @@ def sources() -> str | None:
 
 def folders() -> list[Path]:
     """Where entries may be, in the order in which they are tried."""
-    own = f"gpuopinion-{_digest(os.fsencode(_PACKAGE / 'backends'))[:16]}"  # each install keeps its own
+    backends = _PACKAGE / "backends"
+    own = f"gpuopinion-{_digest(os.fsencode(backends))[:16]}"  # each install keeps its own
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, own)]
     homes = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(
         homes.get(sys.platform, "~/.cache")
     )
-    beside = _PACKAGE / "backends" / "numba" / "__pycache__"
+    beside = backends / "numba" / "__pycache__"
     return [beside, *([Path(home, own)] if os.path.isabs(home) else [])]
 
 

@@ -135,6 +135,23 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), emit
 
 
+def _load_word(_: Any, array: Any, index: Any) -> Any:
+    """The eight bytes from that index on, which need not be aligned."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(array, index), emit
+
+
+def _trailing_zeros(_: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), emit
+
+
 def _yield_core(_: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.IntType(32), [])
@@ -172,5 +189,7 @@ pause = intrinsic(_pause)
 greater = intrinsic(_greater)
 fetch_add = intrinsic(_fetch_add)
 load_acquire = intrinsic(_load_acquire)
+load_word = intrinsic(_load_word)
+trailing_zeros = intrinsic(_trailing_zeros)
 prefetch = intrinsic(_prefetch)
 yield_core = intrinsic(_yield_core)

@@ -129,7 +129,9 @@ class Model:
         graph = join_isolated(self.graph, opinions=opinions)
         if graph is self.graph:
             return self
-        if self._widened is None or not np.array_equal(self._widened.graph.nodes, graph.nodes):
+        if self._widened is None or not _same_additions(
+            self._widened.graph, graph, self.graph.n_nodes
+        ):
             xp = namespace(self.resistance)
             padding = xp.ones(graph.n_nodes - self.graph.n_nodes)
             resistance = xp.concatenate([self.resistance, padding])
@@ -203,3 +205,9 @@ class Model:
 
 def _same(first: Array, second: Array) -> bool:
     return bool((first == beside(second, first)).all())
+
+
+def _same_additions(first: Graph, second: Graph, n: int) -> bool:
+    """Whether two graphs that share their first n nodes have the same further ones."""
+    added = [graph.labels.take(np.arange(n, graph.n_nodes)) for graph in (first, second)]
+    return np.array_equal(added[0], added[1])

@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.graph import arcs
+from gpuopinion.graph.sorting import offset_type
 
 from ..reference import dense
 
@@ -91,7 +91,7 @@ def test_tables_keep_their_labels(table):
 
 
 def test_offsets_widen_with_the_arcs():
-    assert (arcs.offset_type(2**31 - 1), arcs.offset_type(2**31)) == (np.int32, np.int64)
+    assert (offset_type(2**31 - 1), offset_type(2**31)) == (np.int32, np.int64)
 
 
 def test_values_in_every_form():

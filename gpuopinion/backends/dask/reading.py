@@ -171,11 +171,12 @@ def _read_text(text: _Text, start: int | None, size: int) -> EdgeList:
 
 def _read_lines(text: _Text, start: int | None, size: int, line: int) -> EdgeList:
     with open_source(text.name) as source:
+        whole_size = source.size
         source = source if start is None else _range(source, start, size)
         raw = chunks(source, text.request.encoding, first_line=line)
         lines = NetworkxLines(text.request.edges).repaired(raw)
         table = Table(source.name, lines, lambda _: text.dialect)
-        pieces = edge_table.read_pieces(table, text.columns)
+        pieces = edge_table.read_pieces(table, text.columns, whole_size)
     return edge_table.join_pieces(source.name, pieces, Declared(text.directed))
 
 

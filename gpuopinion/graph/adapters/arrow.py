@@ -1,24 +1,20 @@
-"""Arrow's arrays, which cross to NumPy by their buffers: its own conversions import pandas."""
+"""Columns of ids in Arrow, as node numbers."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...arrays import Array
+from ...threads import parallel_map, thread_count
 from ..blocks import joined
 from ..labels import number_nodes
+from ..text_array import TextArray, arrow_strings, as_arrow, as_numpy
 
 Ids: TypeAlias = Any  # NumPy integers, or Arrow strings
 
-
-def as_numpy(column: Any, dtype: Any) -> Array:
-    """A view of an Arrow array of that type, which has no nulls."""
-    if not len(column):
-        return np.empty(0, dtype)
-    return np.frombuffer(column.buffers()[1], dtype)[column.offset :][: len(column)]
+MAX_DICTIONARIES = 4  # Each thread builds one, and merging more would cost what it saves.
 
 
 def signed_integers(column: Any) -> Array | None:
@@ -29,24 +25,41 @@ def signed_integers(column: Any) -> Array | None:
     return joined([as_numpy(chunk, f"i{column.type.byte_width}") for chunk in chunks])
 
 
-def number_texts(
-    columns: list[list[Ids]], spell: Callable[[list[str]], Array]
-) -> tuple[Array, list[Array]]:
-    """`number_nodes` for text in pieces. `spell` makes the labels from the distinct strings."""
-    joined = [
-        pa.chunked_array(list(map(_as_text, pieces)), pa.large_string()) for pieces in columns
-    ]
-    everything = pa.chunked_array(
-        [c for column in joined for c in column.chunks], pa.large_string()
+def encode_texts(pieces: list[Ids]) -> tuple[TextArray, list[Array]]:
+    """The distinct strings, in the order of appearance, and each piece as positions among them."""
+    groups = np.array_split(np.arange(len(pieces)), min(thread_count(), MAX_DICTIONARIES))
+    coded = parallel_map(
+        lambda group: _encode([pieces[place] for place in group]), filter(len, groups)
     )
-    distinct = pc.unique(everything)
-    labels, (places,) = number_nodes([spell(distinct.to_pylist())])
-    found = [pc.index_in(column, value_set=distinct).combine_chunks() for column in joined]
-    return labels, [places[as_numpy(column, np.int32)] for column in found]
+    if len(coded) == 1:
+        return TextArray(coded[0][0], True), coded[0][1]
+    strings, tables = _encode([dictionary for dictionary, _ in coded])
+    jobs = [(table, own) for table, (_, codes) in zip(tables, coded, strict=True) for own in codes]
+    return TextArray(strings, True), parallel_map(lambda job: job[0].take(job[1]), jobs)
 
 
-def _as_text(piece: Ids) -> Any:
-    if isinstance(piece, np.ndarray):
-        buffers = [None, pa.py_buffer(piece.astype(np.int64))]
-        piece = pa.Array.from_buffers(pa.int64(), piece.size, buffers)
-    return piece.cast(pa.large_string())
+def _encode(pieces: list[Ids]) -> tuple[Any, list[Array]]:
+    texts = [as_text(piece) for piece in pieces if len(piece)]
+    if not texts:
+        return arrow_strings([]), [np.empty(0, np.int32) for _ in pieces]
+    chunks = pa.chunked_array(texts).dictionary_encode().chunks
+    codes = (as_numpy(chunk.indices, np.int32) for chunk in chunks)
+    return chunks[-1].dictionary, [next(codes) if len(x) else np.empty(0, np.int32) for x in pieces]
+
+
+def number_texts(
+    columns: list[list[Ids]], spell: Callable[[TextArray], Any]
+) -> tuple[Any, list[Array]]:
+    """`number_nodes` for text in pieces. `spell` makes the labels from the distinct strings."""
+    strings, codes = encode_texts([piece for pieces in columns for piece in pieces])
+    if (labels := spell(strings)) is strings:
+        order, places = strings.ascending_order(), np.empty(strings.size, np.int32)
+        labels, places[order] = strings[order], np.arange(strings.size, dtype=np.int32)
+    else:
+        labels, (places,) = number_nodes([labels])
+    numbers = iter(parallel_map(places.take, codes))
+    return labels, [joined([next(numbers) for _ in pieces]) for pieces in columns]
+
+
+def as_text(piece: Ids) -> Any:
+    return (as_arrow(piece) if isinstance(piece, np.ndarray) else piece).cast(pa.large_string())

@@ -9,6 +9,7 @@ from ...errors import InputError
 from ..columns import column_of
 from ..edge_list import EdgeList, EdgeOptions, check_weights
 from ..labels import Labels, as_labels
+from ..text_array import as_numpy
 from .columns import EdgeColumns, edge_columns, named_ends
 from .pairs import id_column
 
@@ -65,7 +66,7 @@ def frame_edges(
         weights = _numbers(column_of(frame, columns.weight), origin)
         check_weights(weights, lambda row: f"{origin}, row {first_row + row}")
     if nodes is None and not any(isinstance(end, np.ndarray) or on_device(end) for end in ends):
-        labels, (tails, heads) = number_texts([[end] for end in ends], as_labels)
+        labels, (tails, heads) = number_texts([[end] for end in ends], lambda texts: texts)
         edges = EdgeList(Labels(labels.size, labels), tails, heads, weights, origin=origin)
     else:
         ends = [as_labels(end.to_pylist()) if library(end) == "pyarrow" else end for end in ends]
@@ -135,8 +136,6 @@ def undirected_rows(column: Any) -> Array | None:
     """From Gephi's Type column; None if the column holds something else."""
     if column is None or "string" not in str(column.type) or column.null_count:
         return None
-    from .arrow import as_numpy
-
     coded = column.dictionary_encode()
     words = [word.strip().lower() for word in coded.dictionary.to_pylist()]
     if not set(words) <= {"directed", "undirected", "mutual"}:

@@ -18,6 +18,7 @@ from ..source import Source
 from ..text import cells
 from ..text.decoding import chunks
 from ..text.dialect import Dialect, RaggedRow, sniff
+from ..text.numeric import Wanted
 from ..text.table import Rows, Table
 from . import likeness
 from .declared import Declared, from_comments
@@ -99,7 +100,7 @@ def read_edge_list(source: Source, request: Request) -> EdgeList:
 def _read_edge_list(source: Source, request: Request) -> EdgeList:
     name, header, (table, repairs) = source.name, request.header, sniff_edges(source, request)
     columns, declared = judge(table, repairs, request)
-    pieces, dialect = read_pieces(table, columns), table.dialect
+    pieces, dialect = read_pieces(table, columns, source.size), table.dialect
     rows = sum(len(piece.sources) for piece in pieces)
     unheaded = dialect.names is None and declared.edges is None and not dialect.counts
     if header is None and unheaded and _starts_with_counts(name, dialect, pieces):
@@ -127,6 +128,11 @@ def _are_counts(counts: list[int], nodes: int, edges: int) -> bool:
     return counts[0] >= nodes and edges in (counts[-1], 2 * counts[-1])
 
 
+def wanted_of(columns: EdgeColumns) -> Wanted:
+    numbers, texts = (() if place is None else (place,) for place in (columns.weight, columns.kind))
+    return Wanted((columns.source, columns.target), numbers, texts)
+
+
 def piece_of(rows: Rows, columns: EdgeColumns) -> Piece:
     sources, targets = (cells.ids(rows.columns[end], rows.where) for end in columns[:2])
     weights = undirected = None
@@ -139,9 +145,9 @@ def piece_of(rows: Rows, columns: EdgeColumns) -> Piece:
     return Piece(sources, targets, weights, undirected, rows.chunk.line + rows.chunk.size - 1)
 
 
-def read_pieces(table: Table, columns: EdgeColumns) -> list[Piece]:
-    wanted = [place for place in columns if place is not None]
-    pieces = list(table.map(wanted, lambda rows: piece_of(rows, columns)))
+def read_pieces(table: Table, columns: EdgeColumns, size: int) -> list[Piece]:
+    """`size` is the number of bytes in the file, or 0 if that is not known."""
+    pieces = list(table.map(wanted_of(columns), lambda rows: piece_of(rows, columns), size))
     pa.default_memory_pool().release_unused()
     return pieces
 

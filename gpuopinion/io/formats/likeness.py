@@ -90,7 +90,7 @@ def doubt_ends(edges: EdgeList, dialect: Dialect, header: bool | None) -> None:
             f"{edges.origin}, line {dialect.start + 1}: {names} may be a header, and were "
             "read as an edge; pass header=True or header=False"
         )
-    last = edges.labels.array[edges.tails[-1]]
+    last = edges.labels.take(edges.tails[-1:])[0]
     if plain_name(last) in TOTALS and not (edges.tails[:-1] == edges.tails[-1]).any():
         warn(
             f"{edges.origin}: the last row, {show(last)}, may hold totals, and was read as an edge"

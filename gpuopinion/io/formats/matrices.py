@@ -18,9 +18,10 @@ from ..source import DAMAGE, DOCUMENT_LIMIT, Source
 from ..text.cells import numbers
 from ..text.decoding import chunks
 from ..text.dialect import SAMPLE, SPACE, Dialect, split
+from ..text.numeric import Wanted
 from ..text.table import Rows, Table
 from .declared import Declared, check_declared_nodes
-from .edge_table import Piece, join_pieces, piece_of
+from .edge_table import Piece, join_pieces, piece_of, wanted_of
 from .request import Opening, Request, pick_sheet
 
 
@@ -64,7 +65,7 @@ def read_matrix_market(source: Source, request: Request) -> EdgeList:
                 raise InputError(f"{rows.where(row)}: an index is not a whole number from 1 to {n}")
         return piece
 
-    pieces = list(table.map([place for place in columns if place is not None], checked))
+    pieces = list(table.map(wanted_of(columns), checked, source.size))
     if (found := sum(len(piece.sources) for piece in pieces)) > dialect.counts[2]:
         raise InputError(
             f"{name}, line {dialect.start}: declares {declared.edges:,} entries, not {found:,}"
@@ -95,7 +96,9 @@ def _layout(name: str, lines: list[str]) -> Dialect:
 
 
 def _dense(table: Table, n: int, symmetric: bool) -> EdgeList:
-    parts = table.map([0], lambda rows: numbers(rows.columns[0], rows.where, "entry", False))
+    parts = table.map(
+        Wanted(numbers=(0,)), lambda rows: numbers(rows.columns[0], rows.where, "entry", False)
+    )
     values = np.concatenate([np.empty(0), *parts])
     if values.size != (n * (n + 1) // 2 if symmetric else n * n) or (
         n and table.dialect.width != 1

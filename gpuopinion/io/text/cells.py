@@ -13,8 +13,10 @@ import pyarrow.compute as pc
 
 from ...arrays import Array
 from ...errors import InputError, show, warn
-from ...graph.adapters.arrow import Ids, as_numpy, number_texts
+from ...graph.adapters.arrow import Ids, encode_texts, number_texts
+from ...graph.blocks import joined
 from ...graph.labels import as_labels, number_nodes, respelled
+from ...graph.text_array import TextArray, arrow_strings, as_numpy
 from .dialect import BLANKS, MISSING, TRUTHS, is_number, to_number
 
 _WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,99})(\.0+|(\.[0-9]{1,30})?[eE]\+[0-9]{1,2})?")
@@ -23,10 +25,7 @@ Where: TypeAlias = Callable[[int], str]  # names a row's file and line
 
 
 def texts(items: list[str]) -> Any:
-    encoded = [item.encode() for item in items]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.Array.from_buffers(pa.string(), len(items), buffers)
+    return arrow_strings(items).cast(pa.string())
 
 
 def _offsets(column: Any) -> Array:
@@ -41,6 +40,8 @@ def trimmed(columns: list[Any]) -> list[Any] | None:
 
 def ids(column: Any, where: Where) -> Ids:
     """Integers if every cell is one as plainly written, and else the text."""
+    if isinstance(column, np.ndarray):
+        return column
     if not len(column):
         return np.empty(0, np.int32)
     offsets = _offsets(column)
@@ -67,13 +68,22 @@ def number_ids(columns: list[list[Ids]]) -> tuple[Array, list[Array]]:
     if all(isinstance(piece, np.ndarray) for pieces in columns for piece in pieces):
         whole = []
         for pieces in columns:
-            whole.append(np.concatenate([np.empty(0, np.int32), *pieces]))
+            whole.append(joined(pieces))
             pieces.clear()
         return number_nodes(whole)
     return number_texts(columns, table_labels)
 
 
-def table_labels(items: list[str]) -> Array:
+def label_column(pieces: list[Ids]) -> Any:
+    """One label for each row of a column that is in pieces."""
+    if all(isinstance(piece, np.ndarray) for piece in pieces):
+        return joined(pieces).astype(np.int64, copy=False)
+    strings, codes = encode_texts(pieces)
+    labels = table_labels(strings)
+    return labels if labels.size == sum(map(len, codes)) else labels[joined(codes)]
+
+
+def table_labels(items: list[str] | TextArray) -> Any:
     """`text_labels` for a table, where pandas and R turn 2 to 2.0 and 100000 to 1e+05."""
     odd = list(islice((item for item in items if not _WHOLE.fullmatch(item)), len(MISSING) + 1))
     if odd and len(odd) < len(items) and MISSING.issuperset(odd):
@@ -92,18 +102,20 @@ def table_labels(items: list[str]) -> Array:
     return text_labels(items)
 
 
-def text_labels(items: list[str]) -> Array:
+def text_labels(items: list[str] | TextArray) -> Any:
     """Integers, of any size, if all are plainly written; and else the text as it is."""
-    whole = all(not isinstance(respelled(item), str) for item in items)
-    if not whole:
-        _warn_of_look_alikes(items)
-    return as_labels(list(map(int, items)) if whole else items)
+    if all(not isinstance(respelled(item), str) for item in items):
+        return as_labels(list(map(int, items)))
+    _warn_of_look_alikes(items)
+    return as_labels(items)
 
 
-def _warn_of_look_alikes(items: list[str]) -> None:
-    known = set(items)
-    for item in items:
-        if not item.isascii() and item != (usual := normalize("NFKC", item)) and usual in known:
+def _warn_of_look_alikes(items: list[str] | TextArray) -> None:
+    unusual = items.not_ascii() if isinstance(items, TextArray) else items
+    pairs = [(item, usual) for item in unusual if item != (usual := normalize("NFKC", item))]
+    known = set(items) if pairs else set()
+    for item, usual in pairs:
+        if usual in known:
             warn(f"the labels {item!a} and {usual!a} look alike, and were kept as two nodes")
             return
 
@@ -113,6 +125,8 @@ def numbers(column: Any, where: Where, what: str, commas: bool, blank: bool = Fa
 
     True and False are 1 and 0.
     """
+    if isinstance(column, np.ndarray):
+        return column
     try:
         return as_numpy(column.cast(pa.float64()), np.float64).copy()
     except pa.ArrowInvalid:

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError, show, warn
 from ..source import DOCUMENT_LIMIT, Source
 
-CHUNK = 1 << 21
+FIRST_CHUNK, CHUNK = 1 << 18, 1 << 21  # bytes; the first is split into lines, to find the dialect
 LINE_LIMIT = 1 << 20  # bytes
 
 _MARKS = (
@@ -65,7 +65,7 @@ def chunks(
     plain = encoding is None or codecs.lookup(encoding).name == "utf-8"
     decoder = None if plain else codecs.getincrementaldecoder(encoding or "utf-8")()
     guess = _Guess(source.name, encoding is None)
-    rest, line, size = b"", first_line, 1 << 18
+    rest, line, size = b"", first_line, FIRST_CHUNK
     while True:
         block = source.read(max(size, len(rest)))
         ended, size = not block, CHUNK
@@ -73,17 +73,9 @@ def chunks(
             block = decoder.decode(block, ended).encode() if decoder else block
         except UnicodeError as error:
             raise InputError(f"{source.name}, after line {line}: {error}; see encoding=") from None
-        data = rest + block
         if line == 1:
-            data = data.removeprefix(codecs.BOM_UTF8)
-        held = b"\r" if data.endswith(b"\r") and not ended else b""  # perhaps half of CR LF
-        if b"\r" in data:
-            data = _line_feeds(data[: len(data) - len(held)])
-        if ended:
-            data = data.rstrip(b"\x1a")
-            data += b"\n" if data and not data.endswith(b"\n") else b""
-        cut = data.rfind(b"\n") + 1
-        data, rest = data[:cut], data[cut:] + held
+            block, rest = (rest + block).removeprefix(codecs.BOM_UTF8), b""
+        data, rest = _whole_lines(rest, block, ended)
         if (at := data.find(b"\0")) >= 0 or b"\0" in rest:
             where = line + data.count(b"\n", 0, at if at >= 0 else None)
             raise InputError(f"{source.name}, line {where}: binary data, in no format that is read")
@@ -100,6 +92,21 @@ def chunks(
             source.lines = line - 1
         if ended:
             return
+
+
+def _whole_lines(rest: bytes, block: bytes, ended: bool) -> tuple[bytes, bytes]:
+    """The whole lines of `rest` and `block`, each with a line feed, and what is left over."""
+    if (cut := block.rfind(b"\n") + 1) and b"\r" not in block and b"\r" not in rest:
+        return b"".join([rest, memoryview(block)[:cut]]), block[cut:]  # with only one copy
+    data = rest + block
+    held = b"\r" if data.endswith(b"\r") and not ended else b""  # perhaps half of CR LF
+    if b"\r" in data:
+        data = _line_feeds(data[: len(data) - len(held)])
+    if ended:
+        data = data.rstrip(b"\x1a")
+        data += b"\n" if data and not data.endswith(b"\n") else b""
+    cut = data.rfind(b"\n") + 1
+    return data[:cut], data[cut:] + held
 
 
 def _line_feeds(data: bytes) -> bytes:

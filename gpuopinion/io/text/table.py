@@ -2,19 +2,19 @@
 
 import codecs
 import itertools
-import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyarrow import csv
 
 from ...errors import InputError, warn
+from ...threads import stream_map
+from . import numeric
 from .cells import texts, trimmed
 from .decoding import Chunk
 from .dialect import SAMPLE, SPACE, Dialect, RaggedRow, is_comment
+from .numeric import Parser, Wanted
 
 T = TypeVar("T")
 
@@ -23,10 +23,17 @@ PREAMBLE_LIMIT = 64 << 20  # bytes of comments above the first row
 
 
 class Rows:
-    """The cells of one chunk, as Arrow strings."""
+    """The cells of one chunk: Arrow strings, or NumPy numbers if the fast path has read them."""
 
-    def __init__(self, name: str, chunk: Chunk, dialect: Dialect, wanted: list[int]) -> None:
+    def __init__(
+        self, name: str, chunk: Chunk, dialect: Dialect, wanted: list[int], fast: Parser | None
+    ) -> None:
         self.name, self.chunk, self.dialect = name, chunk, dialect
+        self.columns: dict[int, Any] = (fast and fast(chunk)) or self._cells(wanted)
+        self.size = len(self.columns[wanted[0]])
+
+    def _cells(self, wanted: list[int]) -> dict[int, Any]:
+        chunk, dialect = self.chunk, self.dialect
         columns = self._parse(chunk.data, chunk.size, wanted)
         if columns is None and b'"' not in chunk.data:
             data = _squeeze(chunk.data, dialect.delimiter)
@@ -34,8 +41,7 @@ class Rows:
         if columns is None:
             rows = [cells for _, cells in self._by_line()]
             columns = [texts([row[place] for row in rows]) for place in wanted]
-        self.columns = dict(zip(wanted, columns, strict=True))
-        self.size = len(columns[0])
+        return dict(zip(wanted, columns, strict=True))
 
     def _parse(self, data: bytes, lines: int, wanted: list[int]) -> list[Any] | None:
         """The columns, if each line is plainly one row."""
@@ -177,7 +183,7 @@ class Table:
             rows = sum(line[:1] not in "#%" for line in lines[-2 * SAMPLE :])
             if rows >= SAMPLE or sum(len(held.data) for held in self._first) > PREAMBLE_LIMIT:
                 break
-        self.dialect = judge(lines)
+        self.lines, self.dialect = lines, judge(lines)
         if not self.dialect.rows and any(chunk.data.strip() for chunk in self._chunks):
             raise InputError(f"{name}: no data in the first {PREAMBLE_LIMIT >> 20} MB")
 
@@ -211,18 +217,23 @@ class Table:
                 yield Chunk(data, chunk.line + skip, chunk.size - skip)
         yield from self._chunks
 
-    def map(self, wanted: list[int], convert: Callable[[Rows], T]) -> Iterator[T]:
-        """`convert` on each chunk's rows, in order, a few chunks at once."""
+    def map(self, wanted: Wanted, convert: Callable[[Rows], T], size: int = 0) -> Iterator[T]:
+        """`convert` on each chunk's rows, in order, a few chunks at once.
 
-        def work(chunk: Chunk) -> T:
-            return convert(Rows(self.name, chunk, self.dialect, wanted))
+        `size` is the number of bytes to expect in all, if that is known.
+        """
+        places = wanted.places()
 
-        threads = min(os.cpu_count() or 1, 8)
-        with ThreadPoolExecutor(threads) as pool:
-            running: deque[Future[T]] = deque()
-            for chunk in self.body():
-                running.append(pool.submit(work, chunk))
-                if len(running) > threads + 1:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+        def work(job: tuple[Chunk, Parser | None]) -> T:
+            return convert(Rows(self.name, job[0], self.dialect, places, job[1]))
+
+        return stream_map(work, self._with_parser(wanted, size))
+
+    def _with_parser(self, wanted: Wanted, size: int) -> Iterator[tuple[Chunk, Parser | None]]:
+        """Each chunk of the body, with the fast path from when that repays its start."""
+        fast, is_pending, done = None, numeric.suits(self.dialect, wanted), 0
+        for chunk in self.body():
+            done += len(chunk.data)
+            if is_pending and numeric.is_worthwhile(max(done, size)):
+                fast, is_pending = numeric.make_parser(self.dialect, wanted), False
+            yield chunk, fast

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, show, warn
 from ...graph.columns import ByLabel
-from ...graph.labels import as_labels, number_nodes, some
+from ...graph.labels import as_labels, has_repeats, number_nodes, some
 from ...graph.names import TOTALS, plain_name
 from ..text.cells import table_labels
 from .columns import ValueOptions
@@ -71,9 +71,11 @@ def _by_position(values: Array, listed: Listed, options: ValueOptions) -> Array:
 
 def _by_label(labels: Array, values: Array, listed: Listed, options: ValueOptions) -> ByLabel:
     """A blank leaves its node out, to be given the default later."""
-    rows = np.flatnonzero(~np.isnan(values))
+    filled = ~np.isnan(values)
+    if not filled.all():
+        labels, values = labels[filled], values[filled]
     combined = _combine(
-        labels[rows], values[rows], options.aggregate, lambda i: listed.where(rows[i])
+        labels, values, options.aggregate, lambda row: listed.where(np.flatnonzero(filled)[row])
     )
     result = ByLabel(*combined, options.default)
     result.by_row = listed.by_row
@@ -100,9 +102,9 @@ def _without_total(listed: Listed) -> Listed:
 def _combine(
     labels: Array, values: Array, aggregate: str | None, where: Callable[[int], str]
 ) -> tuple[Array, Array]:
-    distinct, (places,) = number_nodes([labels])
-    if distinct.size == labels.size:
+    if not has_repeats(labels):
         return labels, values
+    distinct, (places,) = number_nodes([labels])
     counts = np.bincount(places)
     if aggregate is None:
         again = np.setdiff1d(np.arange(places.size), np.unique(places, return_index=True)[1])[0]

@@ -1,6 +1,7 @@
 """Lists the values of a text table."""
 
 import re
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..text.dialect import (
     sniff,
     to_number,
 )
+from ..text.numeric import Wanted
 from ..text.table import Rows, Table
 from .cleaning import Listed
 from .columns import Columns, ValueOptions
@@ -40,40 +42,50 @@ def text_table(source: Source, options: ValueOptions) -> tuple[Table, Columns]:
     return table, Columns(name, dialect.names, samples)
 
 
-def from_text(source: Source, options: ValueOptions) -> Listed:
-    table, columns = text_table(source, options)
-    dialect, (node, column, doubt) = table.dialect, columns.choose(options)
-    if options.header is None and _may_be_headed_by_pandas(dialect, column):
-        doubt = (
-            f"{source.name}, line {dialect.start + 1}: this may be the header that pandas writes, "
-            "and was read as a value; pass header=True or header=False"
-        )
+def from_text(source: Source, requests: list[ValueOptions]) -> list[Listed]:
+    """The values for the first of `requests`, and for as many more as see the same table."""
+    table, columns = text_table(source, requests[0])
+    dialect = table.dialect
+    alike = takewhile(
+        lambda other: _dialect(table.lines, source.name, other) == dialect, requests[1:]
+    )
+    choices = [(columns.choose(options), options) for options in (requests[0], *alike)]
+    wanted = Wanted(
+        ids=tuple({chosen.node: 0 for chosen, _ in choices if chosen.node is not None}),
+        numbers=tuple({chosen.column: 0 for chosen, _ in choices}),
+    )
 
-    def convert(rows: Rows) -> tuple[Rows, Any, Array]:
+    def convert(rows: Rows) -> tuple[Rows, list[Any], list[Array]]:
         commas = dialect.delimiter == ";"
-        values = cells.numbers(rows.columns[column], rows.where, "value", commas, blank=True)
-        return rows, None if node is None else cells.ids(rows.columns[node], rows.where), values
+        values = [
+            cells.numbers(rows.columns[place], rows.where, "value", commas, blank=True)
+            for place in wanted.numbers
+        ]
+        return rows, [cells.ids(rows.columns[place], rows.where) for place in wanted.ids], values
 
-    parts = list(table.map([column] if node is None else [node, column], convert))
-    ends = np.cumsum([rows.size for rows, _, _ in parts])
+    parts, ids, numbers = zip(*table.map(wanted, convert, source.size), strict=True)
+    ends = np.cumsum([rows.size for rows in parts])
 
     def where(row: int) -> str:
         part = int(np.searchsorted(ends, row, side="right"))
-        return parts[part][0].where(row - int(ends[part]) + parts[part][0].size)
+        return str(parts[part].where(row - int(ends[part]) + parts[part].size))
 
-    labels = None
-    if node is not None:
-        distinct, (places,) = cells.number_ids([[ids for _, ids, _ in parts]])
-        labels = distinct[places]
-    values, named = np.concatenate([values for _, _, values in parts]), node is not None
-    return Listed(
-        labels,
-        values,
-        where,
-        doubt,
-        columns.name(column),
-        columns.name(node or 0) if named else None,
-    )
+    labels = {
+        place: cells.label_column([own[i] for own in ids]) for i, place in enumerate(wanted.ids)
+    }
+    found = []
+    for (node, column, doubt), options in choices:
+        if options.header is None and _may_be_headed_by_pandas(dialect, column):
+            doubt = (
+                f"{source.name}, line {dialect.start + 1}: this may be the header that pandas "
+                "writes, and was read as a value; pass header=True or header=False"
+            )
+        values = np.concatenate([own[wanted.numbers.index(column)] for own in numbers])
+        listed = Listed(None, values, where, doubt, columns.name(column))
+        if node is not None:
+            listed = listed._replace(labels=labels[node], node=columns.name(node))
+        found.append(listed)
+    return found
 
 
 def _may_be_headed_by_pandas(dialect: Dialect, column: int) -> bool:

@@ -9,6 +9,7 @@ from ...graph.names import plain_name
 from ..source import Source, open_source
 from ..text.decoding import document
 from ..text.dialect import DELIMITERS, split
+from ..text.numeric import Wanted
 from .cleaning import cleaned
 from .columns import Columns, ValueOptions
 from .from_text import sampled, text_table
@@ -19,14 +20,15 @@ def load_labels(path: Any, options: ValueOptions) -> Any:
     """A column of labels as a list, even beside a row index; a wider table as values by label."""
     with open_source(path) as source:
         if kind_of(source, options).name != "edgelist" or options.column is not None:
-            return cleaned(from_file(source, options), options).values
+            return cleaned(from_file(source, [options])[0], options).values
         text = document(source, options.encoding)
     items = [split(x, "\n")[0] for x in text.split("\n") if x.strip() and x[:2] != "# "]
     options = replace(options, encoding=None)
     if len(items) > 1 and re.match(r'""?[,;\t]|[,;\t]|"[^"]*"\n"1" ', text):
         table, columns = text_table(Source.of(source.name, text), options)
         if columns.width == 2 and columns.unnamed == [0] and _lists_labels(columns, options):
-            return [x for rows in table.map([1], lambda r: r.columns[1].to_pylist()) for x in rows]
+            parts = table.map(Wanted(texts=(1,)), lambda rows: rows.columns[1].to_pylist())
+            return [label for part in parts for label in part]
     last = [split(item, delimiter) for item in items[-1:] for delimiter in DELIMITERS]
     if not any(len(cells) > 1 and isinstance(sampled(cells[-1]), float) for cells in last):
         return (
@@ -34,7 +36,7 @@ def load_labels(path: Any, options: ValueOptions) -> Any:
             if items and (plain_name(items[0]) in NODE_NAMES or items[0] == "column_0")
             else items
         )
-    return cleaned(from_file(Source.of(source.name, text), options), options).values
+    return cleaned(from_file(Source.of(source.name, text), [options])[0], options).values
 
 
 def _lists_labels(columns: Columns, options: ValueOptions) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from ...errors import InputError
@@ -20,23 +21,40 @@ from .from_text import from_text, is_header
 
 def load_values(given: Any, options: ValueOptions) -> Loaded:
     if isinstance(given, str | os.PathLike):
-        with open_source(given) as source:
-            listed = from_file(source, options)
-    else:
-        listed = from_memory(gathered(given), options)
-    return cleaned(listed, options)
+        return load_columns(given, [options])[0]
+    return cleaned(from_memory(gathered(given), options), options)
 
 
-def from_file(source: Source, options: ValueOptions) -> Listed:
-    kind = kind_of(source, options)
+def load_columns(path: Any, requests: list[ValueOptions]) -> list[Loaded]:
+    """Several kinds of value from one file, which is parsed once for each table that they name."""
+    listed: list[Listed] = []
+    while len(listed) < len(requests):
+        with open_source(path) as source:
+            listed += from_file(source, requests[len(listed) :])
+    return list(map(cleaned, listed, requests))
+
+
+def from_file(source: Source, requests: list[ValueOptions]) -> list[Listed]:
+    """The values for the first of `requests`, and for as many more as name the same table."""
+    first = requests[0]
+    requests = list(
+        takewhile(lambda x: (x.encoding, x.sheet) == (first.encoding, first.sheet), requests)
+    )
+    kind = kind_of(source, first)
     if kind.name == "parquet":
-        return from_frame(source.name, parquet.read_parquet(source), options)
-    if kind.name == "xlsx":
-        book = Workbook(source)
+        table = parquet.read_parquet(source)
+        return [from_frame(source.name, table, options) for options in requests]
+    if kind.name != "xlsx":
+        return from_text(source, requests)
+    book = Workbook(source)
+
+    def title(options: ValueOptions) -> str:
         words = options.role, options.role + "s", "vertices", "nodes"
-        source = book.as_text(book.choose(options.sheet, is_header, words))
-        options = replace(options, encoding=None)
-    return from_text(source, options)
+        return book.choose(options.sheet, is_header, words)
+
+    sheet = title(first)
+    alike = first, *takewhile(lambda options: title(options) == sheet, requests[1:])
+    return from_text(book.as_text(sheet), [replace(options, encoding=None) for options in alike])
 
 
 def kind_of(source: Source, options: ValueOptions) -> Format:
