@@ -1,17 +1,21 @@
 """Long arrays are processed in blocks, so that temporaries stay small and in the cache."""
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from itertools import chain
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, on_device
-from ..threads import parallel_map
+from ..threads import parallel_map, thread_count
 
 T = TypeVar("T")
+Lookup: TypeAlias = Callable[[Array], Array]
 
 BLOCK = 1 << 18  # elements
 DEVICE_BLOCK = 1 << 25  # on a device, where each step costs launches and a wait
+MIN_PARALLEL_BLOCKS = 4  # Fewer do not repay starting threads.
+RUNS_PER_THREAD = 4
 
 
 def blocks(size: int, where: object = None) -> Iterator[slice]:
@@ -22,19 +26,27 @@ def blocks(size: int, where: object = None) -> Iterator[slice]:
 
 def map_blocks(function: Callable[[slice], T], size: int, where: object = None) -> list[T]:
     """Call `function` on each of `blocks`: on all cores, or in order for a device."""
-    parts = blocks(size, where)
-    return list(map(function, parts)) if on_device(where) else parallel_map(function, parts)
+    parts = list(blocks(size, where))
+    if on_device(where) or len(parts) < MIN_PARALLEL_BLOCKS:
+        return list(map(function, parts))
+    # Threads take long runs, or they would wait for each other to fault the same huge page in.
+    step = -(-len(parts) // (RUNS_PER_THREAD * thread_count()))
+    runs = (parts[first : first + step] for first in range(0, len(parts), step))
+    return list(chain.from_iterable(parallel_map(lambda run: list(map(function, run)), runs)))
 
 
-def joined(pieces: list[Array]) -> Array:
-    """Concatenate host arrays on all cores. A single piece is not copied."""
-    if len(pieces) < 2:
-        return pieces[0] if pieces else np.empty(0, np.int32)
-    ends = np.cumsum([piece.size for piece in pieces])
-    whole = np.empty(ends[-1], np.result_type(*{piece.dtype for piece in pieces}))
+def joined(pieces: list[Array], lookup: Lookup | None = None) -> Array:
+    """Concatenate host arrays on all cores, or the int32 numbers that `lookup` gives for them."""
+    if len(pieces) == 1 and lookup is None:
+        return pieces[0]
+    starts = np.cumsum([0, *map(len, pieces)])
+    kinds = {piece.dtype for piece in pieces if lookup is None}
+    whole = np.empty(starts[-1], np.result_type(np.int32, *kinds))
 
-    def copy(place: int) -> None:
-        whole[ends[place] - pieces[place].size : ends[place]] = pieces[place]
+    def copy(part: slice) -> None:
+        for place in range(*np.searchsorted(starts[:-1], [part.start, part.stop])):
+            piece = pieces[place]
+            whole[starts[place] : starts[place + 1]] = lookup(piece) if lookup else piece
 
-    parallel_map(copy, range(len(pieces)))
+    map_blocks(copy, whole.size)
     return whole

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_host
 from ..errors import InputError, show
 from ..threads import parallel_map
-from .blocks import blocks, map_blocks
+from .blocks import Lookup, blocks, joined, map_blocks
 from .text_array import TextArray
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -63,33 +63,52 @@ def number_nodes(columns: list[Array]) -> tuple[Array, list[Array]]:
     filled = [column for column in columns if column.size]
     if not filled:
         return np.empty(0, np.int64), [column.astype(np.int32) for column in columns]
-    if xp is np and (found := _number_dense(columns)) is not None:
-        return found
+    if xp is np and (
+        dense := _dense_numbering([c[part] for c in filled for part in blocks(c.size)])
+    ):
+        labels, lookup = dense
+        if lookup is None:
+            return labels, [column.astype(np.int32, copy=False) for column in columns]
+        return labels, [_translate(column, lookup) for column in columns]
     labels = distinct(*map(distinct, filled))
     numbers = [_translate(column, lambda ids: _search(labels, ids)) for column in columns]
     return to_host(labels).astype(np.int64), numbers
 
 
-def _number_dense(columns: list[Array]) -> tuple[Array, list[Array]] | None:
-    """By a table with an entry for each id. None if the ids are too sparse for that."""
-    ends = parallel_map(extremes, [column for column in columns if column.size])
-    low, high = int(min(end[0] for end in ends)), int(max(end[1] for end in ends))
-    if low < 0 or high >= min(sum(column.size for column in columns) + 2**20, 2**31):
+def number_pieces(columns: list[list[Array]]) -> tuple[Array, list[Array]]:
+    """`number_nodes` for integers in pieces. The lists are emptied, to free them early."""
+    dense = _dense_numbering([piece for pieces in columns for piece in pieces if piece.size])
+    whole = []
+    for pieces in columns:
+        whole.append(joined(pieces, dense and dense[1]))
+        pieces.clear()
+    return (dense[0], whole) if dense else number_nodes(whole)
+
+
+def _dense_numbering(pieces: list[Array]) -> tuple[Array, Lookup | None] | None:
+    """The distinct ids, and a function to their numbers unless they are the ids themselves.
+
+    This takes a table with an entry for each id, and returns None if they are too sparse for that.
+    """
+    if not pieces:
+        return None
+    lows, highs = zip(*parallel_map(extremes, pieces), strict=True)
+    low, high = int(min(lows)), int(max(highs))
+    if low < 0 or high >= min(sum(piece.size for piece in pieces) + 2**20, 2**31):
         return None
     seen = np.zeros(high + 1, np.bool_)
 
     def mark(ids: Array) -> None:
-        seen[ids.astype(np.intp)] = True
+        # Threads that wrote to entries again would take each other's cache lines.
+        seen[ids[~seen.take(ids)]] = True
 
-    parallel_map(mark, (column[part] for column in columns for part in blocks(column.size)))
+    parallel_map(mark, pieces)
     labels = np.flatnonzero(seen)
-    if labels.size == seen.size:
-        return labels, [column.astype(np.int32, copy=False) for column in columns]
     if labels.size == seen.size - low:
-        return labels, [_translate(column, lambda ids: ids - low) for column in columns]
+        return labels, (lambda ids: ids - low) if low else None
     # A table of the gaps below each id needs fewer bits than one of numbers, and so less cache.
     gaps = np.cumsum(~seen, dtype=np.min_scalar_type(seen.size - labels.size))
-    return labels, [_translate(column, lambda ids: ids - gaps.take(ids)) for column in columns]
+    return labels, lambda ids: ids - gaps.take(ids)
 
 
 def _search(labels: Array, ids: Array) -> Array:
@@ -100,7 +119,7 @@ def _search(labels: Array, ids: Array) -> Array:
     return places
 
 
-def _translate(column: Array, lookup: Any) -> Array:
+def _translate(column: Array, lookup: Lookup) -> Array:
     numbers: Array = namespace(column).empty(column.size, np.int32)
 
     def fill(part: slice) -> None:

@@ -57,8 +57,8 @@ def number_texts(
         labels, places[order] = strings[order], np.arange(strings.size, dtype=np.int32)
     else:
         labels, (places,) = number_nodes([labels])
-    numbers = iter(parallel_map(places.take, codes))
-    return labels, [joined([next(numbers) for _ in pieces]) for pieces in columns]
+    rest = iter(codes)
+    return labels, [joined([next(rest) for _ in pieces], places.take) for pieces in columns]
 
 
 def as_text(piece: Ids) -> Any:

@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...errors import InputError, show, warn
 from ...graph.adapters.arrow import Ids, encode_texts, number_texts
 from ...graph.blocks import joined
-from ...graph.labels import as_labels, number_nodes, respelled
+from ...graph.labels import as_labels, number_pieces, respelled
 from ...graph.text_array import TextArray, arrow_strings, as_numpy
 from .dialect import BLANKS, MISSING, TRUTHS, is_number, to_number
 
@@ -66,11 +66,7 @@ def ids(column: Any, where: Where) -> Ids:
 def number_ids(columns: list[list[Ids]]) -> tuple[Array, list[Array]]:
     """`number_nodes` for columns that are in pieces. The lists are emptied, to free them early."""
     if all(isinstance(piece, np.ndarray) for pieces in columns for piece in pieces):
-        whole = []
-        for pieces in columns:
-            whole.append(joined(pieces))
-            pieces.clear()
-        return number_nodes(whole)
+        return number_pieces(columns)
     return number_texts(columns, table_labels)
 
 
