@@ -8,8 +8,8 @@ from typing import Any
 
 from .. import plot
 from ..errors import InputError, require
-from ..io.output import write_atomically
 from ..results import NodeValues, Selection, Tuning
+from ..writing import write_atomically
 
 FORMATS = ("png", "svg", "pdf")
 

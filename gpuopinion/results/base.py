@@ -12,7 +12,8 @@ from ..display import html_table, table
 from ..errors import require
 from ..graph.forms import FilePath
 from ..graph.labels import Labels, as_labels
-from ..io.output import csv_text, json_text, write_atomically
+from ..io.output import csv_text, json_text
+from ..writing import write_atomically
 from .interval import Interval
 
 
