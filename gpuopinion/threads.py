@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -14,7 +15,9 @@ MAX_THREADS = 8  # Each holds a block of temporaries, and more would only conten
 
 
 def thread_count() -> int:
-    """The cores that this process may use."""
+    """The cores that this process may use. NUMBA_NUM_THREADS limits these threads too."""
+    if (chosen := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal() and int(chosen):
+        return min(int(chosen), MAX_THREADS)
     affinity = getattr(os, "sched_getaffinity", None)
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MAX_THREADS)
 
@@ -31,7 +34,8 @@ def stream_map(function: Callable[[S], T], items: Iterable[S]) -> Iterator[T]:
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[T]] = deque()
         for item in items:
-            running.append(pool.submit(function, item))
+            # The context holds NumPy's error state, and where warnings are collected.
+            running.append(pool.submit(copy_context().run, function, item))
             if len(running) > threads + 1:
                 yield running.popleft().result()
         while running:

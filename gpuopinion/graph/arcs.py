@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, beside, extremes, namespace, to_host
+from ..arrays import Array, beside, extremes, namespace, on_device, to_host
 from ..errors import InputError
 from . import sorting
 from .blocks import blocks
 
 MAX_NODES = 2**31 - 1
 RECIPROCITY_SAMPLE = 96  # arcs
+# Beyond this many nodes SciPy's scatter misses the cache, and a sort transposes faster. The sort
+# takes twice the memory, which matters from that many arcs.
+SORTED_TRANSPOSE_NODES, SORTED_TRANSPOSE_ARCS = 300_000, 1 << 26
 ROW_SAMPLE = 0.25, 0.75  # of the way along a row
 
 
@@ -84,7 +87,8 @@ class Arcs:
         return sparse.csr_array((data, self.heads, self.offsets), shape=(self.n_nodes,) * 2)
 
     def transposed(self) -> Arcs:
-        if namespace(self.heads) is not np:
+        is_large = self.n_nodes > SORTED_TRANSPOSE_NODES and self.n_arcs < SORTED_TRANSPOSE_ARCS
+        if on_device(self.heads) or (is_large and self.weights is None):
             return from_pairs(self.n_nodes, self.heads, self.tails(), self.weights)
         turned = self.to_scipy(np.bool_).tocsc()
         return Arcs(

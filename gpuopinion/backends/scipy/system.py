@@ -1,10 +1,15 @@
 """The linear system's primitives, as plainly as NumPy can say them."""
 
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import Any, TypeVar
+
 import numpy as np
 
 from ...arrays import Array, distinct, kth_largest, to_host
 from ...graph.arcs import Arcs
 from ...graph.store import Store
+from ...threads import parallel_map
 from .. import cost_model
 from ..batches import batch_count, omega_max_for, reciprocity_omega_max
 from ..common import ArrayState, fold_loops, gathered, out_weights, row_sum_depth_of, row_sums
@@ -21,7 +26,12 @@ from ..protocol import (
     SweepStats,
 )
 
+T = TypeVar("T")
+
 BATCH_ARCS = 4096  # A smaller batch would cost less than the calls that it takes.
+# A batch of this many arcs is cut into parts, which run on different cores. Their number is fixed,
+# so that no sum depends on the number of cores.
+PARALLEL_ARCS, PARTS = 1 << 18, 4
 ROUND_COST = 2_000  # the overhead of a round of pushes, in arc updates
 
 
@@ -37,16 +47,40 @@ class BatchedCsr:
         arcs = links.transposed() if transpose else links
         self.sizes, self.push_costs = arcs.degrees() + 1.0, out.degrees() + 1.0
         self.row_sum_depth = row_sum_depth_of(int(self.sizes.max(initial=1)) - 1)
-        whole = arcs.to_scipy(np.bool_)
-        self.batches = [(slice(b, None, count), whole[b::count]) for b in range(count)]
-        ones = np.ones(max(rows.nnz for _, rows in self.batches) if out.weights is None else 0)
-        in_batch_weight = np.zeros(out.n_nodes)
-        for own, rows in self.batches:
-            rows.data = ones[: rows.nnz] if out.weights is None else rows.data
-            members = np.zeros(out.n_nodes)
+        self.is_parallel = links.n_arcs >= count * PARALLEL_ARCS
+        whole, n = arcs.to_scipy(np.bool_), out.n_nodes
+        span = count * -(-n // (count * (PARTS if self.is_parallel else 1)))
+        # Each batch is a list of parts: some of its rows, and their matrix.
+        self.batches = [
+            self.map(lambda rows: (rows, whole[rows]), _parts(batch, count, span, n))
+            for batch in range(count)
+        ]
+        matrices = [matrix for batch in self.batches for _, matrix in batch]
+        if out.weights is None:
+            ones = np.ones(max(matrix.nnz for matrix in matrices))
+            for matrix in matrices:
+                matrix.data = ones[: matrix.nnz]
+        in_batch_weight = np.zeros(n)
+
+        def weigh(batch: int) -> None:
+            members, own = np.zeros(n), slice(batch, None, count)
             members[own] = 1
-            in_batch_weight[own] = (rows.T @ members[own])[own] if transpose else rows @ members
+            for rows, matrix in self.batches[batch]:
+                if transpose:
+                    in_batch_weight[own] += (matrix.T @ members[rows])[own]
+                else:
+                    in_batch_weight[rows] = matrix @ members
+
+        self.map(weigh, range(count))
         self.omega_max = omega_max_for(in_batch_weight, self.offdiag_weight)
+
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """On all cores, if the graph is large."""
+        return parallel_map(function, items) if self.is_parallel else list(map(function, items))
+
+
+def _parts(batch: int, count: int, span: int, n: int) -> list[slice]:
+    return [slice(first + batch, first + span, count) for first in range(0, n, span)]
 
 
 def excess(r: Array, x: Array) -> Array:
@@ -111,8 +145,12 @@ class ScipySystem(ArrayState):
         cost_model.record(cost_model.CERTIFYING * cost_model.seconds(self.store, cost_model.PASS))
         np.maximum(self.x, 0, out=self.x)
         operand = self.x if self.adjoint else self.row_scale * self.x
-        for rows, matrix in self.rows.batches:
-            self.r[rows] = row_sums(matrix.indptr, matrix.data * operand[matrix.indices])
+
+        def gather(part: tuple[slice, Any]) -> None:
+            rows, matrix = part
+            self.r[rows] = row_sums(matrix.indptr, matrix.data * operand.take(matrix.indices))
+
+        self.rows.map(gather, chain(*self.rows.batches))
         if self.adjoint:
             self.r *= self.row_scale
         self.r += 1 if self.rhs is None else self.rhs
@@ -152,12 +190,17 @@ class ScipySystem(ArrayState):
         )
         operand = new if self.adjoint else self.row_scale * new
         update, omega = self.updates[step.slot], np.minimum(self.omega_max, step.omega)
-        for rows, matrix in self.rows.batches:
-            Ax, row_scale = matrix @ operand, self.row_scale[rows]
-            gs_value = self.scaled_r[rows] + (row_scale * Ax if self.adjoint else Ax)
-            update[rows] = omega[rows] * (gs_value - new[rows])
-            new[rows] += update[rows]
-            operand[rows] = new[rows] if self.adjoint else row_scale * new[rows]
+
+        def relax(part: tuple[slice, Any]) -> None:
+            rows, matrix = part
+            Ax = self.row_scale[rows] * (matrix @ operand) if self.adjoint else matrix @ operand
+            update[rows] = omega[rows] * (self.scaled_r[rows] + Ax - new[rows])
+
+        for batch in self.rows.batches:
+            self.rows.map(relax, batch)
+            for rows, _ in batch:
+                new[rows] += update[rows]
+                operand[rows] = new[rows] if self.adjoint else self.row_scale[rows] * new[rows]
         self.iterates[step.slot], sizes = new, self.rows.sizes
         rates = self.updates if self.adjoint else self.updates / sizes
         counts = sizes / (1 + (step.outlier_scale * rates[step.slot]) ** 2)
