@@ -179,3 +179,11 @@ def write_edge_list(path: Path, graph: gop.Graph) -> None:
     with path.open("wb") as file:
         options = csv.WriteOptions(include_header=False, delimiter=" ")
         csv.write_csv(pa.table({"u": pairs[:, 0].copy(), "v": pairs[:, 1].copy()}), file, options)
+
+
+def edge_file(name: str) -> Path:
+    """A generated graph as text, kept between runs."""
+    path = OUTPUT / f"{name}.txt"
+    if not path.exists():
+        write_edge_list(path, load(PAPER[name]))
+    return path

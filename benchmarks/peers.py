@@ -1,6 +1,10 @@
-"""What gpuopinion is measured against: the paper's pseudocode, the scan push, and SciPy."""
+"""What gpuopinion is measured against: the paper's pseudocode, the scan push, SciPy, a script."""
 
+import json
+import subprocess
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -291,3 +295,9 @@ def scan_equilibrium(
 ) -> tuple[np.ndarray, float, int]:
     """The same loop for a symmetric matrix, on which z / scale solves a system of that form."""
     return _scan_equilibrium(*_unsigned(matrix), opinions, resistance, atol, loops)
+
+
+def script(edges: Path, values: Path, k: int) -> list[int]:
+    """The nodes that `script.py` chooses, in a process of its own."""
+    words = [sys.executable, Path(__file__).with_name("script.py"), edges, values, str(k)]
+    return json.loads(subprocess.check_output(words))

@@ -1,7 +1,9 @@
-"""The whole command, by each backend and by `auto`, with the kernels compiled and not."""
+"""The whole command against a script, and by each backend, with the kernels compiled and not."""
 
 import argparse
+import compileall
 import itertools
+import json
 import os
 import subprocess
 import sys
@@ -9,20 +11,58 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from . import graphs
-from .harness import heading, race, row, setting, timed
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+import gpuopinion as gop
+
+from . import graphs, peers
+from .harness import heading, problem, race, row, setting, timed
 
 
-def command(cache: str | None, *words: str) -> None:
+def command(cache: str | None, *words: str) -> str:
     """With no `cache`, in an empty one. CuPy is kept out, as on a machine that has none."""
     script = (
         "import sys; sys.modules['cupy'] = None; from gpuopinion.cli import main; sys.exit(main())"
     )
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache or empty}
-        subprocess.run(
-            [sys.executable, "-c", script, *words], env=environment, check=True, capture_output=True
-        )
+        return subprocess.run(
+            [sys.executable, "-c", script, *words],
+            env=environment,
+            check=True,
+            capture_output=True,
+            text=True,
+        ).stdout
+
+
+def against_script(cache: str, repeats: int) -> None:
+    """From an edge list and a table of values to the answer, at Pokec's size."""
+    size, values = graphs.PAPER["Pokec"], graphs.OUTPUT / "Pokec-values.csv"
+    edges, saved = graphs.edge_file("Pokec"), graphs.OUTPUT / "Pokec.arrow"
+    opinions, resistance = np.round(problem(size.nodes, "uniform"), 6)
+    columns = {"node": np.arange(size.nodes), "opinion": opinions, "resistance": resistance}
+    csv.write_csv(pa.table(columns), values)
+    command(cache, "convert", str(edges), str(saved), "--directed")
+
+    def ours(cache: str | None, graph: Path) -> list[int]:
+        given = "--opinions", str(values), "--resistance", str(values), "-k", "64", "--json"
+        best = json.loads(command(cache, "select", str(graph), "--directed", *given))
+        return best["nodes"] if best["certified"] else []
+
+    jobs = {
+        "the script": partial(peers.script, edges, values, 64),
+        "compiled": partial(ours, cache, edges),
+        "empty cache": partial(ours, None, edges),
+        "compiled, from a saved graph": partial(ours, cache, saved),
+    }
+    seconds, sets = race(jobs, repeats)
+    if len(set(map(frozenset, sets.values()))) > 1:
+        raise SystemExit("the script's set is not ours")
+    heading("From a file to the answer", "", "seconds", "against the script")
+    for name, taken in seconds.items():
+        row(name, taken, seconds["the script"] / taken)
 
 
 def main() -> None:
@@ -38,12 +78,12 @@ def main() -> None:
         for name in "wiki-Vote", "Slashdot", "dblp-2010", "cnr-2000":
             files[name] = args.data / named[name][0], named[name][1]
     for name in args.graphs:
-        files[name] = graphs.OUTPUT / f"{name}.txt", graphs.PAPER[name].directed
-        if not files[name][0].exists():
-            graphs.write_edge_list(files[name][0], graphs.load(graphs.PAPER[name]))
+        files[name] = graphs.edge_file(name), graphs.PAPER[name].directed
+    compileall.compile_dir(Path(gop.__file__).parent, quiet=1)  # as pip does
     print(setting())
     with tempfile.TemporaryDirectory() as full:
         print(f"doctor fills the cache in {timed(partial(command, full, 'doctor'))[0]:.1f} s")
+        against_script(full, args.repeats)
         columns = (
             "graph",
             "resistance",

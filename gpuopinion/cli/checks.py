@@ -11,6 +11,9 @@ from ..backends.protocol import Backend, CorrectionParams, SweepParams
 from ..backends.resolver import BackendName, load
 from ..graph.graph import Graph
 from ..graph.store import Store
+from ..io.text.decoding import Chunk
+from ..io.text.dialect import Dialect
+from ..io.text.numeric import Wanted, make_parser
 
 
 def self_check(backend: BackendName, client: Any = None) -> float:
@@ -21,6 +24,7 @@ def self_check(backend: BackendName, client: Any = None) -> float:
             _check_samplers(backend, weighted)
     if backend == "numba":
         _check_scans()
+        _check_parser()
     return _check_answers(backend, client)
 
 
@@ -110,6 +114,15 @@ def _check_scans() -> None:
         partial(equilibrium, (matrix + matrix.T).sign(), opinions, resistance),
     ):
         _require(np.isclose(solve(backend="numba"), solve(backend="scipy"), 1e-6, 1e-7), "scans")
+
+
+def _check_parser() -> None:
+    """Large text files are read by a kernel too."""
+    parser = make_parser(Dialect(",", 2, 0), Wanted(ids=(0,), numbers=(1,)))
+    columns = parser and parser(Chunk(b"1234567890,0.25\n7,1e-3\n", 1, 2))
+    found = [column.tolist() for column in columns.values()] if columns else None
+    if found != [[1234567890, 7], [0.25, 0.001]]:
+        raise ArithmeticError("its parser misreads numbers")
 
 
 def _check_samplers(backend: BackendName, weighted: bool) -> None:
