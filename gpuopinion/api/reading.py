@@ -31,6 +31,7 @@ FormatName: TypeAlias = Literal[
     "pajek",
     "dl",
     "netzschleuder",
+    "saved",
 ]
 
 
@@ -51,7 +52,7 @@ def read_graph(
     client: DaskClient | None = None,
     progress: bool | None = None,
 ) -> Graph:
-    """A graph from a file of edges, a matrix, a workbook, or a graph program's own format.
+    """A graph from a file of edges, a matrix, a workbook, a graph program, or `Graph.save`.
 
     The file may be compressed, or the one graph in an archive. `u v` means that u listens to v.
 

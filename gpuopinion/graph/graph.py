@@ -10,7 +10,7 @@ from ..arrays import Array
 from .adapters import sources
 from .adapters.pairs import from_pairs_of_labels
 from .edge_list import EdgeOptions
-from .forms import GraphData, NodeSet, Pairs
+from .forms import FilePath, GraphData, NodeSet, Pairs
 from .labels import Labels
 from .store import Parts, Store
 
@@ -100,6 +100,16 @@ class Graph:
     def to_scipy(self) -> Any:
         """The adjacency matrix, as a new `scipy.sparse.csr_array` in the order of `nodes`."""
         return self.store.on_host().to_scipy().copy()
+
+    def save(self, path: FilePath) -> None:
+        """Write the graph to a binary file that `read_graph` opens far faster than text.
+
+        The file keeps the labels, direction, weights and node attributes. It is an Arrow IPC file,
+        and is replaced whole or not at all.
+        """
+        from .saved.container import save
+
+        save(path, Parts(self.store, self.labels, self.attributes))
 
     def __repr__(self) -> str:
         return (

@@ -145,8 +145,8 @@ def _number_objects(columns: list[Array]) -> tuple[Array, list[Array]]:
 
 
 def has_repeats(labels: Array) -> bool:
-    if isinstance(labels, TextArray) and labels.is_distinct:
-        return False
+    if isinstance(labels, TextArray):
+        return labels.has_repeats()
     if labels.dtype != object:
         return not (labels[1:] > labels[:-1]).all() and distinct(labels).size < labels.size
     try:

@@ -176,3 +176,22 @@ def offsets_of(n: int, keys: Array) -> Array:
 
     map_blocks(fill, n + 1, keys)
     return offsets
+
+
+def inspect_rows(offsets: Array, heads: Array) -> tuple[bool, bool]:
+    """Whether every head is a node, and whether every row is strictly ascending.
+
+    The offsets must not fall. A head may only fail to rise where a row starts. Flat passes that
+    test this are several times faster than a loop over the rows.
+    """
+    unsigned = heads.view(f"u{heads.itemsize}")
+
+    def inspect(part: slice) -> tuple[bool, bool]:
+        start = max(part.start, 1)
+        falls = heads[start : part.stop] <= heads[start - 1 : part.stop - 1]
+        first, last = np.searchsorted(offsets, np.array([start, part.stop], offsets.dtype))
+        falls[np.subtract(offsets[first:last], start, dtype=np.intp)] = False
+        return unsigned[part].max() < offsets.size - 1, not falls.any()
+
+    found = map_blocks(inspect, heads.size)
+    return all(in_range for in_range, _ in found), all(is_sorted for _, is_sorted in found)

@@ -87,6 +87,14 @@ class TextArray:
             places[as_numpy(pc.indices_nonzero(found.is_null()), np.int64)] = -1
         return places
 
+    def has_repeats(self) -> bool:
+        import pyarrow.compute as pc
+
+        strings = self.strings
+        if self.is_distinct or self.size < 2 or pc.all(pc.less(strings[:-1], strings[1:])).as_py():
+            return False
+        return len(strings.unique()) < self.size
+
     def not_ascii(self) -> "TextArray":
         import pyarrow.compute as pc
 

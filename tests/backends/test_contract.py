@@ -258,3 +258,17 @@ def test_no_arcs_at_all(backend, n):
     assert gop.equilibrium(np.zeros((n, n)), 0.7, 0.3, backend=backend).values == pytest.approx(
         [0.7] * n
     )
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_scipy_in_parts_gives_the_same_digits_on_any_number_of_cores(monkeypatch, weighted):
+    monkeypatch.setattr("gpuopinion.backends.scipy.system.PARALLEL_ARCS", 10)
+    monkeypatch.setattr("gpuopinion.graph.arcs.SORTED_TRANSPOSE_NODES", 10)
+    rng, found = np.random.default_rng(0), []
+    pairs, weights = rng.integers(0, 403, (20_000, 2)), rng.random(20_000) if weighted else None
+    for threads in 1, 3:
+        monkeypatch.setattr("gpuopinion.threads.thread_count", lambda count=threads: count)
+        graph = gop.Graph.from_edges(pairs, weights)
+        found.append(gop.structural_centrality(graph, 0.2, backend="scipy").values)
+    assert found[0].tolist() == found[1].tolist()
+    assert found[0] == pytest.approx(reference.centrality(graph, np.full(403, 0.2)))

@@ -149,3 +149,13 @@ def test_a_numba_that_confuses_kernels_is_refused(monkeypatch):
     monkeypatch.setattr("numba.__version__", "0.60.0")
     with pytest.raises(gop.BackendUnavailable, match=r"Numba 0\.61 or later"):
         gop.select([[0]], 0.5, 0.5, 1, backend="numba")
+
+
+def test_cached_kernels_load_without_the_rest_of_numba():
+    script = """
+        import sys
+        from gpuopinion.cli.checks import self_check
+        self_check("numba")
+        print("numba.np.linalg" in sys.modules)
+    """
+    assert [python(script) for _ in range(2)][1].strip() == "False"

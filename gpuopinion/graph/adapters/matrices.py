@@ -10,7 +10,7 @@ from ..arcs import MAX_NODES, Arcs
 from ..blocks import blocks
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
-from ..sorting import offset_type
+from ..sorting import inspect_rows, offset_type
 from ..store import Parts, Store
 
 _CORRUPT = "the sparse matrix is corrupt: its indices do not fit its shape"
@@ -98,18 +98,8 @@ def _from_compressed(matrix: Any, options: EdgeOptions, borrow: bool) -> Arcs | 
 
 
 def _check_indices(offsets: Array, indices: Array) -> bool:
-    """Refuses an index outside the matrix. Returns whether every row is strictly ascending.
-
-    An index may only fail to rise where a row starts. Flat passes that test this are several times
-    faster than a loop over the rows, and the matrix's own flag may be out of date.
-    """
-    is_sorted, unsigned = True, indices.view(f"u{indices.itemsize}")
-    for part in blocks(indices.size):
-        if unsigned[part].max() >= offsets.size - 1:
-            raise InputError(_CORRUPT)
-        start = max(part.start, 1)
-        falls = indices[start : part.stop] <= indices[start - 1 : part.stop - 1]
-        first, last = np.searchsorted(offsets, np.array([start, part.stop], offsets.dtype))
-        falls[np.subtract(offsets[first:last], start, dtype=np.intp)] = False
-        is_sorted = is_sorted and not falls.any()
+    """Refuses an index outside the matrix. Returns whether every row is strictly ascending."""
+    in_range, is_sorted = inspect_rows(offsets, indices)
+    if not in_range:
+        raise InputError(_CORRUPT)
     return is_sorted

@@ -23,6 +23,7 @@ from . import (
     node_tables,
     pajek,
     parquet,
+    saved,
     ucinet,
     workbooks,
 )
@@ -79,6 +80,7 @@ FORMATS = (
     Format("npz", "a SciPy matrix", matrices.is_npz, matrices.read_npz),
     Format("xlsx", "a workbook", lambda start: start.source.parts, _read_workbook, sheets=True),
     Format("parquet", "Parquet", _magic(b"PAR1"), parquet.read_edges),
+    Format("saved", "a saved graph", saved.is_saved, saved.read_saved),
     _refused("a MATLAB 7.3 file", _magic(b"MATLAB 7.3"), "save it with -v7"),
     Format("mat", "a MATLAB file", _magic(b"MATLAB 5.0 MAT"), matrices.read_mat, sheets=True),
     _refused("a pickle", _magic(rb"\x80[\x02-\x05]")),

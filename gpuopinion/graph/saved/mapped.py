@@ -1,0 +1,50 @@
+"""Arcs that are mapped from a file, which another program could overwrite."""
+
+import mmap
+import os
+import weakref
+from collections.abc import Callable
+from typing import TypeVar
+
+from ...errors import InputError
+from ..arcs import Arcs
+from ..store import Parts, Store
+from .container import load
+
+T = TypeVar("T")
+
+
+def load_mapped(name: str, descriptor: int) -> Parts:
+    """Raises OSError if the file system cannot map it."""
+    state = _state(descriptor)
+    parts = load(name, mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ))
+    return parts._replace(store=MappedStore(parts.store, name, descriptor, state))
+
+
+def _state(descriptor: int) -> tuple[int, int]:
+    status = os.fstat(descriptor)
+    return status.st_size, status.st_mtime_ns
+
+
+class MappedStore(Store):
+    """Refuses its arcs once the file has changed in place, since they are then unchecked."""
+
+    def __init__(self, checked: Store, name: str, descriptor: int, state: tuple[int, int]) -> None:
+        super().__init__(checked.arcs, checked.declared)
+        self._name, self._descriptor, self._state = name, os.dup(descriptor), state
+        weakref.finalize(self, os.close, self._descriptor)
+
+    def _check(self) -> None:
+        if _state(self._descriptor) != self._state:
+            raise InputError(f"{self._name} has changed since it was opened; read it again")
+
+    @property
+    def arcs(self) -> Arcs:
+        self._check()
+        return super().arcs
+
+    def cached(
+        self, key: object, make: Callable[[], T], usable: Callable[[T], bool] | None = None
+    ) -> T:
+        self._check()
+        return super().cached(key, make, usable)
