@@ -21,6 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 sys.stdout.reconfigure(errors="backslashreplace")
             if args.command == "doctor":
                 from .doctor import run
+            elif args.command == "convert":
+                from .convert import run
             else:
                 from .commands import run
             status = run(args)

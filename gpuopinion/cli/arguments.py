@@ -25,6 +25,7 @@ _COUNTS = {
     "leaders": "how many leaders (10)",
     "resistance": "the most people to change (everybody)",
 }
+GRAPH = "a graph file, in which `u v` means that u listens to v; - for standard input"
 VALUES = (
     "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
 )
@@ -66,6 +67,13 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, about in COMMANDS.items():
         _add_command(name, commands.add_parser(name, help=about, allow_abbrev=False))
+    convert = commands.add_parser(
+        "convert", help="save a graph in a binary form that opens quickly", allow_abbrev=False
+    )
+    convert.add_argument("graph", metavar="IN", help=GRAPH)
+    convert.add_argument("output", metavar="OUT", help="the file to write, such as graph.arrow")
+    _add_progress(convert.add_argument)
+    _add_graph_reading(convert)
     doctor = commands.add_parser("doctor", help="check each backend, and compile the CPU kernels")
     doctor.add_argument("--benchmark", action="store_true", help="also time each beside its peers")
     return parser
@@ -73,9 +81,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 def _add_command(name: str, command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add(
-        "graph", help="a graph file, in which `u v` means that u listens to v; - for standard input"
-    )
+    add("graph", help=GRAPH)
     if name != "centrality":
         add("--opinions", required=True, help=VALUES)
     add(
@@ -112,7 +118,7 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         help="also write CSV, or JSON if the name ends in .json; - prints the CSV",
     )
     add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    _add_progress(add)
     add("-v", "--verbose", action="store_true", help="log each step of the solver")
 
     add = command.add_argument_group("method").add_argument
@@ -140,7 +146,8 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         "select": ("opinions", "resistance", "costs", "audience"),
         "centrality": ("resistance", "audience"),
     }
-    _add_reading(command, roles.get(name, ("opinions", "resistance")))
+    _add_graph_reading(command)
+    _add_value_reading(command, roles.get(name, ("opinions", "resistance")))
 
 
 def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
@@ -163,7 +170,11 @@ def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
     add("--ranked", action="store_true", help="prove the order too")
 
 
-def _add_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> None:
+def _add_progress(add: Callable[..., object]) -> None:
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+
+
+def _add_graph_reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group(
         "reading the graph (columns: a name, or a position from 0)"
     ).add_argument
@@ -180,6 +191,8 @@ def _add_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> No
     add("--label", metavar="ATTRIBUTE", help="the node attribute that holds the labels, or id")
     add("--encoding", help="of text files that are not Unicode")
 
+
+def _add_value_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> None:
     add = command.add_argument_group("reading values").add_argument
     add("--node-column", type=_column, metavar="COLUMN", help="the labels")
     add("--aggregate", choices=("mean", "last"), help="for nodes that are listed more than once")

@@ -1,8 +1,6 @@
 """The commands that read a graph, ask one question, and write its answer."""
 
 import logging
-import os
-import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -19,15 +17,9 @@ from ..graph import Graph
 from ..graph.per_node import join_isolated
 from ..results import NodeValues, Selection, Tuning
 from ..solve.options import METHODS, OPTIONS
+from .destinations import check_destination, other_format
 from .figures import plot_format, save_lever, save_spread, save_summary
 from .inputs import NODE_SETS, PER_NODE, Inputs
-
-# Names that promise something other than the CSV or JSON that would be written.
-_OTHER_SUFFIXES = re.compile(
-    r"\.(xlsx?|ods|parquet|feather|arrow|tsv|tab|gz|bz2|xz|zip|zst|tar|png|jpe?g|svg|pdf|html?|xml|"
-    r"ya?ml|toml|jsonl|ndjson|pkl|pickle|np[yz]|mat|h5|rds|db|sqlite|gml|graphml|gexf|md|tex|docx?)$",
-    re.IGNORECASE,
-)
 
 
 def run(args: Namespace) -> int:
@@ -174,15 +166,10 @@ _ANSWERS = {
 
 def _check_outputs(args: Namespace, inputs: list[str | None]) -> None:
     """Before the work, and so that no input is written over."""
-    if suffix := _OTHER_SUFFIXES.search(args.output or ""):
-        raise InputError(f"-o writes CSV or JSON, not {suffix[0]}; end the name in .csv or .json")
+    if suffix := other_format(args.output or "", ".csv", ".json", ".txt", ".mtx"):
+        raise InputError(f"-o writes CSV or JSON, not {suffix}; end the name in .csv or .json")
     for path in filter(None, (args.output, args.plot)):
-        if not os.path.isdir(os.path.dirname(os.path.abspath(os.path.expanduser(path)))):
-            raise InputError(f"cannot write {path}: no such folder")
-        if os.path.isfile(path) and any(
-            given and os.path.isfile(given) and os.path.samefile(given, path) for given in inputs
-        ):
-            raise InputError(f"{path} is an input, and would be written over")
+        check_destination(path, inputs)
     if args.plot:
         plot_format(args.plot)
 
