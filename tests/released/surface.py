@@ -87,6 +87,16 @@ def samples():
     }
 
 
+def saved_graphs():
+    """Between them, these have every kind of column that `Graph.save` writes."""
+    mixed = nx.DiGraph([((1, "é"), 2**70, {"weight": 0.5}), (2**70, "x")])
+    nx.set_node_attributes(mixed, {"x": {"tags": [True, None, 1.5]}}, "notes")
+    stored = samples()
+    return {name: stored[name] for name in ("named", "numbered", "matrix")} | {
+        "mixed": gop.Graph(mixed)
+    }
+
+
 WRITTEN = {
     "selection": "budget",
     "values": "node values",

@@ -137,3 +137,10 @@ def test_a_pickle_opens_before_anything_is_imported(release):
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['values'][10])"
     command = [sys.executable, "-c", script, HERE / release / "stored-5.pickle"]
     assert subprocess.check_output(command, text=True).strip() == "0.5"
+
+
+@pytest.mark.parametrize("name", ["named", "numbered", "matrix", "mixed"])
+def test_saved_graphs_of_version_1(name):
+    old, new = gop.read_graph(HERE / "saved-1" / f"{name}.arrow"), surface.saved_graphs()[name]
+    assert repr((old, old.nodes, old.attributes)) == repr((new, new.nodes, new.attributes))
+    np.testing.assert_array_equal(reference.dense(old), reference.dense(new))
