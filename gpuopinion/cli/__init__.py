@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -12,6 +14,8 @@ from .arguments import make_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Python would otherwise search all of Numba's objects for cycles as it exits.
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = _show_warning
