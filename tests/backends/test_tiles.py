@@ -1,5 +1,7 @@
 """The Numba backend's tiles, on graphs large enough to have several parts and tasks."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -44,3 +46,22 @@ def test_reciprocity_is_judged_node_by_node():
     graph = gop.Graph.from_edges([(0, 1), (1, 0), (1, 2), (3, 2), (2, 4), (4, 2)], nodes=[5])
     assert graph.store.reciprocities().tolist() == [1, 0.5, 1, 0, 1, 0]
     assert graph.store.reciprocity == pytest.approx(4 / 6)
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_grouping_tasks_changes_no_digit(monkeypatch, adjoint):
+    from gpuopinion.backends.numba import block
+
+    found = []
+    for width in 1, 3:
+        monkeypatch.setattr(block, "_group_width", lambda _, width=width: width)
+        graph = reference.random_graph(70_001, 700_000)
+        assert min(np.diff(check_residual(graph, adjoint).batches)) > 3
+        opinions, resistance = reference.random_values(graph.n_nodes)
+        solve = (
+            partial(gop.equilibrium, graph, opinions)
+            if adjoint
+            else partial(gop.structural_centrality, graph)
+        )
+        found.append(solve(resistance, 1e-3, backend="numba").values)
+    np.testing.assert_array_equal(*found)

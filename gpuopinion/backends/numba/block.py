@@ -2,6 +2,7 @@
 
 import functools
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,10 @@ from .tiles import Tiled
 EPSILON = {real: float(np.finfo(real).eps) for real in (np.float32, np.float64)}
 # This many numbers lie between the sums of two threads, so that they share no cache line.
 APART = 16
+# Where a task has far fewer arcs than there are columns, each arc would fetch its own cache line of
+# the operand from memory. Tasks are then grouped until they have this many arcs for each column,
+# but a group's sums must fit the last-level cache, and each batch must keep all threads busy.
+GROUP_ARCS_PER_COLUMN, MAX_GROUP, JOBS_PER_THREAD = 0.4, 12, 4
 
 
 class Tiling:
@@ -32,7 +37,26 @@ class Tiling:
 
     def __init__(self, tiled: Tiled, base: int = 0) -> None:
         self.tiled, self.base, self.tasks = tiled, np.uint64(base), tiled.batches[-1]
-        self.plan = functools.cache(partial(sweep.sweep_plan, tiled.batches))
+        self.width = _group_width(tiled)
+        groups = [
+            list(pairwise([*range(first, end, self.width), end]))
+            for first, end in pairwise(tiled.batches)
+        ]
+        self.groups = np.array([first for batch in groups for first, _ in batch] + [self.tasks])
+        self.plan = functools.cache(partial(sweep.sweep_plan, groups))
+
+    def sums(self, n_threads: int, real: Any) -> Array:
+        """Scratch memory for `tiles.spmv_tiles`, for each thread."""
+        return np.empty((n_threads, self.width, self.tiled.sums + APART), real)
+
+
+def _group_width(tiled: Tiled) -> int:
+    """How many tasks share each pass over the operand. This changes no sum."""
+    tiles, tasks = tiled.tiles, tiled.batches[-1]
+    columns = int(tiles.parts.max(initial=0))
+    wanted = int(GROUP_ARCS_PER_COLUMN * columns * tasks / (tiles.arcs.size + 1))
+    jobs = JOBS_PER_THREAD * threadpool.thread_count() * (len(tiled.batches) - 1)
+    return max(min(wanted, tasks // jobs, MAX_GROUP), 1)
 
 
 class NumbaBlock:
@@ -79,7 +103,7 @@ class NumbaBlock:
             new=workspace.iterates[step.slot],
             update=workspace.updates[step.slot],
             operand=operand,
-            sums=np.empty((n_threads, tiled.sums + APART), real),
+            sums=self.tiling.sums(n_threads, real),
             summaries=np.zeros((self.tiling.tasks, SUMMARY)),
         )
         threadpool.run(
@@ -107,14 +131,13 @@ class NumbaBlock:
 
     def residual(self, state: State, operand: Array, fill_operand: bool = False) -> None:
         """With `fill_operand`, negative x is raised to 0, and `operand` is made from x."""
-        tiled, tasks, n_threads = self.tiling.tiled, self.tiling.tasks, threadpool.thread_count()
-        this = residual.Pass(
-            self.adjoint, tasks * fill_operand, operand, np.empty((n_threads, tiled.sums + APART))
-        )
+        tiling, n_threads = self.tiling, threadpool.thread_count()
+        jobs, sums = tiling.groups.size - 1, tiling.sums(n_threads, np.float64)
+        this = residual.Pass(self.adjoint, jobs * fill_operand, operand, tiling.groups, sums)
         threadpool.run(
             residual.residual,
-            tasks * (1 + fill_operand),
-            tiled.tiles,
+            jobs * (1 + fill_operand),
+            tiling.tiled.tiles,
             state,
             this,
             n_threads=n_threads,

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
 from ...graph.store import Store
-from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, strict, two_sum
+from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, prefetch, strict, two_sum
 from ..batches import BATCHES, omega_max_for, reciprocity_omega_max
 from . import threadpool, tiles
 from .block import Tiling
@@ -17,6 +17,7 @@ from .threadpool import claim, claim_next
 
 MAX_COUNTING_THREADS = 4  # each takes four bytes a node
 TASK_ARCS = 1 << 16
+ARCS_AHEAD = np.uint64(48)  # how far prefetches lead
 STRIDE = np.uint64(BATCHES)
 
 
@@ -121,6 +122,9 @@ def _tally(
             tallies.self_weight[place] = self_weight
             tallies.in_batch_weight[place] = in_batch_weight
         if in_degrees.size:
-            for arc in range(offsets[cuts[task]], offsets[cuts[task + 1]]):
+            end = np.uint64(offsets[cuts[task + 1]])
+            for arc in range(np.uint64(offsets[cuts[task]]), end):
+                if arc + ARCS_AHEAD < end:
+                    prefetch(in_degrees, heads[arc + ARCS_AHEAD])
                 in_degrees[heads[arc]] += 1
         task = claim_next(worker)

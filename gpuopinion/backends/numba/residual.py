@@ -13,34 +13,37 @@ from ...jit.compiler import greater, relaxed, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
 from . import threadpool
 from .threadpool import chunk_range, claim, claim_next, wait
-from .tiles import Tiles, spmv_tile
+from .tiles import Tiles, spmv_tiles
 
 
 class Pass(NamedTuple):
     adjoint: bool
     sending: int  # the number of jobs that come first, and fill in the operand
     operand: Array
-    sums: Array  # by thread
+    groups: Array  # the first task of each group, and the end
+    sums: Array  # by thread, and by task of a group
 
 
 @strict
 def residual(worker: threadpool.WorkerContext, tiles: Tiles, state: State, this: Pass) -> None:
     x, r, row_scale, rhs = state.x, state.r, state.row_scale, state.rhs
-    adjoint, operand, Ax = this.adjoint, this.operand, this.sums[worker.thread_id]
+    adjoint, operand, sums = this.adjoint, this.operand, this.sums[worker.thread_id]
     job = claim(worker)
     while job >= 0:
-        task = job if job < this.sending else job - this.sending
-        first, last = tiles.tasks[task], tiles.tasks[task + 1]
+        group = job if job < this.sending else job - this.sending
+        first_task, end_task = this.groups[group], this.groups[group + 1]
         if job < this.sending:
-            for v in range(first, last):
+            for v in range(tiles.tasks[first_task], tiles.tasks[end_task]):
                 x[v] = 0.0 if x[v] < 0 else x[v]
                 operand[v] = x[v] if adjoint else row_scale[v] * x[v]
         else:
             wait(worker.counters, this.sending)
-            spmv_tile(tiles, task, operand, Ax)
-            for v in range(first, last):
-                inflow = Ax[v - first] * (row_scale[v] if adjoint else 1.0)
-                r[v] = (inflow + (rhs[v] if rhs.size else 1.0)) - x[v]
+            spmv_tiles(tiles, first_task, end_task, operand, sums)
+            for task in range(first_task, end_task):
+                first, Ax = tiles.tasks[task], sums[task - first_task]
+                for v in range(first, tiles.tasks[task + 1]):
+                    inflow = Ax[v - first] * (row_scale[v] if adjoint else 1.0)
+                    r[v] = (inflow + (rhs[v] if rhs.size else 1.0)) - x[v]
         job = claim_next(worker)
 
 

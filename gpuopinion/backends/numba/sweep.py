@@ -6,7 +6,7 @@ A batch reads only values that were committed before it, so it needs no atomics 
 order. Nothing here is trusted: any d will do, because the residual is recomputed afterwards.
 """
 
-from itertools import pairwise
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..common import SUMMARY
 from ..protocol import CorrectionParams, State, SweepWorkspace
 from . import threadpool
 from .threadpool import chunk_range, claim, claim_next, wait
-from .tiles import Tiles, spmv_tile
+from .tiles import Tiles, spmv_tiles
 
 COMBINE, PULL, COMMIT = 0, 1, 2
 
@@ -26,7 +26,8 @@ class Plan(NamedTuple):
     """A sweep's jobs in order: combine the iterates, then for each batch pull and commit."""
 
     stages: Array
-    tasks: Array
+    firsts: Array  # the first task of each job
+    ends: Array
     after: Array  # the jobs that must be complete first
 
 
@@ -43,19 +44,18 @@ class Sweep(NamedTuple):
     new: Array
     update: Array
     operand: Array
-    sums: Array  # by thread
+    sums: Array  # by thread, and by task of a job
     summaries: Array  # by task
 
 
-def sweep_plan(batches: list[int], combine: bool, pull: bool) -> Plan:
-    phases = [(COMBINE, range(batches[-1]))] * combine
-    phases += [
-        (stage, range(*ends)) for ends in pairwise(batches) for stage in (PULL, COMMIT)
-    ] * pull
-    jobs: list[tuple[int, int, int]] = []
-    for stage, tasks in phases:
-        jobs += [(stage, task, len(jobs)) for task in tasks]
-    return Plan(*np.array(jobs, np.int64).reshape(-1, 3).T.copy())
+def sweep_plan(groups: list[list[tuple[int, int]]], combine: bool, pull: bool) -> Plan:
+    """`groups` has each batch's ranges of tasks."""
+    phases = [(COMBINE, list(chain(*groups)))] * combine
+    phases += [(stage, batch) for batch in groups for stage in (PULL, COMMIT)] * pull
+    jobs: list[tuple[int, int, int, int]] = []
+    for stage, ranges in phases:
+        jobs += [(stage, *tasks, len(jobs)) for tasks in ranges]
+    return Plan(*np.array(jobs, np.int64).reshape(-1, 4).T.copy())
 
 
 @relaxed
@@ -73,30 +73,32 @@ def sor_sweep(
         workspace.row_scale,
         this.adjoint,
     )
-    Ax, real, base = this.sums[worker.thread_id], operand.dtype.type, this.base
+    sums, real, base = this.sums[worker.thread_id], operand.dtype.type, this.base
     one = real(1)
     job = claim(worker)
     while job >= 0:
-        stage, task = plan.stages[job], plan.tasks[job]
-        first, last = tiles.tasks[task], tiles.tasks[task + 1]
+        stage, first_task, end_task = plan.stages[job], plan.firsts[job], plan.ends[job]
+        first, last = tiles.tasks[first_task], tiles.tasks[end_task]
         wait(worker.counters, plan.after[job])
         if stage == COMBINE:
             (a, b, c, d), (p, q, r, s) = this.anderson_weights, workspace.iterates
             for v in range(first, last):
                 update[v] = a * p[v] + b * q[v] + c * r[v] + d * s[v]
         if stage == PULL:
-            spmv_tile(tiles, task, operand, Ax)
-            for v in range(first, last):
-                gs_value = workspace.rhs[v] + Ax[v - first] * (row_scale[v] if adjoint else one)
-                omega = (
-                    real(workspace.omega_max[v])
-                    if workspace.omega_max[v] < this.omega
-                    else this.omega
-                )
-                new[v] = update[v] + omega * (gs_value - update[v])
-            for v in range(first, last):
-                update[v] = new[v] - update[v]
-            _summarise(workspace, this, first, last, this.summaries[task])
+            spmv_tiles(tiles, first_task, end_task, operand, sums)
+            for task in range(first_task, end_task):
+                first, last, Ax = tiles.tasks[task], tiles.tasks[task + 1], sums[task - first_task]
+                for v in range(first, last):
+                    gs_value = workspace.rhs[v] + Ax[v - first] * (row_scale[v] if adjoint else one)
+                    omega = (
+                        real(workspace.omega_max[v])
+                        if workspace.omega_max[v] < this.omega
+                        else this.omega
+                    )
+                    new[v] = update[v] + omega * (gs_value - update[v])
+                for v in range(first, last):
+                    update[v] = new[v] - update[v]
+                _summarise(workspace, this, first, last, this.summaries[task])
         else:
             values = update if stage == COMBINE else new
             for v in range(first, last):

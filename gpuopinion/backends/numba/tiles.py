@@ -10,16 +10,26 @@ dependent additions and the rounding error.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
-from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, kernel_only, strict, two_sum
+from ...jit.compiler import (
+    ONE,
+    ZERO,
+    CsrView,
+    as_readonly_unsigned,
+    inline,
+    kernel_only,
+    prefetch,
+    strict,
+    two_sum,
+)
 from ..common import block_sum_depth
 from . import threadpool
-from .order import Order
+from .order import Order, place_of
 from .threadpool import claim, claim_next
 
 SPAN = 1 << 16
@@ -34,6 +44,9 @@ MOST_TASKS = 16
 PART_ARCS, TILE_ARCS = 1 << 16, 1 << 11  # a part is sorted in the cache, if tiles stay this long
 # Tiles that are built from rows are in column order but for runs of about 2^3 arcs.
 BUCKET_BITS = 3
+GUIDE_BITS = 12  # A guide to the tasks of this size stays in the first-level cache.
+ROWS_AHEAD = np.uint64(8)  # how far prefetches lead
+LINE = np.uint64(16)  # heads in a cache line
 
 
 class Tiles(NamedTuple):
@@ -61,47 +74,74 @@ class Tiled(NamedTuple):
         return self._replace(tiles=Tiles(*filled, *map(as_readonly_unsigned, indices)))
 
 
+class _Buckets(NamedTuple):
+    """Ranges of places. A table with an entry for each node would miss the cache at every arc."""
+
+    batches: Array  # see `place_of`
+    cuts: Array  # the first place of each bucket, and the end
+    bases: Array  # Places in a bucket are stored as their distance from this.
+    guide: Array  # the bucket of every 2^shift-th place
+    shift: np.uint64
+
+    @classmethod
+    def of(cls, batches: Array, cuts: Array, bases: Array, shift: int) -> "_Buckets":
+        guide = np.searchsorted(cuts, np.arange(0, cuts[-1], 1 << shift), side="right") - 1
+        cuts, bases, guide = (
+            as_readonly_unsigned(x.astype(np.int32)) for x in (cuts, bases, guide)
+        )
+        return cls(as_readonly_unsigned(batches), cuts, bases, guide, np.uint64(shift))
+
+
 class _Sort(NamedTuple):
-    """A counting sort of each group of rows, by the high half of each head's code."""
+    """A counting sort of each group of rows, by the bucket of each head."""
 
     order: Array  # the rows, group after group
     groups: Array  # the first place in `order` of each, and the end
-    codes: Array
+    buckets: _Buckets
     loops: bool  # whether a head that equals its row is a self-loop, to be left out
     by_rows: bool  # whether the input lists the matrix's rows, and not its columns
 
 
 @kernel_only
-def spmv_tile(tiles: Tiles, task: int, operand: Array, sums: Array) -> None:
-    """Overwrite `sums` with the product of the task's rows and `operand`."""
-    arcs, weights, real = tiles.arcs, tiles.weights, operand.dtype.type
-    start = tiles.tasks[task + 1] - tiles.tasks[task]
-    first, last = tiles.long_tasks[task], tiles.long_tasks[task + 1]
-    for place in range(tiles.long_stops[last - ONE] if last > first else start):
-        sums[place] = 0
+def spmv_tiles(tiles: Tiles, first_task: int, end_task: int, operand: Array, sums: Array) -> None:
+    """Overwrite a row of `sums` with the product of each task's rows and `operand`.
+
+    The tasks take each part in turn, so that it is read from memory once for all of them.
+    """
+    for task in range(first_task, end_task):
+        first, last = tiles.long_tasks[task], tiles.long_tasks[task + 1]
+        rows = tiles.tasks[task + 1] - tiles.tasks[task]
+        for place in range(tiles.long_stops[last - ONE] if last > first else rows):
+            sums[task - first_task, place] = 0
     for part in range(tiles.parts.size):
-        own, arc, stop = (
-            operand[tiles.parts[part] :],
-            tiles.starts[task, part],
-            tiles.stops[task, part],
-        )
-        while arc + FOUR <= stop and not weights.size:
-            a, b, c, d = arcs[arc], arcs[arc + ONE], arcs[arc + TWO], arcs[arc + THREE]
-            terms = own[a >> BITS], own[b >> BITS], own[c >> BITS], own[d >> BITS]
-            sums[a & LOW] += terms[0]
-            sums[b & LOW] += terms[1]
-            sums[c & LOW] += terms[2]
-            sums[d & LOW] += terms[3]
-            arc += FOUR
-        while arc < stop:
-            weight = real(weights[arc]) if weights.size else real(1)
-            sums[arcs[arc] & LOW] += weight * own[arcs[arc] >> BITS]
-            arc += ONE
-    for long in range(first, last):
-        total, error = 0.0, 0.0
-        for place in range(start, tiles.long_stops[long]):
-            total, error = two_sum(total, error, np.float64(sums[place]))
-        sums[tiles.long_rows[long]], start = total + error, tiles.long_stops[long]
+        own = operand[tiles.parts[part] :]
+        for task in range(first_task, end_task):
+            span = tiles.starts[task, part], tiles.stops[task, part]
+            _add_tile(tiles.arcs, tiles.weights, span, own, sums[task - first_task])
+    for task in range(first_task, end_task):
+        start, totals = tiles.tasks[task + 1] - tiles.tasks[task], sums[task - first_task]
+        for long in range(tiles.long_tasks[task], tiles.long_tasks[task + 1]):
+            total, error = 0.0, 0.0
+            for place in range(start, tiles.long_stops[long]):
+                total, error = two_sum(total, error, np.float64(totals[place]))
+            totals[tiles.long_rows[long]], start = total + error, tiles.long_stops[long]
+
+
+@inline
+def _add_tile(arcs: Array, weights: Array, span: tuple[Any, Any], own: Array, sums: Array) -> None:
+    (arc, stop), real = span, own.dtype.type
+    while arc + FOUR <= stop and not weights.size:
+        a, b, c, d = arcs[arc], arcs[arc + ONE], arcs[arc + TWO], arcs[arc + THREE]
+        terms = own[a >> BITS], own[b >> BITS], own[c >> BITS], own[d >> BITS]
+        sums[a & LOW] += terms[0]
+        sums[b & LOW] += terms[1]
+        sums[c & LOW] += terms[2]
+        sums[d & LOW] += terms[3]
+        arc += FOUR
+    while arc < stop:
+        weight = real(weights[arc]) if weights.size else real(1)
+        sums[arcs[arc] & LOW] += weight * own[arcs[arc] >> BITS]
+        arc += ONE
 
 
 def tiles_from_columns(out: CsrView, order: Order, lengths: Array, out_lengths: Array) -> Tiled:
@@ -112,24 +152,24 @@ def tiles_from_columns(out: CsrView, order: Order, lengths: Array, out_lengths: 
     marks = np.arange(0, before[-1], max(PART_ARCS, TILE_ARCS * count))
     spans = np.append(np.arange(0, lengths.size, SPAN), lengths.size)
     parts = distinct(np.searchsorted(before, marks), spans)
-    codes = np.repeat(
-        (np.arange(count) * SPAN - plan.tasks[:-1]).astype(np.uint32), np.diff(plan.tasks)
-    )
-    codes += np.arange(codes.size, dtype=np.uint32)
-    sort = _Sort(order.nodes, parts, codes.take(order.places), True, False)
+    shift = max(lengths.size.bit_length() - GUIDE_BITS, 0)
+    buckets = _Buckets.of(order.batches, plan.tasks, plan.tasks, shift)
+    sort = _Sort(order.nodes, parts, buckets, True, False)
     arcs, weights, ends = _sorted(out, sort, before[parts], count)
     return plan.finish(arcs, weights, ends[:, :-1].T, ends[:, 1:].T, parts[:-1])
 
 
-def tiles_from_rows(rows: CsrView, order: Order, lengths: Array, loops: bool = True) -> Tiled:
-    """Tiles of `rows`. `order.places` may cover more columns than there are rows."""
-    n, before = order.places.size, _prefix_sum(lengths)
+def tiles_from_rows(rows: CsrView, order: Order, lengths: Array, n: int | None = None) -> Tiled:
+    """Tiles of `rows`. With `n`, their heads are places among n columns, and none is a loop."""
+    is_whole, n, before = n is None, lengths.size if n is None else n, _prefix_sum(lengths)
     plan = _Plan(lengths, order.batches, n)
     bits = min((int(before[-1]) // plan.tasks.size).bit_length() - BUCKET_BITS, 16)
     shift = min(max(n.bit_length() - bits, 0), 16)
     count = (n >> shift) + 1
-    codes = order.places >> shift << 16 | order.places & LOW
-    sort = _Sort(order.nodes, plan.tasks, codes, loops, True)
+    firsts = np.minimum(np.arange(count + 1) << shift, n)
+    batches = order.batches if is_whole else np.array([0, n])
+    buckets = _Buckets.of(batches, firsts, firsts & -SPAN, shift)
+    sort = _Sort(order.nodes, plan.tasks, buckets, is_whole, True)
     arcs, weights, ends = _sorted(rows, sort, before[plan.tasks], count)
     cuts = np.append(np.arange(0, count, SPAN >> shift), count)
     return plan.finish(arcs, weights, ends[:, cuts[:-1]], ends[:, cuts[1:]], cuts[:-1] << shift)
@@ -137,8 +177,8 @@ def tiles_from_rows(rows: CsrView, order: Order, lengths: Array, loops: bool = T
 
 def tiles_from_csr(rows: Arcs, batches: Array, n: int) -> Tiled:
     """From rows in order, without self-loops, whose heads are places among n."""
-    order = Order(np.arange(rows.n_nodes, dtype=np.uint32), np.arange(n, dtype=np.uint32), batches)
-    return tiles_from_rows(CsrView.of(rows), order, rows.degrees(), loops=False)
+    numbers = np.arange(rows.n_nodes, dtype=np.uint32)
+    return tiles_from_rows(CsrView.of(rows), Order(numbers, numbers, batches), rows.degrees(), n)
 
 
 def tiles_to_csr(tiles: Tiles, offsets: Array) -> Arcs:
@@ -239,7 +279,6 @@ def _sorted(rows: CsrView, sort: _Sort, firsts: Array, buckets: int) -> _Sorted:
     sort = sort._replace(
         order=as_readonly_unsigned(sort.order),
         groups=as_readonly_unsigned(sort.groups),
-        codes=as_readonly_unsigned(sort.codes),
     )
     most, weighted = int(np.diff(firsts).max(initial=0)), bool(rows.weights.size)
     n_threads = min(threadpool.thread_count(), max(int(firsts[-1]) // (2 * most + 1), 2))
@@ -263,7 +302,8 @@ def _sort_groups(
     worker: threadpool.WorkerContext, rows: CsrView, sort: _Sort, scratch: _Scratch, out: _Sorted
 ) -> None:
     arcs, weights = out.arcs, out.weights
-    offsets, heads, codes, thread_id = rows.offsets, rows.heads, sort.codes, worker.thread_id
+    offsets, heads, thread_id = rows.offsets, rows.heads, worker.thread_id
+    batches, cuts, bases, guide, shift = sort.buckets
     buckets, words, carried = (
         scratch.buckets[thread_id],
         scratch.arcs[thread_id],
@@ -273,20 +313,28 @@ def _sort_groups(
     group = claim(worker)
     while group >= 0:
         ends, first, count = out.ends[group], sort.groups[group], ZERO
-        for place in range(first, sort.groups[group + 1]):
+        last = sort.groups[group + 1]
+        for place in range(first, last):
+            if place + TWO * ROWS_AHEAD < last:  # A batch's rows lie apart in memory.
+                prefetch(offsets, sort.order[place + TWO * ROWS_AHEAD])
+                ahead = np.uint64(offsets[sort.order[place + ROWS_AHEAD]])
+                prefetch(heads, ahead), prefetch(heads, ahead + LINE)
             row, word = np.uint64(sort.order[place]), (place - first) << own
             loop_head = row if sort.loops else ~ZERO
             for arc in range(offsets[row], offsets[row + ONE]):
                 if heads[arc] != loop_head:
-                    code = codes[heads[arc]]
-                    buckets[count], words[count] = code >> BITS, word | (code & LOW) << other
-                    ends[(code >> BITS) + ONE] += ONE
+                    at = place_of(batches, np.uint64(heads[arc]))
+                    bucket = np.uint64(guide[at >> shift])
+                    while at >= cuts[bucket + ONE]:
+                        bucket += ONE
+                    buckets[count], words[count] = bucket, word | (at - bases[bucket]) << other
+                    ends[bucket + ONE] += ONE
                     if weights.size:
                         carried[count] = rows.weights[arc]
                     count += ONE
         total = ends[0]
-        for bucket in range(1, ends.size):
-            ends[bucket], total = total, total + ends[bucket]
+        for each in range(1, ends.size):
+            ends[each], total = total, total + ends[each]
         for arc in range(count):
             at = ends[buckets[arc] + ONE]
             ends[buckets[arc] + ONE], arcs[at] = at + ONE, words[arc]
