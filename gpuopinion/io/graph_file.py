@@ -12,7 +12,7 @@ from .files import is_folder, name_of
 from .formats import parquet
 from .formats.known import format_of
 from .formats.request import Request
-from .source import open_source
+from .source import READ_SHARE, open_source
 from .text.cells import text_labels
 
 
@@ -31,6 +31,7 @@ def read_parts(path: Any, request: Request, report: Report) -> Parts:
             request.said.append(kind.title)
             assert callable(kind.read)
             found = kind.read(source, request)
+    report((1 + READ_SHARE) / 2)
     if request.label is None and isinstance(found, EdgeList):
         _mention_names(found)
     parts = found.build(request.edges) if isinstance(found, EdgeList) else found

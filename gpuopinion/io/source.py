@@ -22,6 +22,7 @@ from .files import local_path, name_of, open_file
 HEAD = 1 << 16
 DOCUMENT_LIMIT = 256 << 20  # bytes, for formats that are parsed whole
 LAYERS = 4
+READ_SHARE = 0.6  # of the progress bar; the rest is for numbering the nodes and sorting the arcs
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _NOT_DATA = re.compile(
@@ -36,7 +37,7 @@ class Source:
         self, name: str, stream: Any, raw: Any, size: int, report: Report = silent
     ) -> None:
         """`raw` is the file itself, of `size` bytes, from which `stream` is unpacked."""
-        self.name, self.stream, self._raw, self._report = name, stream, raw, report
+        self.name, self.stream, self._raw, self.report = name, stream, raw, report
         self.lines = 0  # as far as a reader of text has counted
         self.parts: list[str] = []  # the members, if this is a .npz or a workbook
         self.beside: dict[str, Callable[[], Source]] = {}  # the other files of its archive
@@ -56,7 +57,7 @@ class Source:
             where = f", after line {self.lines:,}" if self.lines else ", at line 1 or soon after"
             raise InputError(f"{self.name}{where}: truncated or corrupt ({error})") from None
         if self.size:
-            self._report(0.9 * self._raw.tell() / self.size)
+            self.report(READ_SHARE * self._raw.tell() / self.size)
         return pending + more if pending else more
 
     def seek(self, offset: int, whence: int = 0) -> int:

@@ -4,11 +4,13 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopinion as gop
+from gpuopinion import progress
 from gpuopinion.cli import main
 from gpuopinion.graph.text_array import TextArray
 from gpuopinion.io.text import decoding, numeric, table
@@ -160,3 +162,15 @@ def test_a_file_of_opinions_and_resistance_is_parsed_once(tmp_path, monkeypatch,
     flags = "--opinions", str(values), "--resistance", str(values)
     assert main(["equilibrium", str(tmp_path / "g"), *flags]) == 0
     assert "0.625" in capsys.readouterr().out and names.count(str(values)) == 2
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_reading_reports_its_progress(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(decoding, "CHUNK", 1 << 16)
+    frame = pd.DataFrame({"source": range(60_000), "target": range(1, 60_001)})
+    options = {"row_group_size": 10_000} if kind == "parquet" else {}
+    getattr(frame, f"to_{kind}")(tmp_path / "g", index=False, **options)
+    shares = []
+    monkeypatch.setattr(progress._Bar, "report", lambda _, share: shares.append(share))
+    assert gop.read_graph(tmp_path / "g", True, progress=True).n_arcs == 60_000
+    assert len(set(shares)) > 5 and shares[1:] == sorted(shares[1:]) and shares[-1] < 1

@@ -14,11 +14,13 @@ from ...graph.columns import items_of
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
 from ...graph.names import is_default_header
+from ...progress import Report
 from ..files import Listing, list_files
-from ..source import Source
+from ..source import READ_SHARE, Source
 from ..text.cells import text_labels
 from .request import Request
 
+PROGRESS_STEPS = 50
 _INDEX = "__index_level_0__"  # where pandas keeps one that has no name
 
 
@@ -53,9 +55,18 @@ def read_parquet(source: Source | str) -> Any:
             return parquet_dataset(list_files(source)).to_table()
         if (path := source.path()) is not None:
             with pa.OSFile(path) as file:
-                return parquet.ParquetFile(file).read()
+                return _read_groups(parquet.ParquetFile(file), source.report)
         # Arrow's threads would call back into Python to read this file.
         return parquet.ParquetFile(source.as_file()).read(use_threads=False)
+
+
+def _read_groups(file: Any, report: Report) -> Any:
+    count, tables = file.num_row_groups, []
+    step = count // PROGRESS_STEPS + 1
+    for first in range(0, count, step):
+        tables.append(file.read_row_groups(range(first, min(first + step, count))))
+        report(READ_SHARE * min((first + step) / count, 1))
+    return pa.concat_tables(tables) if tables else file.read()
 
 
 def read_edges(source: Source | str, request: Request) -> EdgeList:

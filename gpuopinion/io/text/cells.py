@@ -9,7 +9,6 @@ from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...arrays import Array
 from ...errors import InputError, show, warn
@@ -34,6 +33,8 @@ def _offsets(column: Any) -> Array:
 
 def trimmed(columns: list[Any]) -> list[Any] | None:
     """The columns without blanks round their cells; None if that leaves a cell empty."""
+    import pyarrow.compute as pc  # which is slow to import, and plain numbers never need
+
     columns = [pc.utf8_trim(column, BLANKS) for column in columns]
     return columns if all(np.diff(_offsets(column)).all() for column in columns) else None
 
