@@ -46,22 +46,25 @@ def ids(column: Any, where: Where) -> Ids:
     if not len(column):
         return np.empty(0, np.int32)
     offsets = _offsets(column)
+    if not (lengths := np.diff(offsets)).all():
+        raise InputError(f"{where(int(lengths.argmin()))}: a node's label is empty")
+    data = np.frombuffer(column.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    if data.max() > ord("9"):
+        return column
     try:
+        # A cast that fails words an error for every cell, so one cell is tried first.
+        column[:1].cast(pa.int64())
         numbers = as_numpy(column.cast(pa.int64()), np.int64)
     except pa.ArrowInvalid:
-        lengths = np.diff(offsets)
-        if not lengths.all():
-            raise InputError(f"{where(int(lengths.argmin()))}: a node's label is empty") from None
         return column
-    data = np.frombuffer(column.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
     low, high = int(numbers.min()), int(numbers.max())
     numbers = numbers.astype(np.int32 if low > -(2**31) and high < 2**31 else np.int64)
-    # Any other spelling of an integer is longer than the plain one, or has an x in it.
+    # Any other spelling of an integer is longer than the plain one.
     plain = numbers.size + (int(np.count_nonzero(numbers < 0)) if low < 0 else 0)
     for digits in range(1, len(str(max(high, -low)))):
         plain += int(np.count_nonzero(numbers >= 10**digits))
         plain += int(np.count_nonzero(numbers <= -(10**digits))) if low < 0 else 0
-    return numbers if plain == data.size and data.max() <= ord("9") else column
+    return numbers if plain == data.size else column
 
 
 def number_ids(columns: list[list[Ids]]) -> tuple[Array, list[Array]]:

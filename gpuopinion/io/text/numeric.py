@@ -11,9 +11,9 @@ from .decoding import Chunk
 from .dialect import DELIMITERS, SPACE, Dialect, is_number
 
 KERNEL = "digits.parse"
-# The general reader takes about as long for this many bytes as loading the kernel does, and as
-# compiling it does.
-LOAD_BYTES, COMPILE_BYTES = 50 << 20, 300 << 20
+# From this size on, the kernel saves more memory than Numba itself takes. From the second, it saves
+# more time than compiling it does.
+LOAD_BYTES, COMPILE_BYTES = 192 << 20, 300 << 20
 
 
 class Wanted(NamedTuple):

@@ -195,7 +195,8 @@ class Table:
                 chunk = Chunk(held.data + chunk.data, held.line, held.size + chunk.size)
             chunk, held = _whole_rows(chunk, self.dialect.delimiter)
             # Rows of numbers have no letter, so a search for one byte rules out most chunks.
-            if self.dialect.header and max(header[1:-1]) in chunk.data:
+            line_text = self.dialect.header
+            if line_text and max(line_text) in chunk.data and line_text in chunk.data:
                 data = (b"\n" + chunk.data).replace(b"\n" + codecs.BOM_UTF8, b"\n")
                 if (at := data.find(header)) >= 0:
                     if not warned:
