@@ -1,6 +1,7 @@
 """The linear system's primitives, as plainly as NumPy can say them."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array, distinct, kth_largest, to_host
 from ...graph.arcs import Arcs
+from ...graph.blocks import map_blocks
 from ...graph.store import Store
 from ...threads import parallel_map
 from .. import cost_model
@@ -156,8 +158,8 @@ class ScipySystem(ArrayState):
         self.r += 1 if self.rhs is None else self.rhs
         self.r -= self.x
 
-    def _norm_weights(self) -> Array | float:
-        return 1.0 if self.weight_shift is None else self.absorb + self.weight_shift
+    def _norm_weights(self, rows: slice = slice(None)) -> Array | float:
+        return 1.0 if self.weight_shift is None else self.absorb[rows] + self.weight_shift
 
     def residual_stats(self, threshold: float) -> ResidualStats:
         with np.errstate(over="ignore"):
@@ -185,9 +187,7 @@ class ScipySystem(ArrayState):
 
     def sor_sweep(self, step: SweepParams) -> SweepStats:
         cost_model.record(cost_model.seconds(self.store, cost_model.PASS))
-        new = np.einsum(
-            "j,jv->v", step.anderson_weights, self.iterates[: len(step.anderson_weights)]
-        )
+        new = self._combined(step.anderson_weights)
         operand = new if self.adjoint else self.row_scale * new
         update, omega = self.updates[step.slot], np.minimum(self.omega_max, step.omega)
 
@@ -201,23 +201,35 @@ class ScipySystem(ArrayState):
             for rows, _ in batch:
                 new[rows] += update[rows]
                 operand[rows] = new[rows] if self.adjoint else self.row_scale[rows] * new[rows]
-        self.iterates[step.slot], sizes = new, self.rows.sizes
-        rates = self.updates if self.adjoint else self.updates / sizes
+        self.iterates[step.slot] = new
+        grams, l1s, works, peaks = zip(
+            *map_blocks(partial(self._sweep_stats, step), new.size), strict=True
+        )
+        return SweepStats(np.add.reduce(grams), sum(l1s), sum(works), max(peaks))
+
+    def _combined(self, anderson_weights: tuple[float, ...]) -> Array:
+        iterates = self.iterates[: len(anderson_weights)]
+        return np.asarray(np.einsum("j,jv->v", anderson_weights, iterates))
+
+    def _sweep_stats(self, step: SweepParams, rows: slice) -> SweepStats:
+        """The statistics of these rows alone."""
+        written, sizes = max(len(step.anderson_weights), step.slot + 1), self.rows.sizes[rows]
+        updates, new = self.updates[:written, rows], self.iterates[step.slot, rows]
+        rates = updates if self.adjoint else updates / sizes
         counts = sizes / (1 + (step.outlier_scale * rates[step.slot]) ** 2)
-        moved = (
-            np.abs(update) - UPDATE_NOISE_ULPS * 2 * UNIT_ROUNDOFF * np.abs(new)
-        ) / self._norm_weights()
+        gram = np.zeros((ANDERSON_DEPTH, ANDERSON_DEPTH))
+        gram[:written, :written] = np.einsum("iv,jv->ij", rates * counts, rates)
+        noise = UPDATE_NOISE_ULPS * 2 * UNIT_ROUNDOFF * np.abs(new)
+        moved = (np.abs(updates[step.slot]) - noise) / self._norm_weights(rows)
         return SweepStats(
-            gram=np.einsum("iv,jv->ij", rates * counts, rates),
+            gram=gram,
             update_l1=float((sizes * np.abs(rates[step.slot])).sum()),
-            active_work=float(self.rows.push_costs.sum(where=moved > step.active_tol)),
+            active_work=float((self.rows.push_costs[rows] * (moved > step.active_tol)).sum()),
             update_max=float(moved.max(initial=0)),
         )
 
     def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
-        self.x += scale * np.einsum(
-            "j,jv->v", anderson_weights, self.iterates[: len(anderson_weights)]
-        )
+        self.x += scale * self._combined(anderson_weights)
         del self.scaled_r, self.iterates, self.updates
 
     def push(self, threshold: float, budget: int) -> PushStats:
