@@ -64,7 +64,7 @@ def chunks(
     encoding = marked_encoding(source.head) or encoding
     plain = encoding is None or codecs.lookup(encoding).name == "utf-8"
     decoder = None if plain else codecs.getincrementaldecoder(encoding or "utf-8")()
-    guess = _Guess(source.name, encoding is None)
+    guess, count_lines = _Guess(source.name, encoding is None), _LineCounter()
     rest, line, size = b"", first_line, FIRST_CHUNK
     while True:
         block = source.read(max(size, len(rest)))
@@ -86,7 +86,7 @@ def chunks(
                 f"{source.name}, line {where}: longer than the limit of {limit >> 20} MB"
             )
         if data:
-            count = _count_lines(data)
+            count = count_lines(data)
             yield Chunk(data if decoder or data.isascii() else guess.utf8(data, line), line, count)
             line += count
             source.lines = line - 1
@@ -116,9 +116,17 @@ def _line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _count_lines(data: bytes) -> int:
+class _LineCounter:
     """Several times faster than `bytes.count`, and it lets other threads run."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+
+    def __init__(self) -> None:
+        self._flags = np.empty(0, np.bool_)  # kept, since fresh memory costs more than the count
+
+    def __call__(self, data: bytes) -> int:
+        if self._flags.size < len(data):
+            self._flags = np.empty(2 * len(data), np.bool_)
+        flags = np.equal(np.frombuffer(data, np.uint8), 10, out=self._flags[: len(data)])
+        return int(np.count_nonzero(flags))
 
 
 def _long_line(data: bytes, limit: int) -> int:
