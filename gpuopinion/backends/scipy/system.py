@@ -65,13 +65,17 @@ class BatchedCsr:
         in_batch_weight = np.zeros(n)
 
         def weigh(batch: int) -> None:
-            members, own = np.zeros(n), slice(batch, None, count)
-            members[own] = 1
+            own = in_batch_weight[batch::count]
             for rows, matrix in self.batches[batch]:
+                places = matrix.indices // count
+                inside = np.flatnonzero(matrix.indices - count * places == batch)
                 if transpose:
-                    in_batch_weight[own] += (matrix.T @ members[rows])[own]
+                    tails = places[inside]
                 else:
-                    in_batch_weight[rows] = matrix @ members
+                    tails = (
+                        rows.start // count - 1 + np.searchsorted(matrix.indptr, inside, "right")
+                    )
+                own += np.bincount(tails, matrix.data[inside], own.size)
 
         self.map(weigh, range(count))
         self.omega_max = omega_max_for(in_batch_weight, self.offdiag_weight)
