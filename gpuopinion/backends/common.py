@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, beside, namespace, to_host
+from ..arrays import Array, beside, kth_largest, namespace, to_host
 from ..graph.arcs import Arcs
 from .protocol import (
     ANDERSON_DEPTH,
@@ -186,3 +186,15 @@ def with_all_slots(workspace: SweepWorkspace, step: SweepParams) -> SweepWorkspa
 def block_sum_depth(longest: int) -> int:
     """The most roundings in sequence that any `RowBlock` may take over a row of that length."""
     return min(longest, max(64, -(-longest // 2**15))) + 5
+
+
+def top_k_candidates_of(
+    rho: Array, worth: Array | None, k: int, ratio: float
+) -> tuple[Array, Array]:
+    score = rho if worth is None else np.where(to_host(worth) < 0, -1.0, rho * to_host(worth))
+    sample = score
+    if score.size > 4 * FAN * k:  # The k-th greatest of some groups' peaks is a floor, and cheaper.
+        sample = score[: score.size // FAN * FAN].reshape(FAN, -1).max(axis=0)
+        sample = score[score >= kth_largest(sample, k)]
+    nodes = np.flatnonzero(score >= ratio * max(kth_largest(sample, min(k, score.size)), 0.0))
+    return nodes, rho[nodes]

@@ -13,6 +13,7 @@ from ..jit import compiled
 # SciPy's extra time over Numba, in seconds for each arc and for each node.
 LAYOUT, PASS = (22e-9, 60e-9), (2.2e-9, 28e-9)
 CERTIFYING = 3  # A float64 residual costs as much as this many sweeps.
+LANE_SHARE = 0.7  # A lane of a block costs this share of a pass.
 PUSH_SECONDS = 30e-9  # for an arc
 SAMPLE_SECONDS = 300e-9  # for a walk, or a node of a forest
 LOAD_SECONDS, COMPILE_SECONDS = 0.6, 6.0  # Numba's, less the import of SciPy that it spares
@@ -24,6 +25,7 @@ ESSENTIAL = {
     True: ("rows._out_weights", "scan._scan"),
     False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
 }
+BLOCK_KERNELS = "lane_scan.scan", "lane_residual.residual"
 
 _spent = 0.0
 
@@ -44,10 +46,15 @@ def predict_seconds(store: Store, resistance: float) -> float:
     return seconds(store, LAYOUT) + passes * seconds(store, PASS)
 
 
-def numba_is_worthwhile(ahead: float, time_limit: float, for_scans: bool) -> bool:
+def block_seconds(store: Store, passes: float, lanes: int) -> float:
+    """SciPy's extra time for that many passes of a block."""
+    return LANE_SHARE * passes * lanes * seconds(store, PASS)
+
+
+def numba_is_worthwhile(ahead: float, time_limit: float, kernels: tuple[str, ...]) -> bool:
     """Whether SciPy's extra time so far, plus the time `ahead`, exceeds Numba's start-up time."""
-    if compiled.loaded.issuperset(ESSENTIAL[for_scans]):
+    if compiled.loaded.issuperset(kernels):
         return True
     total = min(_spent + ahead, time_limit / 2)
     is_worth_loading = total >= LOAD_SECONDS or bool(compiled.loaded)
-    return total >= COMPILE_SECONDS or (is_worth_loading and compiled.holds(ESSENTIAL[for_scans]))
+    return total >= COMPILE_SECONDS or (is_worth_loading and compiled.holds(kernels))

@@ -279,6 +279,49 @@ class RowBlock(Protocol):
         """Return the summary of these rows' r."""
 
 
+class BlockParams(NamedTuple):
+    """How to relax a block. Each array has an entry for each lane."""
+
+    thresholds: Array  # for the weighted |r|; infinite for a lane that needs no work
+    omega: Array  # 0 leaves a lane as it is
+    guess: Array | None  # a constant guess at the operand, for the first pass after `start`
+    max_passes: int
+
+
+class BlockSystem(Protocol):
+    """Several systems on one graph, one in each lane, so that reading an arc serves them all.
+
+    The lanes of a node are adjacent in memory. They share the graph, and whether they are adjoint.
+    """
+
+    lanes: int
+    row_sum_depth: int  # as for `LinearSystem`
+    is_certifying: bool  # If not, a `LinearSystem` must recompute each residual before it is used.
+
+    def start(self, resistance: Array, opinions: Array | None, weight_shift: Array) -> Array:
+        """Set x = 0 in every lane. Returns the fields of `Scanner.guess_sums`, a row for each lane.
+
+        `weight_shift` has an entry for each lane in use; the forward system ignores its values. The
+        host arrays `resistance` and `opinions` have a row for each node, and a column for each of
+        those lanes or one for all. The rhs is absorb * opinions if adjoint, and otherwise ones.
+        """
+
+    def relax(self, params: BlockParams) -> tuple[Array, Array]:
+        """Make SOR passes until the residuals seem to meet their thresholds. This is not trusted.
+
+        Returns, for each lane, the work in passes over the graph, and whether it seems to be done.
+        """
+
+    def residual_stats(self) -> list[ResidualStats]:
+        """Raise any negative x to 0, recompute each r in float64, and summarise it.
+
+        The frontier is not counted, and is reported as 0.
+        """
+
+    def finish(self) -> tuple[Array, Array]:
+        """Return x and absorb, with a row for each lane. They are valid until the next `start`."""
+
+
 class WalkTable(NamedTuple):
     """What decides a random step. It is made once, so that every backend takes the same steps."""
 
@@ -322,6 +365,15 @@ class Backend(Protocol):
         """Return a new system, which needs `reset` first. The layout is cached in `store`.
 
         With `for_scans`, a backend that has a `Scanner` puts off the layout until the first sweep.
+        """
+
+    def block_system(
+        self, store: Store, adjoint: bool, width: int, lanes: int
+    ) -> BlockSystem | None:
+        """Return a block of at most `lanes` lanes, or None if the backend has none.
+
+        Lanes are solved together in groups of `width`, a power of two that divides `lanes`. No
+        result depends on another group. Raises MemoryError if the block would not fit.
         """
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:

@@ -89,11 +89,12 @@ class BackendResolver:
         resistance: float,
         samples: int = 0,
         for_scans: bool = False,
+        problems: int = 1,
     ) -> tuple[str, T]:
         """Call `build` on the chosen backend. Returns the backend's name and the result.
 
-        The choice is for a solve at that typical resistance, or for so many walks or nodes of
-        forests.
+        The choice is for a solve at that typical resistance, or for a block of so many `problems`,
+        or for so many walks or nodes of forests.
         """
         home = store.remote_backend()
         if home is not None and self.named is not None and self.named.name != home.name:
@@ -104,16 +105,17 @@ class BackendResolver:
         if (fixed := home or self.named) is not None:
             self.used_gpu = fixed.name == "cuda"
             return fixed.name, build(fixed)
-        work = store.n_arcs + store.n_nodes + samples // 4
+        work = (store.n_arcs + store.n_nodes) * problems + samples // 4
         ahead = (
             samples * cost_model.SAMPLE_SECONDS
             if samples
-            else cost_model.predict_seconds(store, resistance)
+            else cost_model.predict_seconds(store, resistance) * problems
         )
         names = []
-        if self._wants_gpu(store, work):
+        if self._wants_gpu(store, work // problems):
             names.append("cuda")
-        if _wants_numba(work, ahead, self.time_limit, for_scans):
+        kernels = cost_model.BLOCK_KERNELS if problems > 1 else cost_model.ESSENTIAL[for_scans]
+        if _wants_numba(work, ahead, self.time_limit, kernels):
             names.append("numba")
         for name in names:
             try:
@@ -155,16 +157,16 @@ class BackendResolver:
     def faster(self, store: Store, for_scans: bool) -> Backend | None:
         """Numba, if a solve that "auto" began on SciPy has by now cost more than starting Numba."""
         if self.name == "auto" and _wants_numba(
-            store.n_arcs + store.n_nodes, 0.0, self.time_limit, for_scans
+            store.n_arcs + store.n_nodes, 0.0, self.time_limit, cost_model.ESSENTIAL[for_scans]
         ):
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")
         return None
 
 
-def _wants_numba(work: int, ahead: float, time_limit: float, for_scans: bool) -> bool:
+def _wants_numba(work: int, ahead: float, time_limit: float, kernels: tuple[str, ...]) -> bool:
     if work < cost_model.LEAST_WORK or not cost_model.numba_is_worthwhile(
-        ahead, time_limit, for_scans
+        ahead, time_limit, kernels
     ):
         return False
     return _installed("numba") or _numba_has_wheels()

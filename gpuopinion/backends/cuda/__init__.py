@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from ...arrays import Array
 from ...errors import BackendUnavailable
 from ...graph.store import Store
-from ..protocol import LinearSystem, Sampler, WalkTable
+from ..protocol import BlockSystem, LinearSystem, Sampler, WalkTable
 from . import device, memory
+from .lanes import CudaLanes
 from .layout import Layout, upload
 from .sampler import CELLS, CudaSampler
 from .system import CudaSystem
@@ -26,10 +27,20 @@ class CudaBackend:
     def system(
         self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
     ) -> LinearSystem:
+        layout = self._layout(store, adjoint)
+        with _fitting():
+            return CudaSystem(self.device, store, layout, resistance, adjoint)
+
+    def block_system(
+        self, store: Store, adjoint: bool, width: int, lanes: int
+    ) -> BlockSystem | None:
+        layout = self._layout(store, adjoint)
+        return CudaLanes(self.device, layout, adjoint, width)
+
+    def _layout(self, store: Store, adjoint: bool) -> Layout:
         transpose = not adjoint and not store.symmetric
         with _fitting():
-            layout = store.cached((self.device, transpose), lambda: self._lay_out(store, transpose))
-            return CudaSystem(self.device, store, layout, resistance, adjoint)
+            return store.cached((self.device, transpose), lambda: self._lay_out(store, transpose))
 
     def _lay_out(self, store: Store, transpose: bool) -> Layout:
         device = self.device

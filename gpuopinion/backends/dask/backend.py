@@ -78,5 +78,8 @@ class DaskBackend:
             lambda: list(map(partition, firsts)), Labels(labels.n), ends, False, False
         )
 
+    def block_system(self, store: Store, adjoint: bool, width: int, lanes: int) -> None:
+        """A cluster solves the problems one after another."""
+
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         return DaskSampler(self.cluster, store.scaled(), table, seed)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...arrays import Array, namespace, to_host
-from ..common import fold_loops, joined
+from ..common import fold_loops, joined, top_k_candidates_of
 from ..protocol import (
     ANDERSON_DEPTH,
     RESIDUAL_FLOOR_REL,
@@ -22,7 +22,6 @@ from ..protocol import (
     SweepParams,
     SweepWorkspace,
 )
-from ..scipy.system import top_k_candidates_of
 from .engine import Block, engine, placed
 
 

@@ -4,7 +4,7 @@ import numba
 
 from ...arrays import Array, to_host
 from ...graph.store import Store
-from ..protocol import LinearSystem, Sampler, WalkTable
+from ..protocol import BlockSystem, LinearSystem, Sampler, WalkTable
 from .system import NumbaSystem
 from .threadpool import thread_count
 
@@ -19,6 +19,13 @@ class NumbaBackend:
         self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
     ) -> LinearSystem:
         return NumbaSystem(store, to_host(resistance), adjoint, for_scans)
+
+    def block_system(
+        self, store: Store, adjoint: bool, width: int, lanes: int
+    ) -> BlockSystem | None:
+        from .lanes import NumbaLanes
+
+        return NumbaLanes(store, adjoint, width, min(lanes // width, thread_count()))
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         from .sampler import NumbaSampler

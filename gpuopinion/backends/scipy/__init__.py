@@ -4,7 +4,8 @@ import scipy
 
 from ...arrays import Array, to_host
 from ...graph.store import Store
-from ..protocol import LinearSystem, Sampler, WalkTable
+from ..protocol import BlockSystem, LinearSystem, Sampler, WalkTable
+from .lanes import ScipyLanes
 from .system import ScipySystem
 
 
@@ -18,6 +19,11 @@ class ScipyBackend:
         self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
     ) -> LinearSystem:
         return ScipySystem(store, to_host(resistance), adjoint)
+
+    def block_system(
+        self, store: Store, adjoint: bool, width: int, lanes: int
+    ) -> BlockSystem | None:
+        return ScipyLanes(store, adjoint, width)
 
     def sampler(self, store: Store, table: WalkTable, seed: int) -> Sampler:
         from .sampler import ScipySampler

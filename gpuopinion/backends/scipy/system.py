@@ -7,14 +7,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...arrays import Array, distinct, kth_largest, to_host
+from ...arrays import Array, distinct, to_host
 from ...graph.arcs import Arcs
 from ...graph.blocks import map_blocks
 from ...graph.store import Store
 from ...threads import parallel_map
 from .. import cost_model
 from ..batches import batch_count, omega_max_for, reciprocity_omega_max
-from ..common import ArrayState, fold_loops, gathered, out_weights, row_sum_depth_of, row_sums
+from ..common import (
+    ArrayState,
+    fold_loops,
+    gathered,
+    out_weights,
+    row_sum_depth_of,
+    row_sums,
+    top_k_candidates_of,
+)
 from ..protocol import (
     ANDERSON_DEPTH,
     RESIDUAL_FLOOR_REL,
@@ -49,6 +57,8 @@ class BatchedCsr:
         arcs = links.transposed() if transpose else links
         self.sizes, self.push_costs = arcs.degrees() + 1.0, out.degrees() + 1.0
         self.row_sum_depth = row_sum_depth_of(int(self.sizes.max(initial=1)) - 1)
+        longest = 0 if out.weights is None else int(out.degrees().max())
+        self.out_weight_depth = 2 * row_sum_depth_of(longest)  # it enters a coefficient twice
         self.is_parallel = links.n_arcs >= count * PARALLEL_ARCS
         whole, n = arcs.to_scipy(np.bool_), out.n_nodes
         span = count * -(-n // (count * (PARTS if self.is_parallel else 1)))
@@ -80,9 +90,21 @@ class BatchedCsr:
         self.map(weigh, range(count))
         self.omega_max = omega_max_for(in_batch_weight, self.offdiag_weight)
 
+    def in_weight(self) -> Array:
+        """The sum of each row."""
+        totals, ones = np.empty(self.sizes.size), np.ones(self.sizes.size)
+        for rows, matrix in chain(*self.batches):
+            totals[rows] = matrix @ ones
+        return totals
+
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         """On all cores, if the graph is large."""
         return parallel_map(function, items) if self.is_parallel else list(map(function, items))
+
+
+def batched_rows(store: Store, adjoint: bool) -> BatchedCsr:
+    transpose = not adjoint and not store.symmetric
+    return store.cached(("scipy", transpose), lambda: BatchedCsr(store, transpose))
 
 
 def _parts(batch: int, count: int, span: int, n: int) -> list[slice]:
@@ -107,14 +129,6 @@ def residual_stats_of(r: Array, x: Array, push_costs: Array, threshold: float) -
     )
 
 
-def top_k_candidates_of(
-    rho: Array, worth: Array | None, k: int, ratio: float
-) -> tuple[Array, Array]:
-    score = rho if worth is None else np.where(to_host(worth) < 0, -1.0, rho * to_host(worth))
-    nodes = np.flatnonzero(score >= ratio * max(kth_largest(score, min(k, score.size)), 0.0))
-    return nodes, rho[nodes]
-
-
 def _spread(arcs: Arcs, nodes: Array, amounts: Array) -> tuple[Array, Array]:
     """For each arc that leaves `nodes` for another node: its head, and its weight * amount."""
     at, owner = arcs.positions(nodes)
@@ -135,13 +149,12 @@ class ScipySystem(ArrayState):
         self.store, self.adjoint = store, adjoint
         transpose = not adjoint and not store.symmetric
         self.pushes_locally = not adjoint or store.seems_symmetric
-        self.rows = store.cached(("scipy", transpose), lambda: BatchedCsr(store, transpose))
+        self.rows = batched_rows(store, adjoint)
         self.row_sum_depth, self.reverse_setup_cost = (
             self.rows.row_sum_depth,
             store.n_arcs * transpose,
         )
-        if out.weights is not None:
-            self.row_sum_depth += 2 * row_sum_depth_of(int(out.degrees().max()))
+        self.row_sum_depth += self.rows.out_weight_depth
         self.absorb, self.row_scale = fold_loops(
             resistance, self.rows.offdiag_weight, self.rows.self_weight
         )

@@ -1,0 +1,95 @@
+"""The over-relaxed push of `scan`, in float32 lanes. Each group of lanes takes one thread.
+
+A node is pushed in all lanes if any of them is above its threshold. Nothing here is trusted.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...jit.compiler import ONE, ZERO, CsrView, kernel_only, load_word, prefetch, strict
+from ...jit.vectors import any_above, double, load, maximum, single, splat, store
+from . import threadpool
+from .lane_state import Lanes, coefficient, held_scale
+from .rows import ROW_COST
+from .threadpool import claim, claim_next
+
+AHEAD = np.uint64(16)  # arcs by which a prefetch leads
+WORD = np.uint64(8)  # marks that one test skips
+# After a scan that pushes less than this share of the graph, only marked nodes are tested.
+MARKING_FRACTION = 0.3
+MIN_SCAN_COST = 1 / 64  # in passes; it bounds the number of scans that push almost nothing
+
+
+class Job(NamedTuple):
+    thresholds: Array  # by group and lane, as are the next two
+    omega: Array
+    guess: Array
+    has_guess: bool
+    in_weight: Array  # by node: the total weight of the arcs along which it is pushed to
+    max_passes: float
+    marks: Array  # by group and node: whether its residual may have changed since it was tested
+    passes: Array  # by group, as is the next
+    is_done: Array
+
+
+@strict
+def scan(worker: threadpool.WorkerContext, rows: CsrView, state: Lanes, job: Job) -> None:
+    n, width = state.x.shape[1], state.width
+    group = claim(worker)
+    while group >= 0:
+        q, guess = state.q[group], load(job.guess, group, width)
+        for v in range(n if job.has_guess else 0):
+            store(q, v, load(q, v, width) + guess * splat(np.float32(job.in_weight[v]), width))
+        for v in range(n):
+            job.marks[group, v] = 1
+        passes, share, is_first, is_marking = 0.0, 1.0, job.has_guess, False
+        while share > 0 and passes < job.max_passes:
+            is_marking = is_marking or share < MARKING_FRACTION
+            work = _scan_once(rows, state, job, group, is_first, is_marking)
+            share, is_first = work / (rows.heads.size + ROW_COST * n), False
+            passes += max(share, MIN_SCAN_COST)
+        job.passes[group], job.is_done[group] = passes, share == 0
+        group = claim_next(worker)
+
+
+@kernel_only
+def _scan_once(
+    rows: CsrView, state: Lanes, job: Job, group: int, is_first: bool, is_marking: bool
+) -> Any:
+    """Returns the work. The first scan pushes every node, and takes back the guessed flow."""
+    (offsets, heads, weights), width, adjoint = rows, state.width, state.adjoint
+    q, x, marks = state.q[group], state.x[group], job.marks[group]
+    zero, shift = splat(np.float32(0), width), load(state.weight_shift, group, width)
+    thresholds, flat, lanes = load(job.thresholds, group, width), q[0], np.uint64(len(width))
+    omega = splat(np.float32(1), width) if is_first else load(job.omega, group, width)
+    assumed = load(job.guess, group, width) if is_first else zero
+    work, last_arc = ZERO, np.uint64(heads.size) - ONE
+    for first in range(ZERO, np.uint64(x.shape[0]), WORD):
+        for u in range(first, first + WORD if load_word(marks, first) else first):
+            if not marks[u]:
+                continue
+            held, limit, marks[u] = load(q, u, width), thresholds, not is_marking
+            size = maximum(held, zero - held)
+            if adjoint:
+                size = size * single(held_scale(state, group, u))
+                limit = limit * single(coefficient(state.absorb, group, u, width) + shift)
+            if not (is_first or any_above(size, limit)):
+                continue
+            amount = omega * held
+            if adjoint:
+                flow = single(held_scale(state, group, u)) * amount
+            else:
+                flow = single(coefficient(state.row_scale, group, u, width)) * amount
+            store(x, u, load(x, u, width) + double(flow if adjoint else amount))
+            flow, begin, end = flow - assumed, np.uint64(offsets[u]), np.uint64(offsets[u + ONE])
+            for arc in range(begin, end):
+                prefetch(flat, lanes * heads[arc + AHEAD if arc + AHEAD < last_arc else last_arc])
+                term = flow * splat(np.float32(weights[arc]), width) if weights.size else flow
+                store(q, heads[arc], load(q, heads[arc], width) + term)
+            for arc in range(begin, end if is_marking else begin):
+                marks[heads[arc]] = 1
+            store(q, u, held - amount)  # This also undoes a self-loop.
+            marks[u], work = 1, work + (end - begin) + np.uint64(ROW_COST)
+    return work

@@ -1,0 +1,126 @@
+"""A block of systems in groups of lanes. One vector instruction serves a node's whole group."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...graph.store import Store
+from ...jit.compiler import CsrView, as_readonly_unsigned
+from ...threads import parallel_map
+from .. import host_memory
+from ..common import block_sum_depth, fold_loops, joined
+from ..protocol import BlockParams, InitialGuessSums, ResidualStats
+from . import lane_residual, lane_scan, threadpool
+from .lane_state import Lanes, start, transpose
+from .rows import UntiledRows
+
+BYTES = 4 * 8 + 4  # for each node and lane
+CACHE_LINE = 64
+# The adjoint residual is held over the row scale, which counts as at least this share of its
+# greatest possible value. That error is below float32's own.
+MIN_ROW_SCALE = 1e-8
+
+
+class NumbaLanes:
+    is_certifying = True
+
+    def __init__(self, store: Store, adjoint: bool, width: int, groups: int) -> None:
+        n, self.lanes, self.adjoint = store.n_nodes, width * groups, bool(adjoint)
+        host_memory.need(BYTES * n * self.lanes)
+        self.rows = rows = store.cached("numba rows", lambda: UntiledRows(store))
+        # Pushes follow one direction of the arcs, and the residual gathers along the other.
+        transposed = store.transposed()
+        self.pushed, self.pulled = (rows.out, CsrView.of(transposed))[:: -1 if adjoint else 1]
+        longest = int(np.diff(self.pulled.offsets).max())
+        self.row_sum_depth = block_sum_depth(longest) + 4 * store.weighted
+        is_own = adjoint or store.symmetric
+        self.in_weight = rows.offdiag_weight if is_own else rows.in_weight
+        listens = rows.offdiag_weight > 0
+        self.floor = np.divide(MIN_ROW_SCALE, rows.offdiag_weight, out=np.ones(n), where=listens)
+        self.width, self.tasks = width, threadpool.row_tasks(n)
+        self.memory = [_aligned((groups, n, width), np.float64) for _ in range(4)]
+        self.q = _aligned((groups, n, width), np.float32)
+
+    def _by_group(self, values: Array, padding: float, real: type = np.float64) -> Array:
+        padded: Array = np.full((len(self.state.x), self.width), padding, real)
+        padded.ravel()[: self.used] = values
+        return padded
+
+    def start(self, resistance: Array, opinions: Array | None, weight_shift: Array) -> Array:
+        rows, self.used = self.rows, weight_shift.size
+        groups = -(-self.used // self.width)
+        x, absorb, row_scale, other = (array[:groups] for array in self.memory)
+        if resistance.shape[1] == 1:
+            folded = fold_loops(resistance[:, 0], rows.offdiag_weight, rows.self_weight)
+            absorb, row_scale = (vector.reshape(1, -1, 1) for vector in folded)
+        else:
+            self._fill(absorb, resistance)
+        if opinions is not None:
+            self._fill(other, opinions)
+        shifts = np.ones((groups, self.width))
+        shifts.ravel()[: self.used] = weight_shift
+        vectors = x, self.q[:groups], absorb, row_scale, other, shifts, self.floor
+        self.state = Lanes(*vectors, self.adjoint, (0,) * self.width)
+        sums = np.empty((groups, self.tasks, len(InitialGuessSums._fields), self.width))
+        weights = rows.offdiag_weight, rows.self_weight, self.in_weight, rows.push_costs
+        threadpool.run(start, groups * self.tasks, self.state, weights, sums)
+        by_lane: Array = np.add.reduce(sums, axis=1).transpose(0, 2, 1)
+        return by_lane.reshape(-1, sums.shape[2])[: self.used]
+
+    def _fill(self, target: Array, columns: Array) -> None:
+        """Lanes that are not in use get ones."""
+        columns = np.broadcast_to(columns, (len(columns), self.used))
+
+        def copy(group: int) -> None:
+            own = columns[:, group * self.width : (group + 1) * self.width]
+            target[group, :, : own.shape[1]], target[group, :, own.shape[1] :] = own, 1
+
+        parallel_map(copy, range(len(target)))
+
+    def relax(self, params: BlockParams) -> tuple[Array, Array]:
+        groups, n = self.state.x.shape[:2]
+        job = lane_scan.Job(
+            thresholds=self._by_group(params.thresholds, np.inf, np.float32),
+            omega=self._by_group(params.omega, 0, np.float32),
+            guess=self._by_group(
+                np.zeros(1) if params.guess is None else params.guess, 0, np.float32
+            ),
+            has_guess=params.guess is not None,
+            in_weight=as_readonly_unsigned(self.in_weight),
+            max_passes=float(params.max_passes),
+            marks=np.zeros((groups, n + CACHE_LINE), np.uint8),
+            passes=np.zeros(groups),
+            is_done=np.zeros(groups, np.bool_),
+        )
+        threadpool.run(lane_scan.scan, groups, self.pushed, self.state, job)
+        return job.passes.repeat(self.width)[: self.used], job.is_done.repeat(self.width)[
+            : self.used
+        ]
+
+    def residual_stats(self) -> list[ResidualStats]:
+        groups = len(self.state.x)
+        parts = np.zeros((groups, self.tasks, len(ResidualStats._fields), self.width))
+        threadpool.run(
+            lane_residual.residual, 2 * groups * self.tasks, self.pulled, self.state, parts
+        )
+        by_lane = parts.transpose(0, 3, 1, 2).reshape(-1, *parts.shape[1:3])
+        return [joined(lane) for lane in by_lane[: self.used].tolist()]
+
+    def finish(self) -> tuple[Array, Array]:
+        state = self.state
+        x = self._transposed(state.x, state.other)
+        if state.absorb.shape[2] == 1:
+            return x, np.broadcast_to(state.absorb.ravel(), x.shape)
+        return x, self._transposed(state.absorb, state.row_scale)
+
+    def _transposed(self, source: Array, spare: Array) -> Array:
+        groups, n, width = source.shape
+        target = spare.reshape(groups, width, n)
+        threadpool.run(transpose, groups * self.tasks, source, target)
+        return target.reshape(-1, n)[: self.used]
+
+
+def _aligned(shape: tuple[int, int, int], real: type) -> Array:
+    """So that the lanes of a node straddle no more cache lines than they must."""
+    size = np.dtype(real).itemsize * shape[0] * shape[1] * shape[2]
+    memory = np.empty(size + CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(real).reshape(shape)
