@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..api.questions import equilibrium, select, structural_centrality
+from ..arrays import to_host
 from ..backends.cuda.sources import LONG_ROW, PIECE, SHORT_ROW
 from ..backends.protocol import Backend, CorrectionParams, SweepParams
-from ..backends.resolver import BackendName, load
+from ..backends.resolver import BackendName, BackendResolver, load
 from ..graph.graph import Graph
 from ..graph.store import Store
 from ..io.text.decoding import Chunk
 from ..io.text.dialect import Dialect
 from ..io.text.numeric import Wanted, make_parser
+from ..solve.linear.block import MAX_WIDTH, MIN_WIDTH, Block, BlockSolver
+from ..solve.meter import Meter
 
 
 def self_check(backend: BackendName, client: Any = None) -> float:
@@ -22,6 +25,7 @@ def self_check(backend: BackendName, client: Any = None) -> float:
         for weighted in False, True:
             _check_primitives(load(backend), _every_degree(weighted))
             _check_samplers(backend, weighted)
+        _check_blocks(backend)
     if backend == "numba":
         _check_scans()
         _check_parser()
@@ -114,6 +118,21 @@ def _check_scans() -> None:
         partial(equilibrium, (matrix + matrix.T).sign(), opinions, resistance),
     ):
         _require(np.isclose(solve(backend="numba"), solve(backend="scipy"), 1e-6, 1e-7), "scans")
+
+
+def _check_blocks(backend: BackendName) -> None:
+    """A block of each width must itself reach the direct solve, with no help from a solver."""
+    rng, n = np.random.default_rng(0), 100
+    graph = Graph.from_edges(rng.integers(0, n, (400, 2)), nodes=np.arange(n))
+    resistance = 0.3 + 0.7 * rng.random((n, 2 * MAX_WIDTH))
+    exact = structural_centrality(graph, resistance[:, 3], method="exact", backend="scipy")
+    for count in MIN_WIDTH, MAX_WIDTH, 2 * MAX_WIDTH:
+        solver = BlockSolver.of(
+            graph.store, resistance[:, 0], BackendResolver(backend), Meter(), False, count
+        )
+        own = resistance[:, : solver.lanes if solver else 0]
+        lane = solver and solver.solve(Block(own, None, own.min(axis=0)), 1e-7)[3]
+        _require(lane and np.allclose(to_host(lane.absorb * lane.x), exact.values, 1e-6), "blocks")
 
 
 def _check_parser() -> None:

@@ -13,25 +13,28 @@ T = TypeVar("T")
 Lookup: TypeAlias = Callable[[Array], Array]
 
 BLOCK = 1 << 18  # elements
+CACHED_BLOCK = 1 << 14  # for a formula with many temporaries, which must all stay in the cache
 DEVICE_BLOCK = 1 << 25  # on a device, where each step costs launches and a wait
 MIN_PARALLEL_BLOCKS = 4  # Fewer do not repay starting threads.
 RUNS_PER_THREAD = 4
 
 
-def blocks(size: int, where: object = None) -> Iterator[slice]:
+def blocks(size: int, where: object = None, step: int | None = None) -> Iterator[slice]:
     """Larger ones for an array `where` that is on a device."""
-    step = DEVICE_BLOCK if on_device(where) else BLOCK
+    step = DEVICE_BLOCK if on_device(where) else step or BLOCK
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
-def map_blocks(function: Callable[[slice], T], size: int, where: object = None) -> list[T]:
+def map_blocks(
+    function: Callable[[slice], T], size: int, where: object = None, step: int | None = None
+) -> list[T]:
     """Call `function` on each of `blocks`: on all cores, or in order for a device."""
-    parts = list(blocks(size, where))
-    if on_device(where) or len(parts) < MIN_PARALLEL_BLOCKS:
+    parts = list(blocks(size, where, step))
+    if on_device(where) or size < MIN_PARALLEL_BLOCKS * BLOCK:
         return list(map(function, parts))
     # Threads take long runs, or they would wait for each other to fault the same huge page in.
-    step = -(-len(parts) // (RUNS_PER_THREAD * thread_count()))
-    runs = (parts[first : first + step] for first in range(0, len(parts), step))
+    count = -(-len(parts) // (RUNS_PER_THREAD * thread_count()))
+    runs = (parts[first : first + count] for first in range(0, len(parts), count))
     return list(chain.from_iterable(parallel_map(lambda run: list(map(function, run)), runs)))
 
 
@@ -50,3 +53,17 @@ def joined(pieces: list[Array], lookup: Lookup | None = None) -> Array:
 
     map_blocks(copy, whole.size)
     return whole
+
+
+def transposed(matrix: Array) -> Array:
+    """The columns of a tall host matrix as contiguous rows. A constant column is not expanded."""
+    if matrix.strides[0] in (0, matrix.itemsize):
+        return matrix.T
+    rows = np.empty(matrix.shape[::-1], matrix.dtype)
+
+    def copy(part: slice) -> None:
+        own = slice(*(end // len(rows) for end in (part.start, part.stop)))
+        rows[:, own] = matrix[own].T
+
+    map_blocks(copy, matrix.size, step=CACHED_BLOCK)
+    return rows

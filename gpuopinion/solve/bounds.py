@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, namespace
 from ..backends.protocol import UNIT_ROUNDOFF
+from ..graph.blocks import CACHED_BLOCK, map_blocks
 
 TINY = 2.0**-1000  # Proof: this exceeds what underflow can take from any sum here.
 
@@ -42,6 +43,17 @@ class Bounds(NamedTuple):
         xp = namespace(self.values)
         lower, upper = xp.fmax(self.lower, least), xp.fmin(self.upper, most)
         return Bounds(xp.fmin(xp.fmax(self.values, lower), upper), lower, upper)
+
+    def greatest_error(self) -> float:
+        """How far any bound is from its estimate."""
+
+        def error(part: slice) -> float:
+            values, lower, upper = self.take(part)
+            return float(namespace(values).maximum(upper - values, values - lower).max())
+
+        return float(
+            np.max(map_blocks(error, self.values.size, self.values, CACHED_BLOCK), initial=0)
+        )
 
     def times(self, factor: Array) -> "Bounds":
         """The product with a factor that is not negative, and right to one rounding."""

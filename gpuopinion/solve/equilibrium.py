@@ -5,17 +5,20 @@ residual within e (absorb + c) leaves an error within e (1 + c length). The shif
 greatest length, which keeps the error within 2 e, and the norm weights positive where absorb is 0.
 """
 
+import math
+
 import numpy as np
 
-from ..arrays import Array, beside, namespace, to_host
+from ..arrays import Array, beside, namespace, on_device, to_host
 from ..backends.protocol import UNIT_ROUNDOFF
+from ..graph.blocks import CACHED_BLOCK, map_blocks
 from ..graph.per_node import Opinions
 from .bounds import Bounds
-from .linear.certificate import Certificate, max_walk_length, relative_rounding
+from .linear.certificate import ROUNDING_MARGIN, Certificate, max_walk_length, relative_rounding
 from .linear.solver import Solver
 
-# Tuning: a tolerance is attainable if it is this many times the rounding error of a residual.
-ROUNDING_MARGIN = 16
+# Tuning: the envelope is at most 2, so this share of `atol` as a tolerance meets it.
+TOLERANCE_SHARE = 1 / 2.1
 # Tuning: walk lengths only scale the error, so they need no tighter tolerance.
 WALK_LENGTH_TOL = 0.25
 
@@ -31,7 +34,17 @@ class Equilibrium:
     def within(self, atol: float) -> Bounds:
         """Bounds no further than `atol` from the estimate, if float64 allows."""
         proof, values, envelope = self._solved(atol)
-        return proof.within(values, envelope).clipped(self.opinions.least, self.opinions.most)
+        _, least, most = self.opinions
+        if on_device(values) or not isinstance(envelope, float):
+            return proof.within(values, envelope).clipped(least, most)
+        lower, upper = np.empty((2, values.size))
+
+        def fill(part: slice) -> None:
+            found = proof.within(values[part], envelope).clipped(least, most)
+            values[part], lower[part], upper[part] = found
+
+        map_blocks(fill, values.size, step=CACHED_BLOCK)
+        return Bounds(values, lower, upper)
 
     def with_uniform_error(self, atol: float) -> tuple[Array, float]:
         """The same estimate, on the host, and one bound on the error of all its entries."""
@@ -43,16 +56,26 @@ class Equilibrium:
             error, (most - least) * (1 + 2 * UNIT_ROUNDOFF)
         )
 
+    def lower_bounds_at(self, nodes: Array) -> Array:
+        """From a solve that a block has begun, with no further work."""
+        estimate = self.solver.estimate
+        proof, envelope = estimate.certificate(), self._start(math.inf)
+        lower: Array = proof.within(estimate.system.read("x", nodes), envelope).lower
+        return np.fmax(lower, self.opinions.least)
+
     def _solved(self, atol: float) -> tuple[Certificate, Array, Array | float]:
         estimate = self.solver.estimate
         if self._envelope is None:
             self._envelope = self._start(atol)
-        self.solver.tighten(atol / 2.1)
+        self.solver.tighten(atol * TOLERANCE_SHARE)
         proof, values = estimate.certificate(), estimate.system.copy_vector("x")
-        return proof, namespace(values).maximum(values, 0.0), self._envelope
+        return proof, values, self._envelope
 
     def _start(self, atol: float) -> Array | float:
         solver, estimate = self.solver, self.solver.estimate
+        if estimate.weight_shift is not None:  # A block has begun the solve.
+            gamma = relative_rounding(estimate.system.row_sum_depth)
+            return 1 + estimate.weight_shift * max_walk_length(estimate.least_resistance, gamma)
         absorb, gamma = (
             estimate.system.copy_vector("absorb"),
             relative_rounding(estimate.system.row_sum_depth),

@@ -14,7 +14,6 @@ from ..backends import host
 from ..backends.protocol import UNIT_ROUNDOFF
 from ..graph.per_node import Opinions
 from .bounds import TINY, Bounds
-from .equilibrium import Equilibrium
 from .model import Model
 
 FIRST_ATOL = 0.01  # Tuning: this share of rtol is enough where opinions differ by a few hundredths.
@@ -29,10 +28,10 @@ def measure(model: Model, opinions: Opinions, rtol: float) -> tuple[list[Bounds]
     n = model.graph.n_nodes
     if not n:
         return [Bounds(0.0, 0.0, 0.0)] * 5, True
-    equilibrium, atol = Equilibrium(model.new_solver(adjoint=True), opinions), rtol * FIRST_ATOL
+    equilibrium, atol = model.new_equilibrium(opinions), rtol * FIRST_ATOL
     while True:
-        z, lower, upper = equilibrium.within(atol)
-        error = max(float((upper - z).max()), float((z - lower).max()))
+        bounds = equilibrium.within(atol)
+        z, error = bounds.values, bounds.greatest_error()
         found = _sums(model, to_host(z), to_host(opinions.values), error * (1 + 4 * UNIT_ROUNDOFF))
         short = max(_shortfall(each, rtol, n) for each in found)
         if short <= 1 or error > atol or atol <= LEAST_ATOL or not math.isfinite(found[2].values):

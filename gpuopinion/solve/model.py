@@ -19,6 +19,7 @@ from .bounds import Bounds
 from .centrality import Centrality, SolvedCentrality
 from .column import column_by_reverse_push
 from .equilibrium import Equilibrium
+from .linear.lane import Lane
 from .linear.solver import Kind, Solver
 from .meter import Meter
 from .neighbour_average import NeighbourAverage
@@ -35,13 +36,16 @@ class Model:
         resolver: BackendResolver,
         meter: Meter,
         warm: Array | None = None,
+        lane: Lane | None = None,
     ) -> None:
         """`resistance` is checked, is not shared with the caller, and is at least `least`.
 
-        `warm` holds the visits in a similar model, as an initial guess.
+        `warm` holds the visits in a similar model, as an initial guess. `lane` holds what a
+        block has solved of this model: its visits, or the one equilibrium that will be asked for.
         """
         self.graph, self.least = graph, least
         self.resolver, self.meter, self._warm = resolver, meter, warm
+        self._lane = lane
         self.check_again: Callable[[], tuple[Array, float, float]] | None = None
         self._take(resistance)
         self.forget()
@@ -126,7 +130,10 @@ class Model:
 
     def with_isolated_nodes(self, opinions: Any) -> "Model":
         """This model, or one with an isolated node for each further label that has an opinion."""
-        graph = join_isolated(self.graph, opinions=opinions)
+        return self.with_nodes(join_isolated(self.graph, opinions=opinions))
+
+    def with_nodes(self, graph: Graph) -> "Model":
+        """The model for this graph, or for one that has further isolated nodes."""
         if graph is self.graph:
             return self
         if self._widened is None or not _same_additions(
@@ -153,7 +160,7 @@ class Model:
 
     def uniform_centrality(self, kind: Kind) -> SolvedCentrality:
         if kind not in self._solved:
-            solver = self.new_solver(kind)
+            solver = self.new_solver(kind, lane=self._lane)
             if kind == "accelerated" and self._warm is not None:
                 with solver.estimate.correcting() as system:
                     system.load(self._warm)
@@ -190,7 +197,10 @@ class Model:
     def equilibrium(self, opinions: Opinions, atol: float) -> Bounds:
         if not self.graph.n_nodes:
             return Bounds(*np.empty((3, 0)))
-        return Equilibrium(self.new_solver(adjoint=True), opinions).within(atol)
+        return self.new_equilibrium(opinions).within(atol)
+
+    def new_equilibrium(self, opinions: Opinions) -> Equilibrium:
+        return Equilibrium(self.new_solver(adjoint=True, lane=self._lane), opinions)
 
     def column(self, node: int, atol: float) -> Bounds:
         """How far each expressed opinion moves for each unit of that node's own."""

@@ -44,6 +44,10 @@ class Method:
             return "exact"
         return "accelerated" if self.accelerate else "published"
 
+    def uses_blocks(self, audience: object) -> bool:
+        """Whether a block of lanes can begin its solves."""
+        return self.name not in SAMPLERS and self.solver == "accelerated" and audience is None
+
     @property
     def tolerance(self) -> float:
         """What that solver reaches before any node is judged."""

@@ -22,6 +22,8 @@ from ..bounds import TINY, Bounds
 
 # Proof: this exceeds what a device's fixed-point numbers drop from each step of a reverse push.
 FIXED_POINT = 2.0**-60
+# Tuning: a tolerance is attainable if it is this many times the rounding error of a residual.
+ROUNDING_MARGIN = 16
 
 
 def max_walk_length(absorb: float, gamma: float) -> float:

@@ -7,16 +7,17 @@ M x - x, beyond the rounding of one residual. All changes to x and r go through 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, beside
 from ...backends.protocol import LinearSystem, PushStats, ResidualStats
 from ...graph.store import Store
 from ..bounds import TINY
 from ..meter import Meter
 from .certificate import Certificate, a_priori_walk_length, push_drift, relative_rounding
+from .lane import Lane
 
 # Safeguard: pushes return to Python, where Ctrl-C is noticed, after this many arc updates.
 PUSH_SLICE = 20_000_000
@@ -34,7 +35,7 @@ SAME_THRESHOLD = 0.05
 class Estimate:
     def __init__(
         self,
-        placed: tuple[str, LinearSystem],
+        placed: tuple[str, LinearSystem] | Lane,
         store: Store,
         least: float,
         adjoint: bool,
@@ -42,20 +43,30 @@ class Estimate:
     ) -> None:
         """`placed` is a backend's name and its system. No resistance is below `least`.
 
-        The right-hand side starts as all ones.
+        The right-hand side starts as all ones. A `Lane` brings its own, and its estimate.
         """
-        (self.backend, self.system), self.n, self.m = placed, store.n_nodes, store.n_arcs
-        meter.backend = self.backend
+        self.n, self.m = store.n_nodes, store.n_arcs
         self.least_resistance, self.adjoint, self.meter = least, adjoint, meter
         self._mean_walk_length = math.inf
-        self.restart(None)
+        if isinstance(placed, Lane):
+            self.backend, self.system = placed.backend, cast(LinearSystem, placed)
+            self._begin(None, placed.weight_shift, untouched=False)
+            meter.counters.arc_updates += int(placed.passes * self.m)
+            meter.counters.sweeps += math.ceil(placed.passes)
+        else:
+            self.backend, self.system = placed
+            self.restart(None)
+        meter.backend = self.backend
 
     def restart(self, rhs: Array | None, weight_shift: float | None = None) -> None:
         """See `LinearSystem.reset`."""
         self.system.reset(rhs, weight_shift)
-        self._rhs, self._weight_shift, self._drift = rhs, weight_shift, 0.0
+        self._begin(rhs, weight_shift, untouched=True)
+
+    def _begin(self, rhs: Array | None, weight_shift: float | None, untouched: bool) -> None:
+        self._rhs, self.weight_shift, self._drift = rhs, weight_shift, 0.0
         # Untouched means that x is 0. Stale means that r does not belong to x.
-        self._untouched, self._stale = True, False
+        self._untouched, self._stale = untouched, False
         self._cached: tuple[float, Certificate] | None = None
 
     @property
@@ -104,7 +115,10 @@ class Estimate:
 
     def move(self, backend: str, system: LinearSystem) -> None:
         """Continue from the same estimate, on another backend's system for the same model."""
-        system.reset(self._rhs, self._weight_shift)
+        if isinstance(self.system, Lane) and self.system.opinions is not None:
+            absorb = system.copy_vector("absorb")
+            self._rhs = absorb * beside(self.system.opinions, absorb)
+        system.reset(self._rhs, self.weight_shift)
         if not self._untouched:
             system.load(self.system.read("x"))
         self.backend = self.meter.backend = backend
@@ -133,7 +147,7 @@ class Estimate:
             residual_stats = self.system.residual_stats(threshold or 0.0)
         if not math.isfinite(residual_stats.sum_pos + residual_stats.x_max):
             # A correction overflowed.
-            self.restart(self._rhs, self._weight_shift)
+            self.restart(self._rhs, self.weight_shift)
             return self.certificate(threshold)
         mean_walk_length = (
             math.inf

@@ -23,6 +23,7 @@ from ..meter import Meter
 from . import anderson_sor, scans
 from .estimate import Edit, Estimate
 from .global_inf_approx import GlobalInfApprox
+from .lane import Lane
 from .strategies import DirectSolve, LocalPushes, Sweeps, SwitchBackend
 from .strategy import Strategy, Task
 
@@ -46,7 +47,9 @@ class Solver:
         meter: Meter,
         kind: Kind = "accelerated",
         adjoint: bool = False,
+        lane: Lane | None = None,
     ) -> None:
+        """With a `lane`, the solve continues from it, and makes a system only if it needs one."""
         if kind == "exact":
             _check_exact(store)
 
@@ -65,9 +68,17 @@ class Solver:
         self._factorise: Callable[[], Solve | None] = partial(
             host.factorise, store, resistance, adjoint, limit
         )
-        placed = resolver.make(store, system_on, self._problem.resistance, for_scans=for_scans)
-        self.estimate = Estimate(placed, store, least, adjoint, meter)
+        self._place = partial(
+            resolver.make, store, system_on, self._problem.resistance, for_scans=for_scans
+        )
+        self.estimate = Estimate(lane or self._place(), store, least, adjoint, meter)
+        if lane and not lane.is_certified:
+            self._leave_lane()
         self._begin()
+
+    def _leave_lane(self) -> None:
+        if isinstance(self.estimate.system, Lane):
+            self.estimate.move(*self._place())
 
     def _begin(self) -> None:
         self._strategies: list[Strategy] = [SwitchBackend(self._faster)]
@@ -97,6 +108,7 @@ class Solver:
         threshold = estimate.threshold_for(tolerance)
         # At least one step runs whatever the deadline, so that the bounds are useful.
         while threshold and (estimate.untouched or not estimate.meter.deadline_passed()):
+            self._leave_lane()
             reached = estimate.certificate().tolerance
             task = task or Task(estimate, partial(_show, estimate.meter, reached, tolerance))
             task.threshold = threshold

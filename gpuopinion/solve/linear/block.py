@@ -1,0 +1,170 @@
+"""Iterative refinement of many systems on one graph, a block of lanes at a time.
+
+Each round relaxes every lane that is short of its tolerance, and then recomputes the residuals. A
+lane that converges slowly is left as it is, and an ordinary `Solver` takes over from there.
+"""
+
+import logging
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...backends.protocol import Backend, BlockParams, BlockSystem, ResidualStats
+from ...backends.resolver import BackendResolver
+from ...graph.store import Store
+from ..meter import Meter
+from .anderson_sor import problem_stats, sor_omega
+from .certificate import (
+    ROUNDING_MARGIN,
+    Certificate,
+    a_priori_walk_length,
+    max_walk_length,
+    relative_rounding,
+)
+from .estimate import AIM
+from .lane import Lane
+
+# Tuning: 16 float32 lanes fill a cache line, and fewer than 4 do not repay a block.
+MAX_WIDTH, MIN_WIDTH = 16, 4
+MAX_GROUPS = 64  # Safeguard: at most this many groups of lanes are held at once.
+MIN_REDUCTION = 2e-5  # Tuning: float32 reduces a residual to about this share in one round.
+# Safeguard: with fewer reciprocated arcs than this, over-relaxation diverges on cycles.
+MIN_RECIPROCITY = 0.75
+# Safeguard: a round has at most so many passes. If it leaves more than this share of the residual,
+# Anderson acceleration or a factorisation is likely to be faster.
+ROUND_PASSES, SLOW_REDUCTION = 48, 0.02
+# Safeguard: a block returns to Python after this many arcs, or so many for each second left.
+SLICE_ARCS, ARCS_PER_SECOND = 200_000_000, 10_000_000
+
+_log = logging.getLogger("gpuopinion.solve")
+
+
+class Block(NamedTuple):
+    """Problems on one graph. An array has a row for each node, and a column for each or for all."""
+
+    resistance: Array
+    opinions: Array | None  # None asks for the visits
+    least: Array  # each problem's least resistance
+
+
+class BlockSolver:
+    """Solves up to `lanes` problems at a time, in memory that is allocated once."""
+
+    def __init__(self, placed: tuple[str, BlockSystem], store: Store, meter: Meter) -> None:
+        (self._backend, self._system), self._store, self._meter = placed, store, meter
+        self.lanes, self._gamma = self._system.lanes, relative_rounding(self._system.row_sum_depth)
+
+    @classmethod
+    def of(
+        cls,
+        store: Store,
+        resistance: Array,
+        resolver: BackendResolver,
+        meter: Meter,
+        adjoint: bool,
+        count: int,
+    ) -> "BlockSolver | None":
+        """For `count` problems with a resistance like this. None if they are best solved singly."""
+        if count < MIN_WIDTH or not store.n_arcs:
+            return None
+        build = partial(_widest, store=store, adjoint=adjoint, count=count)
+        typical = problem_stats(store, resistance).resistance
+        name, system = resolver.make(store, build, typical, problems=count)
+        return None if system is None else cls((name, system), store, meter)
+
+    def solve(self, block: Block, tolerance: float) -> list[Lane | None]:
+        """A lane for each problem, or None where the block cannot help."""
+        system, (resistance, opinions, least) = self._system, block
+        lengths = np.array([max_walk_length(each, self._gamma) for each in least.tolist()])
+        # Rounding may prevent an adjoint tolerance, unless a solve first finds the walk lengths.
+        suits = (ROUNDING_MARGIN * self._gamma * lengths <= tolerance) | (opinions is None)
+        if not suits.any():
+            return [None] * least.size
+        shifts = np.maximum(1 / lengths, 1e-300)
+        with np.errstate(all="ignore"):  # The statistics detect any overflow.
+            sums = system.start(resistance, opinions, shifts)
+            stats, reached = self._refine(block, sums, suits, tolerance)
+        x, absorb = system.finish()
+        return [
+            Lane(
+                self._backend,
+                x[lane],
+                absorb[lane],
+                stats[lane],
+                system.row_sum_depth,
+                system.is_certifying,
+                None if opinions is None else opinions[:, lane % opinions.shape[1]],
+                None if opinions is None else float(shifts[lane]),
+                float(self._passes[lane]),
+            )
+            if suits[lane] and reached[lane] < 1
+            else None
+            for lane in range(least.size)
+        ]
+
+    def _refine(
+        self, block: Block, sums: Array, active: Array, tolerance: float
+    ) -> tuple[list[ResidualStats], Array]:
+        """Returns each lane's last statistics, and the tolerance that they prove."""
+        rhs_sum, guess_sum, absorb_sum, size_sum = sums.T
+        guess: Array | None = np.where(guess_sum > 0, rhs_sum / guess_sum, 0.0)
+        reciprocity = self._store.reciprocity * (self._store.reciprocity >= MIN_RECIPROCITY)
+        omega = [sor_omega(each, reciprocity) for each in absorb_sum / size_sum]
+        reached, self._passes = np.ones(active.size), np.zeros(active.size)
+        while True:
+            thresholds = np.where(
+                active, np.maximum(AIM * tolerance, MIN_REDUCTION * reached), np.inf
+            )
+            is_done = self._relax(thresholds, active * omega, guess)
+            # The guess may raise the residual at hubs, so the first round need only stay finite.
+            before, guess = reached if guess is None else np.inf, None
+            stats = self._system.residual_stats()
+            reached = np.array([self._proved(block, *each) for each in enumerate(stats)])
+            self._passes += active
+            _log.debug(
+                "%d lanes on %s: %.1f passes; residual %.2e, target %.2e",
+                *(active.sum(), self._backend, self._passes.max(), reached.max(), tolerance),
+            )
+            has_progressed = reached < before * np.where(is_done, 1 / 2, SLOW_REDUCTION)
+            active = active & (reached > tolerance) & has_progressed
+            if not active.any() or self._meter.deadline_passed():
+                return stats, reached
+
+    def _relax(self, thresholds: Array, omega: Array, guess: Array | None) -> Array:
+        """One round's passes. Returns whether each lane seems to be done."""
+        size, left = self._store.n_arcs + self._store.n_nodes, ROUND_PASSES
+        while True:
+            arcs = min(max(self._meter.left(), 0) * ARCS_PER_SECOND, SLICE_ARCS)
+            count = min(max(int(arcs / size), 1), left)
+            passes, is_done = self._system.relax(BlockParams(thresholds, omega, guess, count))
+            self._passes += passes * (omega > 0)
+            left, guess = left - count, None
+            if is_done.all() or not left or self._meter.deadline_passed():
+                return is_done
+
+    def _proved(self, block: Block, lane: int, stats: ResidualStats) -> float:
+        n, is_forward = self._store.n_nodes, block.opinions is None
+        length = a_priori_walk_length(n, float(block.least[lane])) if is_forward else math.inf
+        is_finite = math.isfinite(stats.sum_pos + stats.x_max)
+        return Certificate(stats, n, self._gamma, 0.0, length).tolerance if is_finite else math.inf
+
+
+def _widest(backend: Backend, store: Store, adjoint: bool, count: int) -> BlockSystem | None:
+    """The widest block that fits. Its width does not depend on the number of cores.
+
+    Where the problems allow, there are at least two groups of lanes, for two cores.
+    """
+    width = MAX_WIDTH
+    while width > max(MIN_WIDTH, 2 * count // 3):
+        width //= 2
+    lanes = width * min(-(-count // width), MAX_GROUPS)
+    while width >= MIN_WIDTH:
+        try:
+            return backend.block_system(store, adjoint, width, lanes)
+        except MemoryError:
+            width = width if lanes > width else width // 2
+            lanes = max(lanes // (2 * width), 1) * width
+    return None

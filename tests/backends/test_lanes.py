@@ -1,0 +1,133 @@
+"""The block primitive of each backend, against dense solves and long-double residuals."""
+
+import os
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import gpuopinion as gop
+from gpuopinion.arrays import to_host
+from gpuopinion.backends import host_memory
+from gpuopinion.backends.common import fold_loops, out_weights
+from gpuopinion.backends.protocol import RESIDUAL_FLOOR_REL, BlockParams
+from gpuopinion.backends.resolver import BackendResolver, load
+from gpuopinion.solve.linear.block import BlockSolver
+from gpuopinion.solve.meter import Meter
+
+from .. import reference
+from ..platforms import with_numba
+
+
+@pytest.fixture(params=["scipy", "numba", "cuda", pytest.param("gpu", marks=pytest.mark.gpu)])
+def backend(request):
+    if request.param == "cuda":
+        request.getfixturevalue("emulated")
+    if request.param == "numba":
+        pytest.importorskip("numba")
+    return "cuda" if request.param == "gpu" else request.param
+
+
+def hub_graph(weighted, hub=150):
+    """With loops, sinks, and a node of that in-degree and out-degree."""
+    rng = np.random.default_rng(0)
+    pairs = [*rng.integers(0, 60, (200, 2)), (5, 5), (7, hub + 1)]
+    pairs += [pair for v in range(1, hub + 1) for pair in ((0, v), (v, 0))]
+    return gop.Graph.from_edges(pairs, rng.lognormal(0, 1, len(pairs)) if weighted else None)
+
+
+def check_block(backend, graph, adjoint, shared, width=4, used=3, passes=(1, 40)):
+    n, rng = graph.n_nodes, np.random.default_rng(1)
+    resistance = rng.uniform(0.3, 1, (n, 1 if shared else used))
+    resistance[3] = 1
+    opinions, shifts = rng.random((n, used)) if adjoint else None, rng.uniform(0.1, 0.3, used)
+    system = load(backend).block_system(graph.store, adjoint, width, width)
+    sums = system.start(resistance, opinions, shifts)
+    assert sums.shape == (used, 4) and (sums > 0).all()
+    weights = (each[:, None] for each in out_weights(graph.store.arcs))
+    absorb, row_scale = fold_loops(np.broadcast_to(resistance, (n, used)), *weights)
+    links = graph.store.arcs.without_loops().to_scipy().astype(np.longdouble)
+    for count in passes:  # far from the solution, and then at it
+        system.start(resistance, opinions, shifts)
+        params = BlockParams(np.full(used, 1e-6), np.ones(used), sums[:, 0] / sums[:, 1], count)
+        assert system.relax(params)[1].all() == (count > 10)
+        stats, (x, found) = system.residual_stats(), map(to_host, system.finish())
+        x = x.T.astype(np.longdouble)
+        assert pytest.approx(absorb, rel=1e-14) == found.T and (x >= 0).all()
+        r = (
+            absorb * opinions + row_scale * (links @ x)
+            if adjoint
+            else 1 + links.T @ (row_scale * x)
+        )
+        r, x = (each / (absorb + shifts if adjoint else 1) for each in (r - x, x))
+        excess = np.sign(r) * np.maximum(np.abs(r) - RESIDUAL_FLOOR_REL * x, 0)
+        wanted = (
+            excess.min(0, initial=0),
+            excess.max(0, initial=0),
+            r.clip(max=0).sum(0),
+            r.clip(0).sum(0),
+            x.max(0),
+        )
+        allowed = (system.row_sum_depth + 16) * 2.0**-52 * x.max() * np.array([1, 1, n, n, 1])
+        assert (np.abs(np.array(stats)[:, :5] - np.transpose(wanted)) <= allowed).all()
+        assert (np.abs(r).max() < 1e-3) == (count > 10)
+
+
+@pytest.mark.parametrize(("adjoint", "shared"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_block_converges_and_reports_its_true_residual(backend, adjoint, shared, weighted):
+    check_block(backend, hub_graph(weighted), adjoint, shared)
+
+
+def test_sixteen_lanes_and_a_row_of_several_pieces(backend):
+    check_block(backend, hub_graph(False, 8300), True, False, 16, 13, passes=[1])
+
+
+@with_numba
+def test_numba_uses_vector_instructions():
+    import numba
+
+    from gpuopinion.backends.numba import lane_scan
+
+    gop.equilibrium(hub_graph(False), np.full((1, 32), 0.5), 0.5, backend="numba")
+    # Cached code cannot be inspected, so it is compiled again.
+    wide = next(s for s in lane_scan.scan.signatures if s[2][-1].count == 16)
+    kernel = numba.njit(lane_scan._scan_once.py_func, error_model="numpy")
+    kernel.compile((*wide[1:], numba.int64, numba.boolean, numba.boolean))
+    (code,), (assembly,) = kernel.inspect_llvm().values(), kernel.inspect_asm().values()
+    assert "fadd <16 x float>" in code and re.search(r"addps|fadd(\.4s|\s+v\d+\.4s)", assembly)
+
+
+@with_numba
+def test_the_thread_count_changes_no_digit(monkeypatch):
+    from gpuopinion.backends.numba import threadpool
+
+    graph, found = reference.random_graph(20_000, 60_000, directed=False), []
+    resistance = np.random.default_rng(0).uniform(0.01, 1, (graph.n_nodes, 70))
+    for threads in 1, 3:
+        monkeypatch.setattr(threadpool.limit, "threads", threads, raising=False)
+        found.append(np.asarray(gop.structural_centrality(graph, resistance, backend="numba")))
+    np.testing.assert_array_equal(*found)
+
+
+def test_the_block_narrows_when_memory_is_short(cpu, monkeypatch):
+    graph, lanes = hub_graph(False), []
+    opinions = np.random.default_rng(0).random((graph.n_nodes, 40))
+    wanted = reference.influence_matrix(graph, np.full(graph.n_nodes, 0.5)) @ opinions
+    for free in 10**9, *(2**power * graph.n_nodes for power in range(12, 6, -1)):
+        monkeypatch.setattr(host_memory, "free_bytes", lambda free=free: free)
+        solver = BlockSolver.of(
+            graph.store, opinions[:, 0], BackendResolver(cpu), Meter(), True, 10**6
+        )
+        lanes.append(solver.lanes if solver else 0)
+        found = gop.equilibrium(graph, opinions, 0.5, backend=cpu)
+        assert np.asarray(found) == pytest.approx(wanted, abs=1e-8)
+    assert lanes == sorted(lanes, reverse=True) and {16, 8, 4, 0} <= set(lanes) and lanes[0] <= 1024
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux overcommits")
+def test_free_memory_is_found():
+    assert (
+        10**6 < host_memory.free_bytes() <= os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    )
