@@ -13,7 +13,7 @@ from .api.verification import verify
 from .errors import BackendUnavailable, InputError
 from .graph import Graph
 from .metrics import compare
-from .results import NodeValues, Selection, Tuning
+from .results import Batch, NodeValues, Selection, Tuning
 
 # Modules that stored pickles name, and where they are now.
 for _then, _now in {"arcs": "arcs", "labels": "labels", "values": "per_node"}.items():
@@ -23,6 +23,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "BackendUnavailable",
+    "Batch",
     "Graph",
     "InputError",
     "NodeValues",

@@ -68,16 +68,17 @@ class Campaign:
             costs=read_if_path(self.costs, "costs"),
         )
 
-    def answer(
-        self, changing: ChangingModel, opinions: Any, many: bool = False, own: Any = None
-    ) -> list[Selection]:
-        """With `own` nodes, those are judged against the best set, and take its place."""
-        method, opinions = self.method, opinions if many else loaded(opinions, "opinions")
+    def answer(self, changing: ChangingModel, opinions: Any, own: Any = None) -> list[Selection]:
+        """A selection for each topic. `opinions` may be checked already, and then have several.
+
+        With `own` nodes, those are judged against the best set, and take its place.
+        """
+        method, opinions = self.method, loaded(opinions, "opinions")
         accelerated = method.name == "mis" and method.accelerate and self.audience is None
         model = changing.model_for(opinions, accelerated)
         graph, counters, side = model.graph, model.meter.counters, model.side
         given = (
-            Opinions.by_topic(graph, opinions) if many else Opinions.checked(graph, opinions, side)
+            opinions if isinstance(opinions, Opinions) else Opinions.checked(graph, opinions, side)
         )
         objective = make_objective(
             graph, given, self.goal, self.target, self.candidates, self.exclude, side

@@ -3,17 +3,21 @@
 import os
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..arrays import library
 from ..backends.resolver import BackendResolver, load
 from ..graph.adapters import sources
 from ..graph.adapters.matrices import from_matrix
 from ..graph.adapters.sources import is_dask_frame
-from ..graph.columns import by_label
+from ..graph.columns import by_label, gathered
 from ..graph.edge_list import EdgeOptions
 from ..graph.forms import FilePath, GraphData
 from ..graph.graph import Graph, graph_of
 from ..graph.per_node import Opinions
+from ..graph.per_problem import has_columns
 from ..graph.store import Parts
+from ..results import Batch
 from ..solve.model import Model
 from .reading import read_for, read_graph
 
@@ -41,6 +45,18 @@ def read_if_path(value: Any, name: str = "value") -> Any:
 
 def loaded(value: Any, name: str) -> Any:
     return by_label(read_if_path(value, name), name)
+
+
+def loaded_columns(opinions: Any, resistance: Any) -> tuple[Any, Any]:
+    """`loaded_together`, for a call that takes a column of either for each problem."""
+    opinions, resistance = (_columns(value) for value in (opinions, resistance))
+    if not has_columns(opinions):
+        opinions, resistance = loaded_together(opinions, resistance)
+    return opinions, resistance if has_columns(resistance) else loaded(resistance, "resistance")
+
+
+def _columns(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, Batch) else gathered(value)
 
 
 def loaded_together(opinions: Any, resistance: Any) -> tuple[Any, Any]:

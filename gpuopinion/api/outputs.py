@@ -24,13 +24,16 @@ def values_within(
     model: Model, bounds: Bounds, allowed: float | Array, wanted: str, method: str = "mis"
 ) -> NodeValues:
     """With a warning if any value may be further than `allowed` from the truth."""
-    error = namespace(bounds.values).maximum(
-        bounds.upper - bounds.values, bounds.values - bounds.lower
-    )
-    if bool((error > allowed + 1e-290).any()):
+    values, lower, upper = bounds
+    if isinstance(allowed, float):
+        is_met = not bounds.greatest_error() > allowed + 1e-290
+    else:
+        error = namespace(values).maximum(upper - values, values - lower)
+        is_met = not bool((error > allowed + 1e-290).any())
+    if not is_met:
         warn(
             f"{shortfall(model.meter, wanted)}; the bounds hold, "
-            f"up to {float(error.max()):.2g} away"
+            f"up to {bounds.greatest_error():.2g} away"
         )
     values, lower, upper = map(to_host, bounds)
     return NodeValues(model.graph.nodes, values, lower, upper, stats_of(model.meter, method))

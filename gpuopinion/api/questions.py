@@ -2,13 +2,12 @@
 
 import math
 from functools import partial
-from typing import Literal, Never
+from typing import Any, Literal, Never
 
-from ..arrays import namespace
 from ..backends.resolver import BackendName
 from ..choose.objective import Goal
 from ..errors import check_real
-from ..graph.forms import DaskClient, NodeSet, PerNode
+from ..graph.forms import DaskClient, NodeSet, OrBatch, PerNode, PerProblem
 from ..graph.node_sets import audience_weights
 from ..graph.per_node import Opinions
 from ..results import NodeValues, Selection
@@ -21,16 +20,17 @@ from ..solve.options import (
     make_method,
 )
 from ..solve.updates import ChangingModel
+from . import answers
+from .batch import as_problems
 from .campaign import Campaign, listed_once
-from .inputs import GraphLike, as_graph, as_model, loaded_together, read_if_path
-from .outputs import values_within
+from .inputs import GraphLike, as_graph, as_model, loaded_columns, loaded_together, read_if_path
 from .running import run
 
 
 def select(
     graph: GraphLike,
-    opinions: PerNode,
-    resistance: PerNode | None = None,
+    opinions: PerProblem,
+    resistance: PerProblem | None = None,
     k: int | None = None,
     goal: Goal = "max",
     method: MethodName = "mis",
@@ -55,7 +55,7 @@ def select(
     seed: int | None = None,
     confidence: float | None = None,
     **unknown: Never,
-) -> Selection:
+) -> Selection | OrBatch:
     """The k people whose persuasion moves the overall opinion most.
 
     With "mis" and "exact", the set is proved optimal or a warning says that it is not. "mis" is
@@ -65,7 +65,8 @@ def select(
         graph: A `Graph`, anything that `Graph` takes, or a path.
         opinions: In [0, 1]: a number, an array in the order of `graph.nodes`, a mapping or Series
             by label, or the name of a node attribute. Other per-node values take the same forms.
-        resistance: In [0, 1], or "classic" for 1 / (1 + out-weight).
+        resistance: In [0, 1], or "classic" for 1 / (1 + out-weight). Either this or `opinions`, or
+            both, may have a column for each of several problems. The result is then a `Batch`.
         k: How many to persuade. Give `k`, `budget` or `reach`.
         goal: "max" persuades towards 1, and "min" towards 0.
         method: "mis", "exact", the samplers "rwb" and "forest", or the heuristics "random",
@@ -115,7 +116,10 @@ def select(
         ranked=ranked,
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
-    opinions, resistance = loaded_together(opinions, resistance)
+    opinions, resistance = loaded_columns(opinions, resistance)
+    if problems := as_problems(graph, opinions, resistance, backend, client):
+        batch = partial(answers.selections, problems, campaign)
+        return run(lambda: problems.base, "Selecting", progress, batch, time_limit)
     model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
     job = partial(campaign.answer, ChangingModel(model, None), opinions)
     return run(lambda: model, "Selecting", progress, job, time_limit)[0]
@@ -168,14 +172,14 @@ def evaluate(
     ).prepared(time_limit)
     opinions, resistance = loaded_together(opinions, resistance)
     model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
-    given = opinions, False, listed_once(nodes)
+    given = opinions, listed_once(nodes)
     job = partial(campaign.answer, ChangingModel(model, None), *given)
     return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
 
 
 def structural_centrality(
     graph: GraphLike,
-    resistance: PerNode | None = None,
+    resistance: PerProblem | None = None,
     rtol: float = 1e-8,
     method: Literal["mis", "exact", "rwb", "forest"] = "mis",
     backend: BackendName = "auto",
@@ -191,11 +195,12 @@ def structural_centrality(
     seed: int | None = None,
     confidence: float | None = None,
     **unknown: Never,
-) -> NodeValues:
+) -> NodeValues | OrBatch:
     """How far the overall opinion moves for each unit of each node's own opinion.
 
     "mis" and "exact" prove each value to within `rtol`. "rwb" and "forest" give confidence
-    intervals instead, and take their options as in `select`.
+    intervals instead, and take their options as in `select`. With a column of resistance for each
+    of several problems, the result is a `Batch`.
 
     Args:
         audience: Labels, or a weight for each node: whose opinions count. A value that float64
@@ -218,51 +223,54 @@ def structural_centrality(
     )
     check_can_stop(method, time_limit)
     check_takes_audience(method, audience)
-    model, weights = as_model(as_graph(graph, single_use=True), resistance, backend, client), None
+    resistance = loaded_columns(0, resistance)[1]
+    problems, weights = as_problems(graph, 0, resistance, backend, client), None
+    model = (
+        problems.base
+        if problems
+        else as_model(as_graph(graph, single_use=True), resistance, backend, client)
+    )
     if audience is not None:
         weights = audience_weights(model.graph, read_if_path(audience, "audience"))
 
-    def job() -> NodeValues:
-        centrality = model.centrality(chosen, weights)
-        centrality.approximate(chosen.tolerance)
-        centrality.approximate(rtol / 2.5)  # the estimate may lie at either end of its bounds
-        bounds = centrality.bounds()
-        allowed = rtol * bounds.values if centrality.proves else math.inf
-        if weights is not None:  # The bounds for an audience are absolute, not relative.
-            while bool((bounds.upper - bounds.lower > allowed).any()) and centrality.tighten(0.0):
-                bounds = centrality.bounds()
-                allowed = rtol * bounds.values
-            mean = centrality.total / max(model.graph.n_nodes, 1)
-            allowed = rtol * namespace(bounds.values).maximum(bounds.values, mean)
-        return values_within(model, bounds, allowed, f"rtol={rtol:g}", method)
+    def job() -> Any:
+        if problems:
+            return answers.centralities(problems, chosen, weights, rtol)
+        return answers.centrality_of(model, chosen, weights, rtol)
 
     return run(lambda: model, "Centrality", progress, job, time_limit)
 
 
 def equilibrium(
     graph: GraphLike,
-    opinions: PerNode,
-    resistance: PerNode | None = None,
+    opinions: PerProblem,
+    resistance: PerProblem | None = None,
     atol: float = 1e-8,
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
     progress: bool | None = None,
     time_limit: float | None = None,
-) -> NodeValues:
+) -> NodeValues | OrBatch:
     """The opinion that each node comes to express, proved to within `atol`.
+
+    With a column of opinions or resistance for each of several problems, the result is a `Batch`.
 
     >>> equilibrium([[0, 1], [0, 0]], [0, 1], 0.25).values.round(6).tolist()
     [0.75, 1.0]
     """
     atol = check_real("atol", atol, 0, math.inf)
-    opinions, resistance = loaded_together(opinions, resistance)
+    opinions, resistance = loaded_columns(opinions, resistance)
+    if problems := as_problems(graph, opinions, resistance, backend, client):
+        batch = partial(answers.equilibria, problems, atol)
+        return run(lambda: problems.base, "Equilibrium", progress, batch, time_limit)
     model = as_model(
         as_graph(graph, single_use=True), resistance, backend, client
     ).with_isolated_nodes(opinions)
 
     def job() -> NodeValues:
-        bounds = model.equilibrium(Opinions.checked(model.graph, opinions, model.side), atol)
-        return values_within(model, bounds, atol, f"atol={atol:g}")
+        return answers.equilibrium_of(
+            model, Opinions.checked(model.graph, opinions, model.side), atol
+        )
 
     return run(lambda: model, "Equilibrium", progress, job, time_limit)

@@ -1,5 +1,6 @@
 """The selector: a graph and its resistance, solved once and asked many questions."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -11,14 +12,19 @@ from ..arrays import to_host
 from ..backends.resolver import BackendName, BackendResolver
 from ..choose.objective import Goal
 from ..errors import check_real
-from ..graph.forms import Column, DaskClient, NodeSet, Pairs, PerNode, Table
+from ..graph.columns import gathered
+from ..graph.forms import Column, DaskClient, NodeSet, OrBatch, Pairs, PerNode, PerProblem, Table
 from ..graph.graph import Graph
-from ..results import NodeValues, Selection
+from ..graph.per_node import Opinions
+from ..graph.per_problem import has_columns
+from ..results import Batch, Measures, NodeValues, Selection
 from ..solve.model import Model
 from ..solve.options import MethodName, make_method
 from ..solve.updates import ChangingModel, Common, common_value
+from . import answers
+from .batch import Problems
 from .campaign import Campaign, listed_once
-from .inputs import GraphLike, as_model, read_if_path
+from .inputs import GraphLike, as_model, loaded_columns, read_if_path
 from .outputs import values_within
 from .running import T, run
 
@@ -85,7 +91,7 @@ class Selector:
 
     def select(
         self,
-        opinions: PerNode,
+        opinions: PerProblem,
         k: int | None = None,
         goal: Goal = "max",
         method: MethodName = "mis",
@@ -108,7 +114,7 @@ class Selector:
         seed: int | None = None,
         confidence: float | None = None,
         **unknown: Never,
-    ) -> Selection:
+    ) -> Selection | OrBatch:
         """The people to persuade. The arguments are those of `gpuopinion.select`."""
         campaign = Campaign(
             method=make_method(
@@ -133,6 +139,10 @@ class Selector:
             ranked=ranked,
             tie_rtol=tie_rtol,
         ).prepared(time_limit)
+        if has_columns(opinions := loaded_columns(opinions, None)[0]):
+            return self._run(
+                "Selecting", progress, partial(self._topics, campaign, opinions), time_limit
+            )
         job = partial(campaign.answer, self._changing, opinions)
         return self._run("Selecting", progress, job, time_limit)[0]
 
@@ -198,7 +208,7 @@ class Selector:
         seed: int | None = None,
         confidence: float | None = None,
         **unknown: Never,
-    ) -> list[Selection]:
+    ) -> Batch[Selection]:
         """`select` for each column of an (n, topics) array or a frame, from one solve."""
         campaign = Campaign(
             method=make_method(
@@ -224,11 +234,61 @@ class Selector:
             tie_rtol=tie_rtol,
         ).prepared(time_limit)
         return self._run(
-            "Selecting",
-            progress,
-            partial(campaign.answer, self._changing, opinions, many=True),
-            time_limit,
+            "Selecting", progress, partial(self._topics, campaign, gathered(opinions)), time_limit
         )
+
+    def _topics(self, campaign: Campaign, opinions: Any) -> Batch[Selection]:
+        changing = self._changing
+        problems = Problems.of_model(changing.built, opinions)
+        if problems.base is not changing.built:  # Further nodes have an opinion.
+            changing = ChangingModel(changing.model().with_nodes(problems.base.graph), None)
+        return answers.topics(changing, problems, campaign)
+
+    def equilibrium(
+        self,
+        opinions: PerProblem,
+        atol: float = 1e-8,
+        *,
+        progress: bool | None = None,
+        time_limit: float | None = None,
+    ) -> NodeValues | OrBatch:
+        """The expressed opinions. The arguments are those of `gpuopinion.equilibrium`."""
+        atol = check_real("atol", atol, 0, math.inf)
+        one, many = (
+            partial(answers.equilibrium_of, atol=atol),
+            partial(answers.equilibria, atol=atol),
+        )
+        return self._run(
+            "Equilibrium", progress, partial(self._ask, opinions, one, many), time_limit
+        )
+
+    def measures(
+        self,
+        opinions: PerProblem,
+        rtol: float = 1e-6,
+        *,
+        progress: bool | None = None,
+        time_limit: float | None = None,
+    ) -> Measures | OrBatch:
+        """Polarization and related sums. The arguments are those of `gpuopinion.measures`."""
+        rtol = check_real("rtol", rtol, 0, 1)
+        one, many = (
+            partial(answers.measures_of, rtol=rtol),
+            partial(answers.all_measures, rtol=rtol),
+        )
+        return self._run("Measuring", progress, partial(self._ask, opinions, one, many), time_limit)
+
+    def _ask(
+        self,
+        opinions: Any,
+        one: Callable[[Model, Opinions], T],
+        many: Callable[[Problems], Batch[T]],
+    ) -> T | OrBatch:
+        model, opinions = self._changing.model(), loaded_columns(opinions, None)[0]
+        if has_columns(opinions):
+            return many(Problems.of_model(model, opinions))
+        model = model.with_isolated_nodes(opinions)
+        return one(model, Opinions.checked(model.graph, opinions, model.side))
 
     def update(
         self,

@@ -1,50 +1,51 @@
 """Questions about the model itself: its measures, its inverse, and its steps."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from ..arrays import Array, to_host
 from ..backends.resolver import BackendName
 from ..errors import check_integer, check_real, warn
-from ..graph.forms import DaskClient, PerNode
+from ..graph.forms import DaskClient, OrBatch, PerNode, PerProblem
 from ..graph.labels import some
 from ..graph.per_node import OPINION, Opinions, node_values
 from ..results import Measures, NodeValues
 from ..solve import dynamics
-from ..solve.measures import measure
 from ..solve.model import Model
-from .inputs import GraphLike, as_model, as_problem, loaded, loaded_together
-from .outputs import as_interval, shortfall, stats_of
+from . import answers
+from .batch import as_problems
+from .inputs import GraphLike, as_model, as_problem, loaded, loaded_columns
+from .outputs import stats_of
 from .running import run
 
 
 def measures(
     graph: GraphLike,
-    opinions: PerNode,
-    resistance: PerNode | None = None,
+    opinions: PerProblem,
+    resistance: PerProblem | None = None,
     rtol: float = 1e-6,
     backend: BackendName = "auto",
     *,
     client: DaskClient | None = None,
     progress: bool | None = None,
     time_limit: float | None = None,
-) -> Measures:
+) -> Measures | OrBatch:
     """Mean, polarization, disagreement, internal conflict and controversy, proved to `rtol`.
+
+    With a column of opinions or resistance for each of several problems, the result is a `Batch`.
 
     >>> f"{measures([[0, 1], [1, 0]], [0, 1], 'classic').disagreement:.4f}"
     '0.1111'
     """
     rtol = check_real("rtol", rtol, 0, 1)
-    opinions, resistance = loaded_together(opinions, resistance)
+    opinions, resistance = loaded_columns(opinions, resistance)
+    if problems := as_problems(graph, opinions, resistance, backend, client):
+        batch = partial(answers.all_measures, problems, rtol)
+        return run(lambda: problems.base, "Measuring", progress, batch, time_limit)
     model = as_model(graph, resistance, backend, client).with_isolated_nodes(opinions)
 
     def job() -> Measures:
-        found, met = measure(model, Opinions.checked(model.graph, opinions), rtol)
-        if not met:
-            warn(f"{shortfall(model.meter, f'rtol={rtol:g}')}; the bounds hold")
-        mean, polarization, disagreement, conflict, controversy = map(as_interval, found)
-        return Measures(
-            mean, polarization, disagreement, conflict, controversy, stats_of(model.meter, "mis")
-        )
+        return answers.measures_of(model, Opinions.checked(model.graph, opinions), rtol)
 
     return run(lambda: model, "Measuring", progress, job, time_limit)
 

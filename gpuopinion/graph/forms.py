@@ -44,3 +44,6 @@ GraphData: TypeAlias = Sequence[Sequence[float]] | Column | SparseMatrix | Forei
 Pairs: TypeAlias = Iterable[Sequence[Hashable]] | Column | Table
 NodeSet: TypeAlias = Iterable[Hashable] | Column
 PerNode: TypeAlias = float | FilePath | Sequence[float] | Mapping[Any, float] | Column
+PerProblem: TypeAlias = PerNode | Sequence[Sequence[float]] | Table
+# With a column for each problem a call returns a `Batch`, which no annotation of an array can tell.
+OrBatch: TypeAlias = Any

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, extremes, library, to_host
+from ..arrays import Array, as_numbers, extremes, to_host
 from ..errors import InputError, show, warn
-from .columns import ByLabel, by_label, flat_numbers, gathered
+from .columns import ByLabel, by_label, flat_numbers
 from .graph import Graph, with_isolated
 from .labels import as_labels, some
 
@@ -146,23 +146,3 @@ class Opinions(NamedTuple):
     @classmethod
     def checked(cls, graph: Graph, opinions: Any, side: Side = np) -> "Opinions":
         return cls(*checked_values(graph, opinions, "opinions", OPINION, side=side))
-
-    @classmethod
-    def by_topic(cls, graph: Graph, opinions: Any) -> "Opinions":
-        """From an (n, topics) array, or a frame indexed by label."""
-        opinions = gathered(opinions)
-        if library(opinions) == "pandas" and hasattr(opinions, "columns"):
-            columns = [cls.checked(graph, column).values for _, column in opinions.items()]
-            opinions = np.array(columns).reshape(len(columns), graph.n_nodes).T
-        values = as_numbers(opinions, "opinions")
-        if values.ndim != 2 or values.shape[0] != graph.n_nodes:
-            raise InputError(
-                f"opinions must have a row for each of the {graph.n_nodes:,} nodes and a column "
-                f"for each topic, not shape {values.shape}"
-            )
-        values = to_host(values)
-        # One pass: floats in [0, 1] are those whose bits do not pass the bits of 1.
-        if values.view(np.uint64).max(initial=0) > np.float64(1).view(np.uint64):
-            for topic, column in enumerate(values.T):
-                checked_values(graph, column, f"opinions, column {topic},", OPINION)
-        return cls(values, 0.0, 1.0)

@@ -1,0 +1,118 @@
+"""Calls with a column of opinions or resistance for each problem."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, extremes, to_host
+from ..backends.resolver import BackendResolver
+from ..errors import InputError, collected_warnings, show, warn
+from ..graph.blocks import transposed
+from ..graph.graph import Graph
+from ..graph.per_node import Opinions
+from ..graph.per_problem import PerProblem, has_columns, paired, per_problem, with_nodes_of
+from ..results import Batch
+from ..solve.batch import solved_models
+from ..solve.meter import Meter, WorkCounters
+from ..solve.model import Model
+from ..solve.resistance import check_anchored
+from .inputs import GraphLike, as_graph
+
+T = TypeVar("T")
+
+
+class Problems(NamedTuple):
+    """Checked problems on one graph."""
+
+    base: Model  # the first problem's, with the meter and the backend of all
+    resistance: PerProblem
+    opinions: PerProblem
+    names: list[Hashable]
+
+    @classmethod
+    def of_model(cls, model: Model, opinions: Any) -> "Problems":
+        """Columns of opinions, under one resistance."""
+        model = model.with_nodes(with_nodes_of(model.graph, opinions, "opinions"))
+        given = per_problem(model.graph, opinions, "opinions")
+        resistance = PerProblem(to_host(model.resistance)[:, None], None)
+        return cls(model, resistance, given, paired(given, resistance)[1])
+
+    @classmethod
+    def checked(
+        cls, graph: Graph, opinions: Any, resistance: Any, resolver: BackendResolver
+    ) -> "Problems":
+        """At least one of `opinions` and `resistance` has columns."""
+        if not has_columns(resistance):
+            return cls.of_model(Model.checked(graph, resistance, resolver, kept=False), opinions)
+        graph = with_nodes_of(graph, resistance, "resistance")
+        resisting = per_problem(graph, resistance, "resistance")
+        whole = with_nodes_of(graph, opinions, "opinions")
+        if added := whole.n_nodes - graph.n_nodes:
+            padded = np.pad(resisting.values, ((0, added), (0, 0)), constant_values=1)
+            resisting = resisting._replace(values=padded)
+        if has_columns(opinions):
+            given = per_problem(whole, opinions, "opinions")
+        else:
+            given = PerProblem(to_host(Opinions.checked(whole, opinions).values)[:, None], None)
+        resisting, names = paired(given, resisting)
+        least = resisting.values.min(axis=0, initial=1)
+        for place in np.flatnonzero(least == 0):
+            with _naming(resisting.names[place] if resisting.names else int(place)):
+                check_anchored(whole, resisting.values[:, place])
+        first = resisting.values[:, 0] if least.size else np.ones(whole.n_nodes)
+        base = Model(whole, first, float(least.min(initial=1)), resolver, Meter())
+        return cls(base, resisting, given, names)
+
+    def solve(
+        self, answer: Callable[[Model, Opinions], T], tolerance: float | None, adjoint: bool = False
+    ) -> Batch[T]:
+        """Call `answer` for each problem, after a block has solved it to `tolerance`, if given.
+
+        The block solves the equilibrium if `adjoint`, and otherwise the visits.
+        """
+        meter, count, results = self.base.meter, len(self.names), list[T]()
+
+        pending = deque[Array]()  # the opinions of the present block
+
+        def columns(problems: slice) -> tuple[Array, Array | None]:
+            opinions = self.opinions.take(problems)
+            if opinions.shape[1] == problems.stop - problems.start or not results:
+                pending.extend(transposed(opinions))
+            return self.resistance.take(problems), opinions if adjoint else None
+
+        with meter.in_steps() as report:
+            models = solved_models(self.base, columns, count, adjoint, tolerance)
+            for name, model in zip(self.names, models, strict=True):
+                if pending:  # Otherwise all problems share their opinions.
+                    values = np.ascontiguousarray(pending.popleft())
+                    opinions = Opinions(values, *(extremes(values) if values.size else (1.0, 1.0)))
+                meter.counters = WorkCounters()
+                with _naming(name):
+                    results.append(answer(model, opinions))
+                report(len(results) / count)
+        return Batch(results, self.names)
+
+
+def as_problems(
+    graph: GraphLike, opinions: Any, resistance: Any, backend: str, client: Any
+) -> Problems | None:
+    """None for a single problem. The values come from `loaded_columns`."""
+    if not (has_columns(opinions) or has_columns(resistance)):
+        return None
+    resolver = BackendResolver.working(backend, client)
+    return Problems.checked(as_graph(graph), opinions, resistance, resolver)
+
+
+@contextmanager
+def _naming(column: Hashable) -> Iterator[None]:
+    """Errors and warnings say which column they are about."""
+    try:
+        with collected_warnings() as notes:
+            yield
+    except InputError as error:
+        raise InputError(f"column {show(column)}: {error}") from None
+    for note in notes:
+        warn(f"column {show(column)}: {note}")

@@ -1,0 +1,98 @@
+"""Per-node input with a column for each problem, brought to one checked (n, b) array."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, as_numbers, library, to_host
+from ..errors import InputError, show
+from .columns import by_label, column_of, is_frame
+from .graph import Graph
+from .per_node import OPINION, checked_values, join_isolated
+
+
+def has_columns(value: Any) -> bool:
+    """Whether it is a 2-D array or a frame. A frame of one column is just that column."""
+    if is_frame(value):
+        return bool(value.shape[1] != 1)
+    if isinstance(value, list | tuple):
+        return (
+            bool(value)
+            and isinstance(value[0], list | tuple | np.ndarray)
+            and np.ndim(value[0]) > 0
+        )
+    return getattr(value, "ndim", None) == 2
+
+
+def column_names(value: Any) -> list[Hashable] | None:
+    """None unless it is a frame."""
+    if not is_frame(value):
+        return None
+    return list(value.column_names if library(value) == "pyarrow" else value.columns)
+
+
+class PerProblem(NamedTuple):
+    """Values from 0 to 1 on the host. Never write to them: they may be the caller's."""
+
+    values: Array  # (n, b)
+    names: list[Hashable] | None
+
+    def take(self, problems: slice) -> Array:
+        """Those columns, or the only one."""
+        return self.values if self.values.shape[1] == 1 else self.values[:, problems]
+
+
+def with_nodes_of(graph: Graph, value: Any, name: str) -> Graph:
+    """`join_isolated`, where the value may be a frame."""
+    if has_columns(value):
+        value = column_of(value, 0) if is_frame(value) and value.shape[1] else None
+    return join_isolated(graph, **{name: by_label(value, name)})
+
+
+def per_problem(graph: Graph, value: Any, name: str) -> PerProblem:
+    """From a frame, or from an array with a row for each node or one row for all."""
+    n, names = graph.n_nodes, column_names(value)
+    if names is not None:
+        values = np.empty((len(names), n)).T
+        for place, each in enumerate(names):
+            values[:, place] = _checked(graph, column_of(value, place), name, each)
+        return PerProblem(values, names)
+    values = to_host(as_numbers(value, name))
+    if values.ndim != 2 or len(values) not in (1, n):
+        raise InputError(
+            f"{name} has shape {values.shape}; it needs a column for each problem, and a row for "
+            f"each of the {n:,} nodes or one row for all"
+        )
+    # One pass: floats in [0, 1] are those whose bits do not pass the bits of 1.
+    if values.view(np.uint64).max(initial=0) > np.float64(1).view(np.uint64):
+        for place, column in enumerate(values.T):
+            _checked(graph, column if column.size == n else column[0], name, place)
+    return PerProblem(np.broadcast_to(values, (n, values.shape[1])), None)
+
+
+def _checked(graph: Graph, column: Any, name: str, key: Hashable) -> Array:
+    # Opinions and resistance have the same range.
+    return checked_values(graph, column, f"{name}, column {show(key)},", OPINION)[0]
+
+
+def paired(opinions: PerProblem, resistance: PerProblem) -> tuple[PerProblem, list[Hashable]]:
+    """The resistance in the order of the opinions' columns, and the names of the problems."""
+    counts = opinions.values.shape[1], resistance.values.shape[1]
+    if counts[0] != counts[1] and 1 not in counts:
+        longer, extra = (opinions, resistance)[counts[0] < counts[1]], min(counts)
+        raise InputError(
+            f"opinions has {counts[0]:,} columns and resistance has {counts[1]:,}, so column "
+            f"{show(longer.names[extra] if longer.names else extra)} has no partner; give both "
+            "the same number, or one of them a single column"
+        )
+    first, second = opinions.names, resistance.names
+    if (
+        first
+        and second
+        and first != second
+        and len(set(first)) == len(first)
+        and set(first) == set(second)
+    ):
+        resistance = PerProblem(resistance.values[:, list(map(second.index, first))], first)
+    return resistance, first or second or list(range(counts[counts[0] == 1]))

@@ -1,0 +1,74 @@
+"""The results of several problems that were solved together."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import printable, require
+from .values import Measures, NodeValues
+
+T = TypeVar("T")
+
+
+class Batch(list[T]):
+    """A list with one result for each column of the input. Each has its own proof.
+
+    `batch[i]` is by position, and `batch["name"]` by the name of a column. For `NodeValues`,
+    `np.asarray(batch)` has a row for each node and a column for each problem.
+    """
+
+    def __init__(self, results: Iterable[T] = (), names: Iterable[Hashable] | None = None) -> None:
+        super().__init__(results)
+        # Pairs, so that a name stays with its result if the list is sorted or shortened.
+        self._named = [] if names is None else list(zip(names, self, strict=True))
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The name of each result's column, or its number if the input had no names."""
+        known = {id(result): name for name, result in self._named}
+        return [known.get(id(result), place) for place, result in enumerate(self)]
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        if key not in self.names:
+            raise KeyError(key)
+        return self[self.names.index(key)]
+
+    def _all(self, kind: type) -> list[Any]:
+        """The results, if all are of that kind, and otherwise none."""
+        return list(self) if all(isinstance(result, kind) for result in self) else []
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a Batch cannot become an array without a copy")
+        if columns := self._all(NodeValues):
+            return np.array([column.values for column in columns], dtype).T
+        return np.asarray(np.fromiter(self, object, len(self)), dtype)
+
+    def to_pandas(self) -> Any:
+        """One frame of all the results.
+
+        `NodeValues` give a column of values for each problem, and `Measures` a row. Selections are
+        stacked, and indexed by problem and rank.
+        """
+        pandas = require("pandas", "pandas", "to_pandas")
+        problems = pandas.Index(self.names, name="problem", tupleize_cols=False)
+        if columns := self._all(NodeValues):
+            nodes = pandas.Index(columns[0].nodes, name="node", tupleize_cols=False)
+            return pandas.DataFrame(np.asarray(self), nodes, problems)
+        if not self or self._all(Measures):
+            return pandas.DataFrame(
+                [each.to_pandas()["value"] for each in self._all(Measures)], problems
+            ).rename_axis(columns=None)
+        return pandas.concat(
+            [each.to_pandas() for each in self._all(object)], keys=problems, names=["problem"]
+        )
+
+    def __repr__(self) -> str:
+        names = [printable(name) for name in self.names]
+        listed = ", ".join(names if len(names) <= 8 else [*names[:6], "...", names[-1]])
+        kind = type(self[0]).__name__ if self else "result"
+        return f"Batch of {len(self):,} {kind}: {listed}".removesuffix(": ")
