@@ -1,10 +1,13 @@
 """Monte Carlo sensitivity analysis: the selection is repeated for perturbed opinions and
 resistance.
 
-Each draw is solved from the unperturbed solution and proved. A node's count of selections is
+The draws are solved in blocks, and each is proved. A node's count of selections is
 binomial, which gives its confidence limits.
 """
 
+import itertools
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +15,7 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..graph.per_node import Opinions
+from ..solve.batch import solved_models
 from ..solve.model import Model
 from ..solve.options import make_method
 from .constraint import Constraint
@@ -31,9 +35,9 @@ class Redrawn(NamedTuple):
         high = np.minimum(values + errors, 1)
         return cls(high, high - np.maximum(values - errors, 0), bool(errors.any()))
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Uniform on (low, high], so that a resistance that may be positive always is."""
-        drawn: Array = rng.random(self.high.size)
+    def draw(self, rng: np.random.Generator, drawn: Array) -> Array:
+        """Fill `drawn` uniformly on (low, high], so that a resistance that may be positive is."""
+        rng.random(out=drawn)
         drawn *= self.width
         return np.subtract(self.high, drawn, out=drawn)
 
@@ -49,15 +53,31 @@ def count_choices(
 ) -> tuple[Array, int, int]:
     """How often each node was chosen; in how many draws; and how many of those were unproved."""
     method, meter, (opinions, resistance) = make_method("mis"), model.meter, ranges
-    counts, unproved, drawn = np.zeros(model.graph.n_nodes), 0, model
-    rng = np.random.Generator(np.random.SFC64(seed))
-    with meter.in_steps() as report:
-        model.centrality(method).approximate(EPSILON)  # from which each draw's solve starts
-        for done in range(draws):
+    counts, unproved = np.zeros(model.graph.n_nodes), 0
+    rng, drawn_opinions = np.random.Generator(np.random.SFC64(seed)), deque[Array]()
+
+    def draw(problems: slice) -> tuple[Array, None]:
+        """The seeded order is one draw after another, and in each the opinions first."""
+        columns = np.empty((problems.stop - problems.start, counts.size))
+        for column in columns:
             if opinions.varies:
-                objective = replace(objective, opinions=Opinions(opinions.draw(rng), 0.0, 1.0))
-            if resistance.varies:
-                drawn = model.warm_started(model.graph, resistance.draw(rng))
+                drawn_opinions.append(opinions.draw(rng, np.empty(counts.size)))
+            resistance.draw(rng, column)
+        return columns.T, None
+
+    models: Iterator[Model] = itertools.repeat(model, draws)
+    if resistance.varies:
+        tolerance = EPSILON if method.uses_blocks(audience) else None
+        models = solved_models(model, draw, draws, False, tolerance)
+    with meter.in_steps() as report:
+        for done, drawn in enumerate(models):
+            if opinions.varies:
+                values = (
+                    drawn_opinions.popleft()
+                    if resistance.varies
+                    else opinions.draw(rng, np.empty(counts.size))
+                )
+                objective = replace(objective, opinions=Opinions(values, 0.0, 1.0))
             objective = replace(objective, followers=drawn.followers())
             best = limit.solve(
                 drawn.centrality(method, audience), objective, EPSILON, meter.counters
