@@ -13,13 +13,15 @@ from gpuopinion.solve.levers import diagonal, elimination
 from gpuopinion.solve.levers.candidates import CandidateSet
 from gpuopinion.solve.levers.first_hits import first_hits
 from gpuopinion.solve.levers.state import SolvedState, leader_params
+from gpuopinion.solve.linear.block import BlockSolver
 from gpuopinion.solve.model import Model
 
 from .. import reference
 
 
 @pytest.mark.parametrize("backend", ["scipy", "numba", "cuda"], indirect=True)
-def test_first_hits_come_close_from_below(backend):
+@pytest.mark.parametrize("solved", [False, True])
+def test_first_hits_come_close_from_below(backend, solved):
     graph, (_, resistance) = (
         reference.random_graph(40, 150, weighted=True),
         reference.random_values(40),
@@ -29,9 +31,9 @@ def test_first_hits_come_close_from_below(backend):
     others = (links * (1 - np.eye(40)))[nodes]
     steps = others / np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
     true = steps @ reference.influence_matrix(links, stopped)[:, nodes]
-    found = first_hits(
-        Model.checked(graph, resistance, BackendResolver(backend)), nodes, np.ones(40)
-    )
+    model = Model.checked(graph, resistance, BackendResolver(backend))
+    solver = BlockSolver.of(graph.store, resistance, model.resolver, model.meter, True, 4)
+    found = first_hits(model, nodes, np.ones(40), solver if solved else None)
     assert true.max() > 0.05 and (found <= true + 1e-16).all() and (found > true - 1e-4).all()
 
 

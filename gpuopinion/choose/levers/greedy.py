@@ -5,6 +5,7 @@ On a small graph the diagonal of the Green matrix gives every node's gain, so ea
 On a large graph a solve costs several plain selections. So a batch of steps is predicted within a
 candidate set, and one solve after the batch bounds the gain of each step. A batch whose bounds are
 too wide is dropped for a shorter one. A single step takes one solve for each node that it tries.
+The set's Green matrix comes from local pushes, or from a block of solves once a batch has failed.
 
 `leaders` and `resistance` complete this search for a submodular gain and for one that is not.
 """
@@ -97,6 +98,7 @@ class LazyGreedy(ABC, Generic[Queue]):
         self._gap_tol = GAP_TOL_FACTOR * start.tolerance
         self._batch_size, self._failures = planning.BatchSizeControl(k), 0
         self._candidates: CandidateSet | None = None
+        self._solved = planning.SolvedCandidates()
         self._nodes, self._gains, self._total = list[int](), list[Bounds](), Bounds(0.0, 0.0, 0.0)
         self._trials, self._opt_upper_bound = MAX_TRIALS, math.inf if k else 0.0
         self._set_state(start)
@@ -135,7 +137,7 @@ class LazyGreedy(ABC, Generic[Queue]):
         """Take some steps, or find that they were too many. Returns False at the end."""
         plan = None
         if self._state.diagonal is None:
-            plan = self._plan()
+            plan = self._sharpened(self._plan())
         else:
             self._rank_by_diagonal(self._state.diagonal)
         if self._meter.deadline_passed():
@@ -143,6 +145,8 @@ class LazyGreedy(ABC, Generic[Queue]):
         if plan is not None and plan.indices.size > 1:
             if batch := self._review_batch(self._solve_batch(plan)):
                 self._take(batch)
+            elif self._solved.start(self._state.model, self._k - len(self._nodes)):
+                self._batch_size = planning.BatchSizeControl(self._k)
             return True
         if step := self._review_step(self._best_single_step()):
             self._take(step)
@@ -155,6 +159,7 @@ class LazyGreedy(ABC, Generic[Queue]):
         self._queue.remove(batch.nodes)
         if self._candidates and not np.isin(batch.nodes, self._candidates.nodes).all():
             self._candidates = None
+        self._solved.record_steps(batch.nodes)
         self._meter.counters.rounds += batch.nodes.size
         self._set_state(batch.after)
 
@@ -197,6 +202,21 @@ class LazyGreedy(ABC, Generic[Queue]):
                 if discount := planning.unseen_discount(expected, found, rival, self._failures):
                     queue.discount_unseen(*discount)
             self._candidates = None
+
+    def _sharpened(self, plan: planning.Plan) -> planning.Plan:
+        """The plan within a solved candidate set, once pushes have proved too short."""
+        queue, left = self._queue, self._k - len(self._nodes)
+        if plan.indices.size < 2 or not (
+            candidates := self._solved.for_plan(plan, self._state, queue, left)
+        ):
+            return plan
+        predictor = candidates.predictor(self._state, self._options)
+        queue.update(candidates.nodes, predictor.gains().max(axis=0))
+        rival, length = self._rival(candidates), min(left, self._batch_size.length)
+        better = planning.predict_steps(
+            candidates, predictor, queue, rival, length, self._is_worth_taking
+        )
+        return better if better.indices.size else plan._replace(indices=plan.indices[:1])
 
     def _rival(self, candidates: CandidateSet) -> float:
         """What a candidate must gain, so that no other node can be shown to gain more."""

@@ -1,5 +1,6 @@
 """Predicts the next greedy steps within a candidate set. Nothing here changes the queue."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...solve.levers.candidates import CandidateSet, GainPredictor
+from ...solve.levers.state import SolvedState
+from ...solve.linear.block import BlockSolver
+from ...solve.model import Model
 from ..objective import OUT_OF_REACH
 from ..ranking import rounded
 from .marginal_gains import MarginalGains
@@ -20,6 +24,9 @@ MAX_FAILED_EVALUATIONS = 2**15
 # Safeguard: candidates whose gains lie within this ratio stand for all nodes of the same priority.
 # Without it, every node of a lattice would be evaluated.
 SIMILAR_RATIO = 1.005
+# Tuning: a solved set has this many members for each remaining step, rounded up to fill two groups
+# of lanes. With fewer steps left than the last number, single steps are cheaper.
+SOLVED_PER_STEP, SOLVED_STEP, MIN_SOLVED_STEPS = 1.5, 32, 6
 
 
 class Plan(NamedTuple):
@@ -103,3 +110,45 @@ class BatchSizeControl:
     def record_single_step(self) -> None:
         self._waiting -= 1
         self.length += self._waiting <= 0
+
+
+class SolvedCandidates:
+    """A small candidate set whose Green matrix is solved for, and so includes the long walks."""
+
+    def __init__(self) -> None:
+        self._solver: BlockSolver | None = None
+        self._candidates: CandidateSet | None = None
+        self._has_started, self._steps_taken = False, math.inf  # with the last set
+
+    def start(self, model: Model, steps_left: int) -> bool:
+        """Use solved sets from now on, if they can pay. Returns whether that is a change."""
+        if self._has_started or steps_left < MIN_SOLVED_STEPS:
+            return False
+        given = model.graph.store, model.resistance, model.resolver, model.meter
+        self._solver = BlockSolver.of(*given, adjoint=True, count=_solved_size(steps_left))
+        self._has_started = True
+        return self._solver is not None
+
+    def for_plan(
+        self, plan: Plan, state: SolvedState, queue: MarginalGains, steps_left: int
+    ) -> CandidateSet | None:
+        """A set that holds the plan's first steps, unless too few steps are left to build one."""
+        first = plan.candidates.nodes[plan.indices[:2]]
+        if self._candidates is None or not np.isin(first, self._candidates.nodes).all():
+            # A set that served few steps did not repay its solves, and nor would the next.
+            if self._solver is None or min(steps_left, self._steps_taken) < MIN_SOLVED_STEPS:
+                return None
+            self._steps_taken = 0
+            best = queue.top(_solved_size(steps_left))
+            best = best[~np.isin(best, first)][: best.size - first.size]
+            self._candidates = CandidateSet(state, np.union1d(best, first), self._solver)
+        return self._candidates
+
+    def record_steps(self, nodes: Array) -> None:
+        if self._candidates and not np.isin(nodes, self._candidates.nodes).all():
+            self._candidates = None
+        self._steps_taken += nodes.size if self._candidates else 0
+
+
+def _solved_size(steps_left: int) -> int:
+    return min(SOLVED_STEP * math.ceil(SOLVED_PER_STEP * steps_left / SOLVED_STEP), POOL_MAX)

@@ -20,6 +20,7 @@ import numpy as np
 from ...arrays import Array
 from ...backends.protocol import UNIT_ROUNDOFF
 from ..bounds import Bounds
+from ..linear.block import BlockSolver
 from .first_hits import first_hits
 from .state import ROUNDING_ERR, Changes, NodeParams, SolvedState
 
@@ -61,9 +62,9 @@ class BatchGainBounds(NamedTuple):
 
 
 class CandidateSet:
-    def __init__(self, state: SolvedState, nodes: Array) -> None:
+    def __init__(self, state: SolvedState, nodes: Array, solver: BlockSolver | None = None) -> None:
         """The set serves any state whose resistance differs from this one's at `nodes` alone."""
-        self.nodes, self._hits = nodes, first_hits(state.model, nodes, state.visits.values)
+        self.nodes, self._hits = nodes, first_hits(state.model, nodes, state.visits.values, solver)
 
     def predictor(self, state: SolvedState, options: Sequence[NodeParams]) -> "GainPredictor":
         """Each candidate may take any one of `options`."""

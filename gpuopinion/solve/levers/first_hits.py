@@ -1,13 +1,20 @@
-"""Lower bounds on first-hit probabilities among a few nodes, by reverse pushes.
+"""Lower bounds on first-hit probabilities among a few nodes, by reverse pushes or solves.
 
 The nodes are made absorbing. A reverse push from w then gives each node's probability of being
-absorbed at w, from below, and one more step gives that of a walk that leaves v.
+absorbed at w, from below, and one more step gives that of a walk that leaves v. Pushes miss the
+long walks that low resistance allows, and a block of solves then finds those.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...arrays import Array, beside, to_host
 from ...backends import host
+from ...backends.protocol import UNIT_ROUNDOFF
+from ...graph.per_node import Opinions
+from ..equilibrium import Equilibrium
+from ..linear.block import Block, BlockSolver
 from ..linear.certificate import pushed_column
 from ..linear.estimate import PUSH_SLICE, Estimate
 from ..model import Model
@@ -22,57 +29,83 @@ MAX_CALLS = 24  # Safeguard: the pushes from one node end after this many calls.
 # Safeguard: pushes never end at resistance 0. Raising a resistance only loses walks, so the bounds
 # hold.
 LEAST_RESISTANCE = 1e-9
+# Tuning: a solved column is short by about this much in each entry.
+SOLVE_TOL = 1e-5
 
 
-def first_hits(model: Model, nodes: Array, visits: Array) -> Array:
+def first_hits(
+    model: Model, nodes: Array, visits: Array, solver: BlockSolver | None = None
+) -> Array:
     """Entry [v, w] is at most the chance that a walk from nodes[v] meets nodes[w] first of them.
 
-    It does not depend on their own resistance. `visits` are the model's, roughly.
+    It does not depend on their own resistance. `visits` are the model's, roughly. With an adjoint
+    `solver` the columns are solved for, and otherwise pushed.
     """
     store, hits = model.graph.store, np.zeros((nodes.size, nodes.size))
-    rows, offdiag_weight = (
-        store.scaled().take_rows(nodes),
-        host.cached_out_weights(store, scaled=True)[0][nodes],
-    )
-    tails = rows.tails()
+    rows = store.scaled().take_rows(nodes)
+    offdiag_weight, tails = host.cached_out_weights(store, scaled=True)[0][nodes], rows.tails()
     onward = rows.heads != nodes[tails]
     tails, heads = tails[onward], rows.heads[onward].astype(np.intp)
     chances = (1.0 if rows.weights is None else rows.weights[onward]) / offdiag_weight[tails]
     if nodes.size == store.n_nodes or not heads.size:  # no walk takes a second step
         hits[tails, heads] = chances * (1 - ROUNDING_ERR)
         return hits
-    estimate, starts = (
-        _absorbing_at(model, nodes, visits),
-        np.flatnonzero(np.diff(tails, prepend=-1)),
+    absorbing, starts = _absorbing_at(model, nodes), np.flatnonzero(np.diff(tails, prepend=-1))
+    columns = (
+        _solved(absorbing, nodes, heads, solver)
+        if solver
+        else _pushed(absorbing, nodes, heads, visits)
     )
-    gamma, size, longest = estimate.certificate().gamma, store.n_arcs + store.n_nodes, 0
+    for place, arrivals in enumerate(columns):
+        hits[tails[starts], place] = np.add.reduceat(arrivals * chances, starts)
+    return hits * (1 - ROUNDING_ERR - 4 * int(rows.degrees().max()) * UNIT_ROUNDOFF)
+
+
+def _solved(model: Model, nodes: Array, heads: Array, solver: BlockSolver) -> Iterator[Array]:
+    """For each of `nodes`, lower bounds on the chance of ending there from each of `heads`.
+
+    That is the equilibrium in which this node alone has opinion 1.
+    """
+    for first in range(0, nodes.size, solver.lanes):
+        own = nodes[first : first + solver.lanes]
+        units = np.zeros((model.graph.n_nodes, own.size), np.bool_)
+        units[own, np.arange(own.size)] = True
+        block = Block(model.resistance[:, None], units, np.full(own.size, model.least))
+        for opinions, lane in zip(units.T, solver.solve(block, SOLVE_TOL), strict=True):
+            if lane is None:
+                yield opinions[heads]
+            else:
+                begun = model.new_solver(adjoint=True, lane=lane)
+                yield Equilibrium(begun, Opinions(opinions, 0.0, 1.0)).lower_bounds_at(heads)
+        if model.meter.deadline_passed():
+            return
+
+
+def _pushed(model: Model, nodes: Array, heads: Array, visits: Array) -> Iterator[Array]:
+    """The same bounds, as far as a budget of reverse pushes finds them."""
+    store, estimate = model.graph.store, model.new_solver().estimate
+    if not estimate.system.push_keeps_residual:
+        # A device audits its pushes against an estimate and its residual.
+        with estimate.correcting() as system:
+            system.load(visits)
+    gamma, size = estimate.certificate().gamma, store.n_arcs + store.n_nodes
     budgets = np.clip(
         visits[nodes] * (ROWS_PER_VISIT * size / store.n_nodes), LEAST_BUDGET, PUSH_SLICE
     )
     for place, budget in enumerate(budgets.astype(int).tolist()):
         if not estimate.max_targets:
-            break
+            return
         arrivals, steps = _arrivals(estimate, nodes[place : place + 1], budget)
-        heads, longest = beside(heads, arrivals), max(longest, steps)
-        hits[tails[starts], place] = np.add.reduceat(to_host(arrivals[heads]) * chances, starts)
-    steps = longest + int(rows.degrees().max())
-    lower: Array = pushed_column(hits, 1.0, steps, gamma, estimate.least_resistance).lower
-    return lower
+        heads = beside(heads, arrivals)
+        yield pushed_column(to_host(arrivals[heads]), 1.0, steps, gamma, model.least).lower
 
 
-def _absorbing_at(model: Model, nodes: Array, visits: Array) -> Estimate:
-    """The system in which every walk ends at these nodes."""
+def _absorbing_at(model: Model, nodes: Array) -> Model:
+    """The model in which every walk ends at these nodes."""
     resistance = np.maximum(to_host(model.resistance), LEAST_RESISTANCE)
     resistance[nodes] = 1
     least = max(model.least, LEAST_RESISTANCE)
-    estimate = (
-        Model(model.graph, resistance, least, model.resolver, model.meter).new_solver().estimate
-    )
-    if not estimate.system.push_keeps_residual:
-        # A device audits its pushes against an estimate and its residual.
-        with estimate.correcting() as system:
-            system.load(visits)
-    return estimate
+    return Model(model.graph, resistance, least, model.resolver, model.meter)
 
 
 def _arrivals(estimate: Estimate, node: Array, budget: int) -> tuple[Array, int]:
