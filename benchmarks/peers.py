@@ -129,6 +129,17 @@ def krylov_steps(matrix: Any, resistance: np.ndarray) -> int:
     return 500
 
 
+def krylov_equilibrium(
+    matrix: Any, opinions: np.ndarray, resistance: np.ndarray, atol: float
+) -> np.ndarray:
+    """BiCGSTAB, for a directed graph. `atol` is a relative residual in the 2-norm, and no bound."""
+    degrees = np.diff(matrix.indptr)
+    absorb = np.where(degrees > 0, resistance, 1)
+    scale = (1 - absorb) / np.maximum(degrees, 1)
+    operator = LinearOperator(matrix.shape, lambda z: z - scale * (matrix @ z), dtype=float)
+    return bicgstab(operator, absorb * opinions, rtol=atol, maxiter=500)[0]
+
+
 def classic_system(matrix: Any) -> Any:
     """I + L, whose solution for the opinions is the equilibrium under classic resistance."""
     return sparse.csr_array(sparse.diags_array(1 + matrix.sum(axis=1)) - matrix)
