@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import Array, as_numbers, library, to_host
 from ..errors import InputError, show
-from .columns import by_label, column_of, is_frame
+from .adapters.columns import NODE_NAMES
+from .columns import by_label, column_of, is_frame, items_of
 from .graph import Graph
+from .names import is_id_name, plain_name
 from .per_node import OPINION, checked_values, join_isolated
 
 
@@ -46,8 +48,21 @@ class PerProblem(NamedTuple):
 def with_nodes_of(graph: Graph, value: Any, name: str) -> Graph:
     """`join_isolated`, where the value may be a frame."""
     if has_columns(value):
+        _refuse_label_column(value, name)
         value = column_of(value, 0) if is_frame(value) and value.shape[1] else None
     return join_isolated(graph, **{name: by_label(value, name)})
+
+
+def _refuse_label_column(value: Any, name: str) -> None:
+    """A table of labels and values is not a set of problems."""
+    for place, key in enumerate(column_names(value) or []):
+        if is_id_name(key) or plain_name(key) in NODE_NAMES:
+            items = items_of(column_of(value, place))
+            if items.dtype.kind not in "biuf" or items.max(initial=0) > 1:
+                raise InputError(
+                    f"{name}: column {show(key)} seems to hold labels. Make it the index of a "
+                    "pandas frame, or take one column out with read_values(table, column, node=)"
+                )
 
 
 def per_problem(graph: Graph, value: Any, name: str) -> PerProblem:
