@@ -1,22 +1,20 @@
 """Calls with a column of opinions or resistance for each problem."""
 
-from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, extremes, to_host
+from ..arrays import Array, to_host
 from ..backends.resolver import BackendResolver
 from ..errors import InputError, collected_warnings, show, warn
-from ..graph.blocks import transposed
 from ..graph.graph import Graph
 from ..graph.per_node import Opinions
 from ..graph.per_problem import PerProblem, has_columns, paired, per_problem, with_nodes_of
 from ..results import Batch
-from ..solve.batch import solved_models
-from ..solve.meter import Meter, WorkCounters
+from ..solve.batch import answer_each
+from ..solve.meter import Meter
 from ..solve.model import Model
 from ..solve.resistance import check_anchored
 from .inputs import GraphLike, as_graph
@@ -73,26 +71,20 @@ class Problems(NamedTuple):
 
         The block solves the equilibrium if `adjoint`, and otherwise the visits.
         """
-        meter, count, results = self.base.meter, len(self.names), list[T]()
+        count, results = len(self.names), list[T]()
 
-        pending = deque[Array]()  # the opinions of the present block
+        def columns(problems: slice) -> tuple[Array, Array]:
+            return self.resistance.take(problems), self.opinions.take(problems)
 
-        def columns(problems: slice) -> tuple[Array, Array | None]:
-            opinions = self.opinions.take(problems)
-            if opinions.shape[1] == problems.stop - problems.start or not results:
-                pending.extend(transposed(opinions))
-            return self.resistance.take(problems), opinions if adjoint else None
+        def noted(number: int, model: Model, opinions: Opinions) -> tuple[T, list[str]]:
+            with _naming(self.names[number]), collected_warnings() as notes:
+                return answer(model, opinions), notes
 
-        with meter.in_steps() as report:
-            models = solved_models(self.base, columns, count, adjoint, tolerance)
-            for name, model in zip(self.names, models, strict=True):
-                if pending:  # Otherwise all problems share their opinions.
-                    values = np.ascontiguousarray(pending.popleft())
-                    opinions = Opinions(values, *(extremes(values) if values.size else (1.0, 1.0)))
-                meter.counters = WorkCounters()
-                with _naming(name):
-                    results.append(answer(model, opinions))
-                report(len(results) / count)
+        for result, notes in answer_each(self.base, columns, count, noted, tolerance, adjoint):
+            for note in notes:
+                warn(f"column {show(self.names[len(results)])}: {note}")
+            results.append(result)
+            self.base.meter.report(len(results) / count)
         return Batch(results, self.names)
 
 
@@ -108,11 +100,8 @@ def as_problems(
 
 @contextmanager
 def _naming(column: Hashable) -> Iterator[None]:
-    """Errors and warnings say which column they are about."""
+    """An error says which column it is about."""
     try:
-        with collected_warnings() as notes:
-            yield
+        yield
     except InputError as error:
         raise InputError(f"column {show(column)}: {error}") from None
-    for note in notes:
-        warn(f"column {show(column)}: {note}")

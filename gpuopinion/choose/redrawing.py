@@ -5,8 +5,8 @@ The draws are solved in blocks, and each is proved. A node's count of selections
 binomial, which gives its confidence limits.
 """
 
+import copy
 import itertools
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,9 +15,11 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..graph.per_node import Opinions
-from ..solve.batch import solved_models
+from ..solve.batch import answer_each
+from ..solve.meter import Meter
 from ..solve.model import Model
 from ..solve.options import make_method
+from .answer import Answer
 from .constraint import Constraint
 from .objective import Objective
 
@@ -52,36 +54,40 @@ def count_choices(
     seed: int,
 ) -> tuple[Array, int, int]:
     """How often each node was chosen; in how many draws; and how many of those were unproved."""
-    method, meter, (opinions, resistance) = make_method("mis"), model.meter, ranges
+    method, meter = make_method("mis"), model.meter
     counts, unproved = np.zeros(model.graph.n_nodes), 0
-    rng, drawn_opinions = np.random.Generator(np.random.SFC64(seed)), deque[Array]()
+    rng = np.random.Generator(np.random.SFC64(seed))
 
-    def draw(problems: slice) -> tuple[Array, None]:
+    def draw(problems: slice) -> tuple[Array, Array]:
         """The seeded order is one draw after another, and in each the opinions first."""
-        columns = np.empty((problems.stop - problems.start, counts.size))
-        for column in columns:
-            if opinions.varies:
-                drawn_opinions.append(opinions.draw(rng, np.empty(counts.size)))
-            resistance.draw(rng, column)
-        return columns.T, None
+        size = problems.stop - problems.start
+        rows = [
+            np.empty((size, counts.size)) if each.varies else each.high[None] for each in ranges
+        ]
+        for number, (each, values) in itertools.product(
+            range(size), zip(ranges, rows, strict=True)
+        ):
+            if each.varies:
+                each.draw(rng, values[number])
+        return rows[1].T, rows[0].T
 
-    models: Iterator[Model] = itertools.repeat(model, draws)
-    if resistance.varies:
-        tolerance = EPSILON if method.uses_blocks(audience) else None
-        models = solved_models(model, draw, draws, False, tolerance)
+    def choose(_: int, drawn: Model, opinions: Opinions) -> tuple[Answer, Meter]:
+        own = replace(objective, opinions=opinions, followers=drawn.followers())
+        best = limit.solve(drawn.centrality(method, audience), own, EPSILON, drawn.meter.counters)
+        return best, copy.copy(drawn.meter)
+
     with meter.in_steps() as report:
-        for done, drawn in enumerate(models):
-            if opinions.varies:
-                values = (
-                    drawn_opinions.popleft()
-                    if resistance.varies
-                    else opinions.draw(rng, np.empty(counts.size))
-                )
-                objective = replace(objective, opinions=Opinions(values, 0.0, 1.0))
-            objective = replace(objective, followers=drawn.followers())
-            best = limit.solve(
-                drawn.centrality(method, audience), objective, EPSILON, meter.counters
+        answers: Iterator[tuple[Answer, Meter | None]]
+        if ranges[1].varies:
+            answers = answer_each(
+                model, draw, draws, choose, EPSILON if method.uses_blocks(audience) else None
             )
+        else:  # One solve serves every draw.
+            drawn = (Opinions(draw(slice(0, 1))[1][:, 0], 0.0, 1.0) for _ in range(draws))
+            answers = ((choose(0, model, opinions)[0], None) for opinions in drawn)
+        for done, (best, part) in enumerate(answers):
+            if part:
+                meter.include(part)
             if meter.deadline_passed() and not best.certified:
                 return counts, done, unproved
             counts[best.nodes] += 1

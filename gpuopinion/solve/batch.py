@@ -1,34 +1,81 @@
-"""Many models on one graph, whose solves a `BlockSolver` begins."""
+"""Many problems on one graph, whose solves a `BlockSolver` begins."""
 
+import threading
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, extremes
+from ..graph.blocks import transposed
+from ..graph.per_node import Opinions
+from ..threads import stream_map
 from .linear.block import Block, BlockSolver
 from .linear.lane import Lane
+from .meter import WorkCounters
 from .model import Model
+from .neighbour_average import NeighbourAverage
+
+T = TypeVar("T")
 
 # Tuning: blocks solve at least this closely. That settles most near ties, each of which would
 # otherwise take a solve of its own.
 MAX_TOLERANCE = 1e-4
+# Tuning: from this many nodes, the rest of a problem's work is mostly NumPy's, and runs on threads.
+MIN_THREADED_NODES = 60_000
 
-# Gives the resistance and the opinions of a range of problems, as in `Block`. It is called for each
-# range in turn. Without opinions, the visits are solved.
-Columns: TypeAlias = Callable[[slice], tuple[Array, Array | None]]
+# Gives the resistance and the opinions of a range of problems, each with a column for each problem
+# or one for all. It is called for one range after another.
+Columns: TypeAlias = Callable[[slice], tuple[Array, Array]]
 
 
-def solved_models(
-    base: Model, columns: Columns, count: int, adjoint: bool, tolerance: float | None
-) -> Iterator[Model]:
-    """A model for each problem, on the graph and backend of `base`.
+class _Problem(NamedTuple):
+    number: int
+    resistance: Array
+    least: float
+    opinions: Array
+    lane: Lane | None
 
-    Each is valid only until the next is taken. With no `tolerance`, no solve is begun.
+
+def answer_each(
+    base: Model,
+    columns: Columns,
+    count: int,
+    answer: Callable[[int, Model, Opinions], T],
+    tolerance: float | None,
+    adjoint: bool = False,
+) -> Iterator[T]:
+    """Call `answer` with each problem's number, model and opinions, and yield the results in order.
+
+    With a `tolerance`, a block first solves the equilibrium if `adjoint`, and otherwise the visits.
+    The models share the graph and backend of `base` but not its meter, and must not be kept.
     """
-    store, solver = base.graph.store, None
+    store, solver, local = base.graph.store, None, threading.local()
     if tolerance is not None:
         solver = BlockSolver.of(store, base.resistance, base.resolver, base.meter, adjoint, count)
+
+    def work(problem: _Problem) -> T:
+        if not hasattr(local, "meter"):
+            local.meter = base.meter.for_part()
+            local.neighbour_average = NeighbourAverage(store, base.resolver, local.meter)
+        local.meter.counters, values = WorkCounters(), np.ascontiguousarray(problem.opinions)
+        model = Model(
+            base.graph,
+            problem.resistance,
+            problem.least,
+            base.resolver,
+            local.meter,
+            lane=problem.lane,
+        )
+        model.neighbour_average = local.neighbour_average  # It depends on the arcs alone.
+        return answer(
+            problem.number,
+            model,
+            Opinions(values, *extremes(values if values.size else np.ones(1))),
+        )
+
+    # Only Numba runs on any thread alike. A device belongs to one, and "auto" may leave SciPy.
+    is_threaded = solver and solver.backend == "numba" and store.n_nodes >= MIN_THREADED_NODES
     step = solver.lanes if solver else 1
     for first in range(0, count, step):
         size = min(step, count - first)
@@ -36,11 +83,11 @@ def solved_models(
         least = np.broadcast_to(resistance.min(axis=0, initial=1), size)
         lanes: list[Lane | None] = [None] * size
         if solver and tolerance is not None:
-            lanes = solver.solve(Block(resistance, opinions, least), min(tolerance, MAX_TOLERANCE))
-        for place, lane in enumerate(lanes):
-            own = resistance[:, place % resistance.shape[1]]
-            model = Model(
-                base.graph, own, float(least[place]), base.resolver, base.meter, lane=lane
-            )
-            model.neighbour_average = base.neighbour_average  # It depends on the arcs alone.
-            yield model
+            block = Block(resistance, opinions if adjoint else None, least)
+            lanes = solver.solve(block, min(tolerance, MAX_TOLERANCE))
+        own = (
+            np.broadcast_to(rows, (size, store.n_nodes))
+            for rows in (resistance.T, transposed(opinions))
+        )
+        problems = map(_Problem, range(first, count), next(own), least.tolist(), next(own), lanes)
+        yield from (stream_map if is_threaded else map)(work, problems)

@@ -1,6 +1,7 @@
 """The work behind one call: counted for its `stats`, and shown on its progress bar."""
 
 import math
+import operator
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,6 +28,19 @@ class Meter:
         self.counters, self.started = WorkCounters(), time.perf_counter()
         self.report: Report = silent
         self.limit, self.expired = math.inf, False  # seconds; and whether work was cut short
+
+    def for_part(self) -> "Meter":
+        """A silent meter with the same deadline, for one of several problems."""
+        part = Meter()
+        part.backend, part.started, part.limit = self.backend, self.started, self.limit
+        return part
+
+    def include(self, part: "Meter") -> None:
+        """Add the work that a part has counted."""
+        self.backend, self.expired = part.backend, self.expired or part.expired
+        for name, count in vars(part.counters).items():
+            join = max if name == "candidates" else operator.add
+            setattr(self.counters, name, join(getattr(self.counters, name), count))
 
     def left(self) -> float:
         return self.limit - (time.perf_counter() - self.started)

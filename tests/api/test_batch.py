@@ -16,6 +16,7 @@ from gpuopinion.solve.linear import block
 from gpuopinion.solve.linear.estimate import Estimate
 
 from .. import reference
+from ..platforms import with_numba
 
 GRAPH = reference.random_graph(40, 160, weighted=True)
 N = GRAPH.n_nodes
@@ -226,3 +227,18 @@ def test_stability_draws_in_the_released_order(cpu):
         counts[np.argsort(influence(resistance).sum(axis=0) * (opinions - 1))[:5]] += 1
     shares = gop.stability(GRAPH, OPINIONS[:, 0], RESISTANCE[:, 0], 5, 0.2, 0.2, 37, 7, backend=cpu)
     assert shares.values.tolist() == (counts / 37).tolist()
+
+
+@with_numba
+def test_answers_on_threads_are_the_same(monkeypatch):
+    ring, found = reference.regular("cycle", N), []
+    for least in 10**9, 0:
+        monkeypatch.setattr("gpuopinion.solve.batch.MIN_THREADED_NODES", least)
+        measures = gop.measures(GRAPH, OPINIONS, RESISTANCE, backend="numba")
+        ties = gop.select(ring, 0.5, RESISTANCE[:1], 3, backend="numba")  # each needs its own solve
+        shares = gop.stability(GRAPH, 0.5, 0.5, 5, 0.1, 0.2, 9, backend="numba")
+        work = [each.stats.arc_updates for each in (*measures, *ties, shares)]
+        found.append(
+            (measures.to_pandas().to_dict(), ties.to_pandas().to_dict(), shares.to_dict(), work)
+        )
+    assert found[0] == found[1]

@@ -54,7 +54,7 @@ class BlockSolver:
     """Solves up to `lanes` problems at a time, in memory that is allocated once."""
 
     def __init__(self, placed: tuple[str, BlockSystem], store: Store, meter: Meter) -> None:
-        (self._backend, self._system), self._store, self._meter = placed, store, meter
+        (self.backend, self._system), self._store, self._meter = placed, store, meter
         self.lanes, self._gamma = self._system.lanes, relative_rounding(self._system.row_sum_depth)
 
     @classmethod
@@ -90,7 +90,7 @@ class BlockSolver:
         x, absorb = system.finish()
         return [
             Lane(
-                self._backend,
+                self.backend,
                 x[lane],
                 absorb[lane],
                 stats[lane],
@@ -126,7 +126,7 @@ class BlockSolver:
             self._passes += active
             _log.debug(
                 "%d lanes on %s: %.1f passes; residual %.2e, target %.2e",
-                *(active.sum(), self._backend, self._passes.max(), reached.max(), tolerance),
+                *(active.sum(), self.backend, self._passes.max(), reached.max(), tolerance),
             )
             has_progressed = reached < before * np.where(is_done, 1 / 2, SLOW_REDUCTION)
             active = active & (reached > tolerance) & has_progressed
