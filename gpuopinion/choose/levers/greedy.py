@@ -145,7 +145,9 @@ class LazyGreedy(ABC, Generic[Queue]):
         if plan is not None and plan.indices.size > 1:
             if batch := self._review_batch(self._solve_batch(plan)):
                 self._take(batch)
-            elif self._solved.start(self._state.model, self._k - len(self._nodes)):
+            elif self._solved.start(
+                self._state.model, self._k - len(self._nodes), self._batch_size.length
+            ):
                 self._batch_size = planning.BatchSizeControl(self._k)
             return True
         if step := self._review_step(self._best_single_step()):

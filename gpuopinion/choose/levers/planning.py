@@ -27,6 +27,7 @@ SIMILAR_RATIO = 1.005
 # Tuning: a solved set has this many members for each remaining step, rounded up to fill two groups
 # of lanes. With fewer steps left than the last number, single steps are cheaper.
 SOLVED_PER_STEP, SOLVED_STEP, MIN_SOLVED_STEPS = 1.5, 32, 6
+COLUMNS_PER_BATCH = 4  # Tuning: a block solves this many columns in the time that a batch takes.
 
 
 class Plan(NamedTuple):
@@ -120,9 +121,13 @@ class SolvedCandidates:
         self._candidates: CandidateSet | None = None
         self._has_started, self._steps_taken = False, math.inf  # with the last set
 
-    def start(self, model: Model, steps_left: int) -> bool:
-        """Use solved sets from now on, if they can pay. Returns whether that is a change."""
-        if self._has_started or steps_left < MIN_SOLVED_STEPS:
+    def start(self, model: Model, steps_left: int, length: int) -> bool:
+        """Use solved sets from now on, if they are cheaper than batches of that length.
+
+        Returns whether that is a change.
+        """
+        is_cheaper = _solved_size(steps_left) < COLUMNS_PER_BATCH * steps_left / length
+        if self._has_started or steps_left < MIN_SOLVED_STEPS or not is_cheaper:
             return False
         given = model.graph.store, model.resistance, model.resolver, model.meter
         self._solver = BlockSolver.of(*given, adjoint=True, count=_solved_size(steps_left))
