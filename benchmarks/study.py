@@ -1,4 +1,4 @@
-"""Measures, steps and stability on real graphs, each beside what it should be judged by."""
+"""Measures and steps on real graphs, each beside what it should be judged by."""
 
 import argparse
 from collections import deque
@@ -12,7 +12,7 @@ import gpuopinion as gop
 from . import graphs
 from .harness import heading, problem, race, row, setting, timed
 
-K, DRAWS, STEPS = 64, 100, 100
+STEPS = 100
 
 
 def ndlib_step(graph: gop.Graph, opinions: np.ndarray, resistance: np.ndarray) -> float:
@@ -40,7 +40,6 @@ def main() -> None:
         "Uniform resistance",
         "graph",
         "measures / equilibrium",
-        "100 draws / select",
         "NDlib / step",
     )
     for name in args.graphs:
@@ -49,14 +48,12 @@ def main() -> None:
         jobs = {
             "equilibrium": partial(gop.equilibrium, *given, **on),
             "measures": partial(gop.measures, *given, **on),
-            "select": partial(gop.select, *given, K, **on),
         }
         race(jobs, 1)
         seconds = race(jobs, 7)[0]
-        drawing = timed(partial(gop.stability, *given, K, 0, 0.1, DRAWS, **on))[0]
         step = timed(partial(deque, gop.trajectory(*given, STEPS, **on), 1))[0] / STEPS
         peer = ndlib_step(*given) / step if name == "GitHub" else ""
-        row(name, seconds["measures"] / seconds["equilibrium"], drawing / seconds["select"], peer)
+        row(name, seconds["measures"] / seconds["equilibrium"], peer)
 
 
 if __name__ == "__main__":
