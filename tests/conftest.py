@@ -34,6 +34,8 @@ def data():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Slow: whatever emulates a GPU, starts a cluster or a process, or reads the real graphs."""
+    # The longest tests start first, so that no worker is left running one alone at the end.
+    items.sort(key=lambda item: "test_installs" not in item.nodeid)
     for item in items:
         if re.search(r"cuda|dask|test_(installs|processes|types)", item.nodeid) or (
             {"emulated", "client", "data"} & set(getattr(item, "fixturenames", ()))
