@@ -16,6 +16,7 @@ from gpuopinion.solve.linear import block
 from gpuopinion.solve.linear.estimate import Estimate
 
 from .. import reference
+from ..conftest import GPU
 from ..platforms import with_numba
 
 GRAPH = reference.random_graph(40, 160, weighted=True)
@@ -28,6 +29,7 @@ def influence(resistance, graph=GRAPH):
     return reference.influence_matrix(graph, np.broadcast_to(resistance, graph.n_nodes))
 
 
+@pytest.mark.parametrize("backend", ["scipy", "numba", "cuda", GPU], indirect=True)
 def test_each_problem_has_its_own_proof(backend):
     on = {"backend": backend}
     z, rho = (
@@ -47,6 +49,12 @@ def test_each_problem_has_its_own_proof(backend):
         assert best[j].certified
         reference.check_selection(best[j], matrix.sum(axis=0), OPINIONS[:, j], "max")
         assert found[j].polarization.lower <= N * truth.var() <= found[j].polarization.upper
+
+
+def test_a_cluster_solves_one_problem_after_another(client):
+    z = gop.equilibrium(GRAPH, OPINIONS[:, :4], 0.9, 1e-3, "dask")
+    assert np.asarray(z) == pytest.approx(influence(0.9) @ OPINIONS[:, :4], abs=1e-3)
+    assert {each.stats.backend for each in z} == {"dask"}
 
 
 def test_the_block_does_the_work(cpu, monkeypatch):

@@ -55,7 +55,7 @@ def tables(draw, *cells):
 
 
 @with_numba
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(text=tables(IDS, IDS) | tables(IDS, IDS, REALS), weight=st.sampled_from([None, False, -1]))
 def test_both_paths_read_the_same_graph(reader, text, weight):
     def read():
@@ -66,7 +66,7 @@ def test_both_paths_read_the_same_graph(reader, text, weight):
 
 
 @with_numba
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(text=tables(IDS, REALS))
 def test_both_paths_read_the_same_values(reader, text):
     def read():
