@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, library, to_host
+from ..arrays import Array, as_numbers, to_host
 from ..errors import InputError, show
 from .adapters.columns import NODE_NAMES
+from .adapters.frames import column_names
 from .columns import by_label, column_of, is_frame, items_of
 from .graph import Graph
 from .names import is_id_name, plain_name
@@ -27,11 +28,8 @@ def has_columns(value: Any) -> bool:
     return getattr(value, "ndim", None) == 2
 
 
-def column_names(value: Any) -> list[Hashable] | None:
-    """None unless it is a frame."""
-    if not is_frame(value):
-        return None
-    return list(value.column_names if library(value) == "pyarrow" else value.columns)
+def _names(value: Any) -> list[Hashable] | None:
+    return column_names(value) if is_frame(value) else None
 
 
 class PerProblem(NamedTuple):
@@ -55,7 +53,7 @@ def with_nodes_of(graph: Graph, value: Any, name: str) -> Graph:
 
 def _refuse_label_column(value: Any, name: str) -> None:
     """A table of labels and values is not a set of problems."""
-    for place, key in enumerate(column_names(value) or []):
+    for place, key in enumerate(_names(value) or []):
         if is_id_name(key) or plain_name(key) in NODE_NAMES:
             items = items_of(column_of(value, place))
             if items.dtype.kind not in "biuf" or items.max(initial=0) > 1:
@@ -67,7 +65,7 @@ def _refuse_label_column(value: Any, name: str) -> None:
 
 def per_problem(graph: Graph, value: Any, name: str) -> PerProblem:
     """From a frame, or from an array with a row for each node or one row for all."""
-    n, names = graph.n_nodes, column_names(value)
+    n, names = graph.n_nodes, _names(value)
     if names is not None:
         values = np.empty((len(names), n)).T
         for place, each in enumerate(names):

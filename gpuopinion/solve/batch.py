@@ -85,9 +85,13 @@ def answer_each(
         if solver and tolerance is not None:
             block = Block(resistance, opinions if adjoint else None, least)
             lanes = solver.solve(block, min(tolerance, MAX_TOLERANCE))
-        own = (
-            np.broadcast_to(rows, (size, store.n_nodes))
-            for rows in (resistance.T, transposed(opinions))
+        shape = size, store.n_nodes
+        problems = map(
+            _Problem,
+            range(first, count),
+            np.broadcast_to(resistance.T, shape),
+            least.tolist(),
+            np.broadcast_to(transposed(opinions), shape),
+            lanes,
         )
-        problems = map(_Problem, range(first, count), next(own), least.tolist(), next(own), lanes)
         yield from (stream_map if is_threaded else map)(work, problems)
