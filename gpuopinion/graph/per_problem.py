@@ -20,11 +20,8 @@ def has_columns(value: Any) -> bool:
     if is_frame(value):
         return bool(value.shape[1] != 1)
     if isinstance(value, list | tuple):
-        return (
-            bool(value)
-            and isinstance(value[0], list | tuple | np.ndarray)
-            and np.ndim(value[0]) > 0
-        )
+        first = value[0] if value else None
+        return isinstance(first, list | tuple) or (isinstance(first, np.ndarray) and first.ndim > 0)
     return getattr(value, "ndim", None) == 2
 
 

@@ -192,6 +192,7 @@ def test_frames_go_by_label_and_keep_their_names():
         (OPINIONS, RESISTANCE[:, :3], "5 columns and resistance has 3, so column 3 has no partner"),
         (OPINIONS.T, 0.5, r"opinions has shape \(5, 40\)"),
         (np.ones((N, 2, 2)), 0.5, "opinions has shape"),
+        ([[0.5, [0.5]], [0.5]], 0.5, "opinions must be real numbers"),
         ([[0.5, 0.5], [0.5]], 0.5, "opinions must be real numbers"),
         (np.where(OPINIONS[7, 3] == OPINIONS, np.nan, OPINIONS), 0.5, "column 3, must .* node 7"),
         (0.5, [[0.5, 1.5]], r"resistance, column 1, must lie in \[0, 1\], not 1.5"),
