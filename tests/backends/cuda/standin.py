@@ -5,6 +5,7 @@ thing. It refuses what CuPy refuses or would garble, and counts launches and tra
 """
 
 import operator
+import tempfile
 import types
 from collections import Counter
 
@@ -37,7 +38,6 @@ METHODS = {
     "all": [],
     "any": [],
     "astype": ["copy"],
-    "copy": [],
     "fill": [],
     "max": [],
     "min": [],
@@ -49,16 +49,20 @@ METHODS = {
 ATTRIBUTES = ["dtype", "flags", "nbytes", "ndim", "shape", "size"]
 BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or", "lshift", "rshift"]
 COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
-SPECIAL = ["__version__", "asarray", "empty", "ndarray", "RawModule", "get_default_memory_pool"]
+SPECIAL = ["__version__", "add", "asarray", "empty", "ndarray", "RawModule"]
+SPECIAL += ["get_default_memory_pool"]
 NEED_ARRAYS = set(FUNCTIONS) - {"arange", "full", "ones", "zeros"}
 
 # Bytes of workspace for each element, beyond the result. `bincount` is left out of the tables for
 # taking 3,000 a bin, and for adding weights in no fixed order.
 WORKSPACE = {"sort": 8, ".sort": 8, "argsort": 24, "flatnonzero": 8, "nonzero": 8, "cumsum": 8}
 VIEWS = {".view", ".reshape", "ascontiguousarray"}
+PRECOMPILED = {"zeros", ".sort"}  # a memset, and Thrust
 
 # Our "launches", and by name; CuPy's own "operations"; "downloads" and "uploads", and their bytes.
+# "pinned" counts the bytes of host memory that `asarray` leaves in CuPy's pinned pool.
 log = Counter()
+compiled = set()  # CuPy compiles a kernel for each operation and each set of types
 launches = []  # (kernel, blocks, arguments) while a test keeps `recording` on
 DEFAULTS = {
     "seed": 0,
@@ -84,7 +88,18 @@ def _unwrap(value):
         raise TypeError("a host array is mixed with device arrays")
     if isinstance(value, list | tuple):
         return type(value)(map(_unwrap, value))
+    if isinstance(value, ndarray) and value.device.id != settings.device:
+        raise ValueError("The device where the array resides is different from the current device")
     return value._data if isinstance(value, ndarray) else value
+
+
+def _compile(name, *operands):
+    def kind(value):
+        if isinstance(value, list | tuple):
+            return tuple(map(kind, value))
+        return str(getattr(value, "dtype", value if isinstance(value, type) else type(value)))
+
+    compiled.add((name, *map(kind, operands)))
 
 
 def _wrap(value):
@@ -101,10 +116,17 @@ def _checked(name, function, keywords):
             raise TypeError(f"{name} needs device arrays")
         if name == "searchsorted" and not isinstance(args[1], ndarray):
             raise NotImplementedError("CuPy searches for arrays only")
+        if name == "ascontiguousarray" and args[0].flags.c_contiguous:
+            return args[0]  # even from another device
+        if name == ".astype" and kwargs.get("copy") is False and args[0].dtype == args[1]:
+            return args[0]
         with np.errstate(all="ignore"):
             result = function(*_unwrap(args), **{k: _unwrap(v) for k, v in kwargs.items()})
         if name not in VIEWS:
             log["operations"] += 1
+            log[name] += 1
+            if name not in PRECOMPILED and not (name == ".fill" and args[1] == 0):
+                _compile(name, *args, *kwargs.values())
             size = WORKSPACE.get(name, 0) * getattr(args[0], "size", 0) + getattr(
                 result, "nbytes", 0
             )
@@ -121,11 +143,29 @@ class ndarray:
     def __init__(self, data):
         if data.dtype.kind not in "biuf":
             raise ValueError(f"unsupported dtype {data.dtype}")
-        self._data = data
+        self._data, self.device = data, types.SimpleNamespace(id=settings.device)
 
     def get(self):
         log.update({"downloads": 1, "bytes down": self._data.nbytes})
         return self._data.copy()
+
+    def set(self, host):
+        if not isinstance(host, np.ndarray) or host.dtype != self.dtype:
+            raise TypeError("Only a numpy.ndarray of the same type can be set")
+        if host.shape != self.shape or not self.flags.c_contiguous:
+            raise ValueError("Shape mismatch")
+        log.update({"uploads": 1, "bytes up": host.nbytes})
+        self._data[...] = host
+
+    def copy(self):
+        """Onto the current device, from any."""
+        log["operations"] += 1
+        _compile(".astype", self, self)
+        _allocate(self.nbytes)
+        return ndarray(self._data.copy())
+
+    def __reduce__(self):
+        return asarray, (self.get(),)
 
     def __array__(self, *_, **__):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
@@ -137,11 +177,17 @@ class ndarray:
         return len(self._data)
 
     def __getitem__(self, index):
-        log["operations"] += isinstance(index, ndarray)
-        return _wrap(self._data[_unwrap(index)])
+        if not any(isinstance(x, ndarray) for x in (index if type(index) is tuple else [index])):
+            view = _wrap(self._data[_unwrap(index)])
+            view.device = self.device
+            return view
+        log["operations"] += 1
+        _compile("take", self, index)
+        return _wrap(_unwrap(self)[_unwrap(index)])
 
     def __setitem__(self, index, value):
-        self._data[_unwrap(index)] = _unwrap(value)
+        _compile("put", self, index, value)
+        _unwrap(self)[_unwrap(index)] = _unwrap(value)
 
     def _scalar(self):
         if self._data.ndim:
@@ -169,10 +215,10 @@ for _name, _keywords in (METHODS | {name: [] for name in _dunders}).items():
 
 def asarray(values):
     if isinstance(values, ndarray):
-        return values
+        return values if values.device.id == settings.device else values.copy()
     data = np.array(values, order="K")
     _allocate(data.nbytes)
-    log.update({"uploads": 1, "bytes up": data.nbytes})
+    log.update({"uploads": 1, "bytes up": data.nbytes, "pinned": 1 << data.nbytes.bit_length()})
     return ndarray(data)
 
 
@@ -180,7 +226,7 @@ def empty(shape, dtype):
     """Poison: NaN as a float, and far out of range as an index."""
     _allocate(int(np.prod(shape)) * np.dtype(dtype).itemsize)
     data = np.empty(shape, dtype)
-    data.view(np.uint8)[...] = 0xFF if data.dtype.kind == "f" else 0x7B
+    data.reshape(-1).view(np.uint8)[...] = 0xFF if data.dtype.kind == "f" else 0x7B
     return ndarray(data)
 
 
@@ -207,6 +253,8 @@ def _launch(kernel, grid, block, args):
         if isinstance(arg, ndarray):
             if not arg.flags.c_contiguous:
                 raise TypeError(f"{kernel.name}: argument {place} is strided")
+            if arg.device.id != settings.device:  # CuPy does not check, and a card would fault
+                raise harness.KernelFault(f"{kernel.name}: argument {place} is on another device")
             arg, found = np.atleast_1d(arg._data), arg.dtype.str[1:] + "*"
         elif type(arg) is np.uint64 and not arg and wanted.endswith("*"):
             arg, found = None, wanted  # None itself is refused: before 14.0, CuPy passed garbage
@@ -225,6 +273,7 @@ cupy = types.ModuleType("cupy")
 vars(cupy).update({name: _checked(name, getattr(np, name), kw) for name, kw in FUNCTIONS.items()})
 cupy.__version__ = "14.2.0"
 cupy.asarray, cupy.empty, cupy.ndarray, cupy.RawModule = asarray, empty, ndarray, RawModule
+cupy.add = types.SimpleNamespace(at=_checked("add.at", np.add.at, []))
 cupy.get_default_memory_pool = lambda: types.SimpleNamespace(
     free_bytes=lambda: 0, free_all_blocks=lambda: log.pop("bytes cached", None)
 )
@@ -236,10 +285,32 @@ cupy.cuda = types.SimpleNamespace(
             {"name": b"SIMT harness"}
             | dict(zip(("major", "minor"), settings.capability, strict=True))
         ),
+        driverGetVersion=lambda: 13_000,
         runtimeGetVersion=lambda: settings.runtime,
         memGetInfo=lambda: (settings.free - settings.hidden, settings.free),
     )
 )
+
+
+class SparseMatrix:
+    """As much of a `cupyx.scipy.sparse` matrix in CSR, CSC or COO format as is used."""
+
+    __module__ = "cupyx.scipy.sparse"
+
+    def __init__(self, matrix):
+        self.format, self.shape, self._host = matrix.format, matrix.shape, matrix.copy()
+        for name in ("data", *(("row", "col") if self.format == "coo" else ("indices", "indptr"))):
+            setattr(self, name, ndarray(getattr(matrix, name).copy()))
+
+    def tocoo(self):
+        if self.format == "coo":
+            return self
+        _allocate(4 * self.data.size)
+        return SparseMatrix(self._host.tocoo())
+
+    def get(self):
+        log.update({"downloads": 1, "bytes down": self.data.nbytes})
+        return self._host.copy()
 
 
 def install(monkeypatch):
@@ -251,6 +322,10 @@ def install(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     device._probed.cache_clear()
     vars(settings).update(DEFAULTS)
+    cache = tempfile.TemporaryDirectory()
+    monkeypatch.setattr(cupy, "_cache", cache, raising=False)  # removed when the test ends
+    monkeypatch.setenv("CUPY_CACHE_DIR", cache.name)
     log.clear()
+    compiled.clear()
     launches.clear()
     return cupy

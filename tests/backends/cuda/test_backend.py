@@ -99,23 +99,12 @@ def test_the_order_of_threads_changes_no_bit(emulated):
     assert answers[0] == answers[1]
 
 
-class CupySparse:
-    """As much of a `cupyx.scipy.sparse` matrix as is used."""
-
-    def __init__(self, cupy, matrix):
-        entries, self.shape = matrix.tocoo(), matrix.shape
-        self.row, self.col, self.data = map(cupy.asarray, (entries.row, entries.col, entries.data))
-
-    def tocoo(self):
-        return self
-
-
 @pytest.mark.parametrize("directed", [None, False])
 def test_device_input_in_every_form(cupy, directed):
     matrix = sparse.triu(reference.random_graph(40, 200, weighted=True).to_scipy(), format="csr")
     entries, (opinions, resistance) = matrix.tocoo(), reference.random_values(40)
     if cupy is standin.cupy:
-        on_device = CupySparse(cupy, matrix)
+        on_device = standin.SparseMatrix(matrix.tocoo())
     else:
         on_device = __import__("cupyx.scipy.sparse").scipy.sparse.csr_matrix(matrix)
     pairs = cupy.asarray(np.stack([entries.row, entries.col], axis=1))

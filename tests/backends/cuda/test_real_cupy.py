@@ -23,6 +23,7 @@ def parameters(function):
 @pytest.mark.skipif(sys.platform != "linux", reason="CuPy is installed on Linux only")
 def test_every_name_and_keyword_is_cupys():
     import cupy
+    from cupyx.scipy.sparse import csr_matrix
 
     assert cupy is not standin.cupy
     public = {name for name in vars(standin.cupy) if not name.startswith("__")}
@@ -33,7 +34,9 @@ def test_every_name_and_keyword_is_cupys():
             assert not keywords or set(keywords) <= parameters(function), name
     for owner, names in (
         (cupy, standin.SPECIAL),
-        (cupy.ndarray, [*standin.ATTRIBUTES, *standin._dunders, "get"]),
+        (cupy.ndarray, [*standin.ATTRIBUTES, *standin._dunders, "get", "set", "copy", "device"]),
+        (cupy.add, ["at"]),
+        (csr_matrix, ["format", "shape", "tocoo", "get"]),
         (cupy.cuda.runtime, vars(standin.cupy.cuda.runtime)),
         (cupy.cuda.MemoryPool, ["free_bytes", "free_all_blocks"]),
         (cupy.RawModule, ["get_function"]),

@@ -17,7 +17,6 @@ from gpuopinion.graph.store import Store
 
 from ... import reference
 from . import standin
-from .test_backend import CupySparse
 
 N = 12_000
 
@@ -26,7 +25,7 @@ N = 12_000
 def problem(emulated):
     """With as many batches as a graph of two million arcs has, and laid out."""
     matrix = reference.random_graph(N, 3 * N, skew=2).to_scipy()
-    graph = gop.Graph(CupySparse(emulated, matrix))
+    graph = gop.Graph(standin.SparseMatrix(matrix))
     layout = load("cuda").system(graph.store, np.ones(N), False).layout
     assert len(layout.tasked.batches) == 4
     standin.log.clear()
