@@ -3,7 +3,7 @@
 import re
 import sys
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from .errors import InputError, show
 
 Array: TypeAlias = NDArray[Any]
 
+# Before this version, a sort that ran out of memory returned a corrupt array and raised no error.
+OLDEST_CUPY = 14, 2
+
 
 def library(value: object) -> str:
     """The top-level package that defines the type of `value`, found without importing it."""
@@ -19,8 +22,8 @@ def library(value: object) -> str:
 
 
 def version_of(module: Any) -> tuple[int, ...]:
-    """Major and minor."""
-    return tuple(map(int, re.findall(r"\d+", module.__version__)[:2]))
+    """Major and minor. It is empty for a stray folder that has a library's name."""
+    return tuple(map(int, re.findall(r"\d+", getattr(module, "__version__", ""))[:2]))
 
 
 def on_device(array: object) -> bool:
@@ -35,6 +38,28 @@ def namespace(array: object) -> Any:
 
 def to_host(array: Any) -> Array:
     return np.asarray(array.get() if on_device(array) else array)
+
+
+def to_device(array: Any) -> Array:
+    """`array` on the current device, with no copy if it is there already.
+
+    `cupy.asarray` would stage a host array in pinned memory, and keep that memory afterwards.
+    """
+    cupy = sys.modules["cupy"]
+    if on_device(array):
+        moved: Array = cupy.asarray(array)
+        return moved
+    host = np.asarray(array)
+    target = cupy.empty(host.shape, host.dtype.newbyteorder("="))
+    target.set(host.astype(target.dtype, copy=False))
+    return cast(Array, target)
+
+
+def usable(values: Any) -> Any:
+    """A user's device array on the current device, or on the host if its CuPy is too old."""
+    if not on_device(values):
+        return values
+    return to_host(values) if version_of(namespace(values)) < OLDEST_CUPY else to_device(values)
 
 
 def frozen(array: Array) -> Array:
@@ -66,7 +91,7 @@ def as_numbers(values: Any, name: str) -> Array:
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
-        array: Array = values if on_device(values) else np.asarray(values)
+        array: Array = usable(values) if on_device(values) else np.asarray(values)
         if array.dtype.kind in "biuf":
             return array.astype(np.float64, copy=False)
         if array.dtype == object and not any(isinstance(item, str | bytes) for item in array.flat):
@@ -80,9 +105,7 @@ def as_numbers(values: Any, name: str) -> Array:
 
 def beside(values: Array, other: Array) -> Array:
     """`values`, on the host or the device where `other` is."""
-    xp = namespace(other)
-    moved: Array = to_host(values) if xp is np else xp.asarray(values)
-    return moved
+    return to_device(values) if on_device(other) else to_host(values)
 
 
 def extremes(values: Array) -> tuple[float, float]:

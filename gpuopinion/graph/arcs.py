@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, beside, extremes, namespace, on_device, to_host
+from ..arrays import Array, beside, extremes, namespace, on_device, to_device, to_host
 from ..errors import InputError
 from . import sorting
 from .blocks import blocks
@@ -79,6 +79,11 @@ class Arcs:
         weights = None if self.weights is None else to_host(self.weights)
         return Arcs(to_host(self.offsets), to_host(self.heads), weights)
 
+    def to_device(self) -> Arcs:
+        """On the current device, with no copy of what is there already."""
+        weights = None if self.weights is None else to_device(self.weights)
+        return Arcs(to_device(self.offsets), to_device(self.heads), weights)
+
     def to_scipy(self, dtype: Any = np.float64) -> Any:
         """A CSR array that shares these buffers, so it must not be written to."""
         from scipy import sparse
@@ -122,7 +127,7 @@ class Arcs:
         largest = np.maximum.reduceat(weights, host.offsets[:-1][degrees > 0])
         powers = np.repeat(59 - np.frexp(largest)[1], degrees[degrees > 0])
         scaled = np.maximum(np.ldexp(weights, powers), 2.0**-1022)
-        return Arcs(self.offsets, self.heads, namespace(self.heads).asarray(scaled))
+        return Arcs(self.offsets, self.heads, beside(scaled, self.heads))
 
     def sampled_reciprocity(self) -> float:
         """The share of a few arcs, evenly spaced and not loops, whose reverse is an arc too."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, namespace, on_device, to_host
+from ..arrays import Array, beside, namespace, on_device, to_host
 from ..errors import InputError, check_flag, show, warn
 from .arcs import Arcs, from_pairs
 from .labels import Labels, number_nodes
@@ -97,7 +97,7 @@ class EdgeList:
         if undirected.all() or not undirected.any():
             return replace(self, directed=not undirected.any())
         xp = namespace(self.tails)
-        both = xp.asarray(undirected) & (self.tails != self.heads)
+        both = beside(undirected, self.tails) & (self.tails != self.heads)
         tails = xp.concatenate([self.tails, self.heads[both]])
         heads = xp.concatenate([self.heads, self.tails[both]])
         weights = self.weights

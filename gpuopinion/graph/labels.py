@@ -2,14 +2,13 @@
 
 import contextlib
 import re
-import sys
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_host
+from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_device, to_host
 from ..errors import InputError, show
 from ..threads import parallel_map
 from .blocks import Lookup, blocks, joined, map_blocks
@@ -265,7 +264,7 @@ class Labels:
         if given is None:
             found = (labels >= 0) & (labels < self.n)
         elif given.dtype == np.int64 and self._sorter is None:
-            wanted, known = labels.astype(np.int64), self._uploaded
+            wanted, known = labels.astype(np.int64), to_device(self._uploaded)
             labels = xp.minimum(xp.searchsorted(known, wanted), self.n - 1)
             found = known[labels] == wanted
         else:
@@ -274,8 +273,7 @@ class Labels:
 
     @cached_property
     def _uploaded(self) -> Array:
-        labels: Array = sys.modules["cupy"].asarray(self._given)
-        return labels
+        return to_device(self._given)
 
     def locate(self, labels: Any, name: str) -> Array:
         """The numbers of labels that must all be nodes."""

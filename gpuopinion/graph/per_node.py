@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, extremes, to_host
+from ..arrays import Array, as_numbers, extremes, to_device, to_host
 from ..errors import InputError, show, warn
 from .columns import ByLabel, by_label, flat_numbers
 from .graph import Graph, with_isolated
@@ -83,7 +83,7 @@ def checked_values(
         size = f"{values.size:,} values" if values.ndim == 1 else f"shape {values.shape}"
         raise InputError(f"{name} has {size}, and the graph has {n:,} nodes")
     values = values if values.flags.c_contiguous else values.copy()
-    values = values if side is np else side.asarray(values)
+    values = values if side is np else to_device(values)
     least, most = extremes(values) if n else (1.0, 1.0)
     if not allowed.least <= least <= most <= allowed.most:
         host = to_host(values)

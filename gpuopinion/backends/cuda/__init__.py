@@ -10,7 +10,7 @@ from ...graph.store import Store
 from ..protocol import BlockSystem, LinearSystem, Sampler, WalkTable
 from . import device, memory
 from .lanes import CudaLanes
-from .layout import Layout, upload
+from .layout import Layout
 from .sampler import CELLS, CudaSampler
 from .system import CudaSystem
 
@@ -49,7 +49,7 @@ class CudaBackend:
             with contextlib.suppress(MemoryError):  # then the host sorts
                 if store.n_arcs < 2**31:
                     arcs = store.arcs.rescaled() if store.on_device else store.scaled()
-                    return Layout(device, upload(device, arcs), transpose)
+                    return Layout(device, arcs.to_device(), transpose)
             device.release()
             return Layout(device, store.scaled(), transpose)
         finally:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, beside, namespace, to_host
+from ...arrays import Array, beside, namespace, to_device, to_host
 from ...errors import fault
 from ...graph.arcs import Arcs
 from ...graph.blocks import blocks
@@ -42,7 +42,7 @@ def sampled_rows(lengths: Array) -> Array:
     for least, limit, count in CLASSES:
         members = xp.flatnonzero((lengths >= least) & (lengths <= limit - 1))
         drawn = min(members.size, count * (CHOICE if least > PIECE else 1))
-        members = members[xp.asarray(rng.choice(members.size, drawn, replace=False))]
+        members = members[beside(rng.choice(members.size, drawn, replace=False), members)]
         rows.append(to_host(members)[np.argsort(to_host(lengths[members]))[:count]])
     return np.sort(np.concatenate(rows))
 
@@ -54,7 +54,7 @@ def draw_sample(device: Device, arcs: Arcs, lengths: Array, transpose: bool) -> 
     rows_of_arcs, columns, weights = nodes[own.tails()], own.heads, own.weights
     if transpose and arcs.n_arcs:
         marked = xp.zeros(arcs.n_nodes, np.bool_)
-        marked[xp.asarray(nodes)] = True
+        marked[beside(nodes, marked)] = True
         parts = blocks(arcs.n_arcs, arcs.heads)
         at = xp.concatenate(
             [xp.flatnonzero(marked[arcs.heads[part]]) + part.start for part in parts]
@@ -66,7 +66,7 @@ def draw_sample(device: Device, arcs: Arcs, lengths: Array, transpose: bool) -> 
     starts = np.append(np.searchsorted(rows_of_arcs[order], nodes), order.size).astype(np.int64)
     weights = np.ones(order.size) if weights is None else weights[order]
     arrays = nodes.astype(np.int32), starts, columns[order], weights, *out_weights(own, nodes)
-    return Sample(*map(device.cupy.asarray, arrays))
+    return Sample(*map(to_device, arrays))
 
 
 class Balance(NamedTuple):

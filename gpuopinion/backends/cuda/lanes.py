@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, to_host
+from ...arrays import Array, to_device, to_host
 from ..protocol import BlockParams, ResidualStats
 from .device import Device, blocks_for
 from .layout import Layout
@@ -34,8 +34,7 @@ class CudaLanes:
         """With the last axis padded to `width`."""
         padded = np.full((*values.shape[:-1], width), padding, np.float64)
         padded[..., : values.shape[-1]] = values
-        uploaded: Array = self.device.cupy.asarray(padded)
-        return uploaded
+        return to_device(padded)
 
     def _parts(self, count: int) -> Array:
         """By value, by lane in use, and by block. This waits for the device."""

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Array, namespace, to_host
+from ...arrays import Array, beside, namespace, to_device, to_host
 from ...errors import fault
 from ...graph.arcs import Arcs
 from ...graph.sorting import pack
@@ -25,8 +25,8 @@ class Tasked:
 
     def __init__(self, device: Device, rows: Arcs, keys: Array, base: int = 0) -> None:
         tasks, self.batches = plan(rows, keys)
-        self.tasks, self.count, self.base = device.cupy.asarray(tasks), len(tasks), base
-        self.rows = upload(device, rows)
+        self.tasks, self.count, self.base = to_device(tasks), len(tasks), base
+        self.rows = rows.to_device()
         weights = self.rows.weights
         self.weights_f32 = None if weights is None else weights.astype(np.float32)
         self.variant = Variant(rows.offsets.dtype == np.int64, weights is not None)
@@ -42,7 +42,7 @@ class Layout:
 
     def __init__(self, device: Device, arcs: Arcs, transpose: bool) -> None:
         """Sorts wherever `arcs` are. With `transpose`, each row holds a node's in-arcs."""
-        xp, up, n = namespace(arcs.heads), device.cupy.asarray, arcs.n_nodes
+        xp, up, n = namespace(arcs.heads), to_device, arcs.n_nodes
         steps = OnHost(arcs) if xp is np else OnDevice(device, arcs)
         lengths, self_weight = steps.counted(transpose)
         most = SMALL_BATCHES if arcs.n_arcs < SMALL_ARCS else BATCHES
@@ -57,7 +57,7 @@ class Layout:
         wanted, kept = steps.checksum()[0], arcs.n_arcs - int((self_weight > 0).sum())
 
         def renumbered(transposed: bool) -> Arcs:
-            rows = upload(device, sorted_rows(arcs, steps.keys(rank, transposed), kept))
+            rows = sorted_rows(arcs, steps.keys(rank, transposed), kept).to_device()
             if OnDevice(device, rows).checksum(self.order, transposed) != (wanted, kept):
                 raise fault("the arcs that it laid out are not the graph's")
             return rows
@@ -88,28 +88,20 @@ class Layout:
 
     def reciprocity_omega_max(self, store: Store) -> Array:
         if self._reciprocal_omega_max is None:
-            reciprocities = namespace(self.omega_max).asarray(store.reciprocities())
+            reciprocities = to_device(store.reciprocities())
             self._reciprocal_omega_max = reciprocity_omega_max(
                 self.omega_max, reciprocities[self.order]
             )
         return self._reciprocal_omega_max
 
 
-def upload(device: Device, arcs: Arcs) -> Arcs:
-    """With no copy of what is there already."""
-    up = device.cupy.ascontiguousarray if namespace(arcs.heads) is not np else device.cupy.asarray
-    return Arcs(
-        up(arcs.offsets), up(arcs.heads), None if arcs.weights is None else up(arcs.weights)
-    )
-
-
 def plan(rows: Arcs, keys: Array) -> tuple[Array, list[tuple[int, int]]]:
     """The tasks of kernels/rows.cuh, and the (first task, tasks) of each batch of a sweep."""
     xp, classes = namespace(keys), [*range(SHORT_ROW + 1), LONG_ROW, LONG_ROW + 1]
     marks = np.add.outer(np.arange(BATCHES) * (LONG_ROW + 1), classes)
-    starts = to_host(xp.searchsorted(keys, xp.asarray(marks.ravel()))).reshape(marks.shape)
+    starts = to_host(xp.searchsorted(keys, beside(marks.ravel(), keys))).reshape(marks.shape)
     long = np.concatenate([np.arange(*ends) for ends in starts[:, -2:]])
-    rows_at = xp.asarray(long)
+    rows_at = beside(long, keys)
     lengths = to_host(rows.offsets[rows_at + 1] - rows.offsets[rows_at]).astype(np.int64)
     pieces = -(-lengths // PIECE)
     owner = np.repeat(np.arange(pieces.size), pieces)

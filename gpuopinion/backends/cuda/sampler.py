@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import to_device
 from ...graph.arcs import Arcs
 from ..protocol import Counts, WalkTable
 from .device import Device, blocks_for
@@ -20,7 +21,7 @@ class CudaSampler:
         cupy, self.device, self.n = device.cupy, device, arcs.n_nodes
         self.variant = Variant(arcs.offsets.dtype == np.int64, table.cumulative is not None)
         arrays = arcs.offsets, arcs.heads, *table
-        uploaded = [None if array is None else cupy.asarray(array) for array in arrays]
+        uploaded = [None if array is None else to_device(array) for array in arrays]
         self.graph = self.n, *uploaded, np.uint64(seed)
         self.hits, self.squares = cupy.zeros(self.n, np.uint64), cupy.zeros(self.n, np.uint64)
         self.counters, self.largest = cupy.zeros(2, np.uint64), cupy.zeros(1, np.uint64)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, to_host
+from ...arrays import Array, to_device, to_host
 from ...errors import fault
 from ...graph.store import Store
 from ..common import ArrayState
@@ -54,7 +54,7 @@ class CudaSystem(ArrayState):
         )
         self.pushes_locally = not adjoint
         self.block = CudaBlock(device, layout.tasked, adjoint)
-        self.resistance = cupy.ascontiguousarray(cupy.asarray(resistance))
+        self.resistance = cupy.ascontiguousarray(to_device(resistance))
         self.absorb, self.row_scale, self.x, self.r = (cupy.empty(n, np.float64) for _ in range(4))
         given = layout.order, self.resistance, layout.offdiag_weight, layout.self_weight
         self.launch(

@@ -4,7 +4,7 @@ import contextlib
 import os
 from typing import Any, cast
 
-from ...arrays import Array, to_host
+from ...arrays import Array, to_device, to_host
 from ...errors import BackendUnavailable, warn
 from ...graph.arcs import Arcs
 from ..protocol import Backend, RowBlock
@@ -87,7 +87,6 @@ def placed(backend: Any, vector: Array) -> Array:
     What comes over the wire may be read-only, which Numba would compile for all over again.
     """
     if backend.name == "cuda":
-        moved: Array = backend.device.cupy.asarray(vector)
-        return moved
+        return to_device(vector)
     vector = to_host(vector)
     return vector if vector.flags.writeable else vector.copy()

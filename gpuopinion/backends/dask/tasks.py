@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...arrays import Array, namespace, to_host
+from ...arrays import Array, beside, namespace, to_host
 from ..common import fold_loops, joined, top_k_candidates_of
 from ..protocol import (
     ANDERSON_DEPTH,
@@ -106,7 +106,7 @@ def _vector(state: State, name: str) -> Array:
 def read(state: State, name: str, nodes: Array | None, part: Part) -> Array:
     """In the graph's order, on the host."""
     rank = here(part).rank
-    places = rank if nodes is None else rank[namespace(rank).asarray(nodes - part.start)]
+    places = rank if nodes is None else rank[beside(nodes - part.start, rank)]
     return to_host(_vector(state, name)[places])
 
 
@@ -114,8 +114,7 @@ def written(state: State, name: str, nodes: Array | None, values: Array, part: P
     if nodes is None:
         return state._replace(**{name: arranged(values, part)})  # type: ignore[arg-type]
     vector, rank = _vector(state, name).copy(), here(part).rank
-    up = namespace(vector).asarray
-    vector[rank[up(nodes - part.start)]] = up(values)
+    vector[rank[beside(nodes - part.start, rank)]] = beside(values, vector)
     return state._replace(**{name: vector})  # type: ignore[arg-type]
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, as_numbers, library, namespace, on_device, to_host
+from ...arrays import Array, as_numbers, beside, library, on_device, to_host
 from ...errors import InputError
 from ..columns import column_of
 from ..edge_list import EdgeList, EdgeOptions, check_weights
@@ -73,12 +73,10 @@ def frame_edges(
         extra = None if nodes is None else as_labels(nodes)
         if not all(map(on_device, ends)) or (extra is not None and extra.dtype == object):
             ends = [to_host(end) for end in ends]
-        extra = None if extra is None else namespace(ends[0]).asarray(extra)
+        extra = None if extra is None else beside(extra, ends[0])
         edges = EdgeList.between(ends[0], ends[1], extra, weights=weights, origin=origin)
     if weights is not None:
-        edges.weights = namespace(edges.tails).asarray(
-            weights if on_device(edges.tails) else to_host(weights)
-        )
+        edges.weights = beside(weights, edges.tails)
     if columns.kind is not None and len(frame):
         undirected = undirected_rows(_arrow(column_of(frame, columns.kind)))
         edges = edges if undirected is None else edges.with_kinds(undirected)

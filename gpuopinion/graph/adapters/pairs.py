@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, as_numbers, namespace, on_device
+from ...arrays import Array, as_numbers, beside, on_device, to_host
 from ...errors import InputError, show
 from ..edge_list import EdgeList
 from ..labels import as_labels
@@ -16,10 +16,12 @@ def from_pairs_of_labels(edges: Any, weights: Any, nodes: Any) -> EdgeList:
         weights = as_numbers(weights, "weights")
         if weights.shape != (sources.size,):
             raise InputError(f"weights has shape {weights.shape}, for {sources.size:,} edges")
-        if on_device(weights) and not on_device(sources):
-            weights = weights.get()
-        weights = namespace(sources).asarray(weights)
-    extra = None if nodes is None else namespace(sources).asarray(as_labels(nodes))
+        weights = beside(weights, sources)
+    extra = None if nodes is None else as_labels(nodes)
+    if extra is not None and extra.dtype == object:
+        sources, targets = to_host(sources), to_host(targets)
+        weights = None if weights is None else to_host(weights)
+    extra = None if extra is None else beside(extra, sources)
     return EdgeList.between(sources, targets, extra, weights=weights, directed=True, origin="edges")
 
 
