@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, show
+from .errors import BackendUnavailable, InputError, cupy_advice, show
 
 Array: TypeAlias = NDArray[Any]
 
@@ -53,6 +53,17 @@ def to_device(array: Any) -> Array:
     target = cupy.empty(host.shape, host.dtype.newbyteorder("="))
     target.set(host.astype(target.dtype, copy=False))
     return cast(Array, target)
+
+
+def check_cupy(cupy: Any) -> None:
+    if not version_of(cupy):
+        where = getattr(cupy, "__file__", None) or ", ".join(getattr(cupy, "__path__", ()))
+        raise BackendUnavailable(f"`import cupy` finds {where}, which is not CuPy; rename it")
+    if version_of(cupy) < OLDEST_CUPY:
+        raise BackendUnavailable(
+            f"the GPU needs CuPy 14.2 or later, and this is {cupy.__version__}, which can give "
+            f"wrong results; {cupy_advice()}"
+        )
 
 
 def usable(values: Any) -> Any:

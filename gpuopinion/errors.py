@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import numbers
+import re
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -72,6 +73,29 @@ def require(module: str, extra: str, purpose: str) -> Any:
         ) from error
 
 
+def cupy_distributions() -> list[str]:
+    """The names under which CuPy is installed. More than one is a broken install."""
+    from importlib.metadata import distributions
+
+    names = {(each.name or "").lower().replace("_", "-") for each in distributions()}
+    return sorted(name for name in names if re.fullmatch(r"(amd-)?cupy(-cuda.*|-rocm.*)?", name))
+
+
+def cupy_advice(with_toolkit: bool = False) -> str:
+    """How to get a CuPy that works. A second distribution would overwrite the first."""
+    names = cupy_distributions()
+    if len(names) > 1:
+        return f"{' and '.join(names)} are both installed: pip uninstall them, and install one"
+    if not names or not re.fullmatch(r"cupy|cupy-cuda1[23]x", names[0]):
+        return (f"pip uninstall {names[0]}, and then " if names else "") + (
+            'pip install "cupy-cuda12x[ctk]>=14.2", or "cupy-cuda13x[ctk]>=14.2" for a CUDA 13 '
+            "driver"
+        )
+    command = f'pip install --upgrade "{names[0]}{"[ctk]" if with_toolkit else ""}>=14.2"'
+    command = 'conda install -c conda-forge "cupy>=14.2"' if names[0] == "cupy" else command
+    return f"{names[0]} is installed: {command}, and restart Python"
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {show(value)}; choose from {', '.join(choices)}")
@@ -106,6 +130,17 @@ def printable(label: object) -> str:
 
 
 def is_device_error(error: BaseException) -> bool:
-    """Whether a GPU may be behind it. Under RMM, running out is a plain MemoryError."""
+    """Whether a GPU may be behind it. RMM and Thrust raise plain built-in errors."""
     modules = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
-    return isinstance(error, MemoryError | DeviceFault) or bool(modules & {"cupy", "cupy_backends"})
+    return (
+        isinstance(error, MemoryError | DeviceFault)
+        or type(error) is RuntimeError
+        or bool(modules & {"cupy", "cupy_backends"})
+    )
+
+
+def device_failure(error: BaseException) -> str:
+    """The cause of a device error, for a message."""
+    if isinstance(error, MemoryError):
+        return f"the work does not fit on the GPU ({error})"
+    return str(error) if isinstance(error, BackendUnavailable) else f"the GPU failed ({error})"

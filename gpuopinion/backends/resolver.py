@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args
 import numpy as np
 
 from ..arrays import version_of
-from ..errors import BackendUnavailable, InputError, check_choice, warn
+from ..errors import BackendUnavailable, InputError, check_choice, device_failure, warn
 from ..graph.per_node import Side
 from ..graph.store import Store
 from . import cost_model
@@ -51,7 +51,7 @@ def load(name: str, client: Any = None) -> Backend:
                 )
             return NumbaBackend()
         from .dask.backend import DaskBackend
-    except (ImportError, OSError) as error:
+    except (ImportError, OSError, AttributeError) as error:
         wanted = "numba" if name == "numba" else '"dask[dataframe,distributed]"'
         raise BackendUnavailable(
             f"the {name} backend cannot be imported ({error}); install it with pip install {wanted}"
@@ -143,9 +143,7 @@ class BackendResolver:
 
     def leave_gpu(self, error: Exception) -> None:
         """After an error there: warn, if the work can be done again on the CPU, and else raise."""
-        cause = str(error) if isinstance(error, BackendUnavailable) else f"the GPU failed ({error})"
-        if isinstance(error, MemoryError):
-            cause = f"the work does not fit on the GPU ({error})"
+        cause = device_failure(error)
         if self.name != "auto" or self._left_gpu:
             if isinstance(error, BackendUnavailable):
                 raise error
@@ -173,9 +171,11 @@ def _wants_numba(work: int, ahead: float, time_limit: float, kernels: tuple[str,
 
 
 def _installed(module: str) -> bool:
+    """A stray folder of that name, which Python would import as a namespace, does not count."""
     if module in sys.modules:
-        return sys.modules[module] is not None
-    return importlib.util.find_spec(module) is not None
+        return bool(version_of(sys.modules[module]))
+    spec = importlib.util.find_spec(module)
+    return spec is not None and spec.origin is not None
 
 
 def _numba_has_wheels() -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, beside, namespace, to_host
 from ..backends import host
 from ..backends.resolver import BackendResolver
-from ..errors import InputError
+from ..errors import InputError, is_device_error
 from ..graph.graph import Graph
 from ..graph.per_node import RESISTANCE, Opinions, Side, checked_values, join_isolated
 from . import sampling
@@ -61,7 +61,10 @@ class Model:
         stays = kept and namespace(resistance) is np
         try:
             values, least, _ = check(side=np if stays else resolver.side(graph.store))
-        except MemoryError:  # the solve will find that too, and say so
+        except Exception as error:
+            if not is_device_error(error):
+                raise
+            # The solve will meet the same error, and report it.
             values, least, _ = check()
         if least == 0:
             check_anchored(graph, values)

@@ -9,17 +9,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...arrays import version_of
-from ...errors import BackendUnavailable, InputError
+from ...arrays import check_cupy, to_device
+from ...errors import BackendUnavailable, InputError, cupy_advice, cupy_distributions
 from . import sources
 from .sources import BLOCK, Variant
 
 Launch: TypeAlias = Callable[[], None]
 
 MAX_BLOCKS = 1024  # for loops over the grid; fixed, so that sums repeat from card to card
-INSTALL = 'pip install "cupy-cuda12x[ctk]>=14.2", or "cupy-cuda13x[ctk]>=14.2" for a CUDA 13 driver'
-# Before it, a sort that ran out of memory returned a corrupt array, and said nothing.
-OLDEST_CUPY = 14, 2
 OLDEST_CARD, OLDEST_FOR_CUDA_13 = (6, 0), (7, 5)  # compute capabilities
 NULL = np.uint64(0)  # a pointer's width; what CuPy makes of None depends on its version
 
@@ -30,17 +27,14 @@ def current() -> "Device":
         cupy = importlib.import_module("cupy")
     except Exception as error:  # a broken install raises more than ImportError
         raise _unavailable("CuPy cannot be imported", error) from error
-    if version_of(cupy) < OLDEST_CUPY:
-        raise BackendUnavailable(
-            f"the cuda backend needs CuPy 14.2 or later, and this is {cupy.__version__}, which can "
-            f"give wrong results; {INSTALL}"
-        )
+    check_cupy(cupy)
     try:
         if not cupy.cuda.runtime.getDeviceCount():
             raise RuntimeError("no device")
         number = cupy.cuda.runtime.getDevice()
     except Exception as error:
-        raise _unavailable("no GPU or driver answers", error, "see nvidia-smi") from error
+        remedy = f"nvidia-smi must show a driver that supports {_distribution()}"
+        raise _unavailable("no GPU or driver answers", error, remedy) from error
     try:
         return _probed(cupy, number, os.getpid())
     except BackendUnavailable:
@@ -49,17 +43,21 @@ def current() -> "Device":
         raise _unavailable("a test kernel failed to compile or run", error) from error
 
 
+def _distribution() -> str:
+    return " and ".join(cupy_distributions()) or "CuPy"
+
+
 def _unavailable(what: str, error: Exception, remedy: str = "") -> BackendUnavailable:
     cause = " ".join(str(error).split())[:300]
-    remedy = f"{remedy}; it needs an NVIDIA driver and " if remedy else "it needs "
-    return BackendUnavailable(f"the cuda backend cannot run: {what} ({cause}); {remedy}{INSTALL}")
+    remedy = remedy or cupy_advice(with_toolkit=True)
+    return BackendUnavailable(f"the cuda backend cannot run: {what} ({cause}); {remedy}")
 
 
 @functools.cache
 def _probed(cupy: Any, number: int, process: int) -> "Device":
     _check_card(cupy.cuda.runtime, number)
     device = Device(cupy, number)
-    state, bins = cupy.zeros(3, np.uint64), cupy.ones(sources.BINS, np.uint32)
+    state, bins = cupy.zeros(3, np.uint64), to_device(np.ones(sources.BINS, np.uint32))
     device.launch("filter", "narrow", Variant(), 1, 5, 0, state, bins)
     if state.get().tolist() != [sources.BINS - 5, 4, 0]:
         raise RuntimeError("wrong result")
@@ -74,7 +72,7 @@ def _check_card(runtime: Any, number: int) -> None:
         raise BackendUnavailable(f"{known}, and the cuda backend needs 6.0 or later")
     if capability < OLDEST_FOR_CUDA_13 and runtime.runtimeGetVersion() >= 13_000:
         raise BackendUnavailable(
-            f"{known}, which CUDA 13 has dropped; uninstall cupy-cuda13x, and "
+            f"{known}, which CUDA 13 has dropped; uninstall {_distribution()}, and "
             'pip install "cupy-cuda12x[ctk]>=14.2"'
         )
 
@@ -90,8 +88,13 @@ class Device:
         self._kernels: dict[tuple[str, str, Variant], Any] = {}
 
     def describe(self) -> str:
-        name = self.cupy.cuda.runtime.getDeviceProperties(self.number)["name"].decode()
-        return f"CuPy {self.cupy.__version__}, {name}, {self.free() / 1e9:.1f} GB free"
+        runtime = self.cupy.cuda.runtime
+        card, driver = runtime.getDeviceProperties(self.number), runtime.driverGetVersion()
+        return (
+            f"{_distribution()} {self.cupy.__version__}, driver for CUDA {driver // 1000}."
+            f"{driver % 1000 // 10}, {card['name'].decode()} (sm_{card['major']}{card['minor']}), "
+            f"{self.free() / 1e9:.1f} GB free"
+        )
 
     def free(self) -> int:
         pooled = self.cupy.get_default_memory_pool().free_bytes()

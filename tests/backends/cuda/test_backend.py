@@ -1,8 +1,11 @@
 """What the CUDA backend must do beyond the contract."""
 
+import contextlib
+import importlib.metadata
 import os
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -256,6 +259,42 @@ def test_auto_says_why_it_left_the_gpu(emulated, monkeypatch, cause):
         assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
     with pytest.raises(gop.BackendUnavailable, match=cause):
         gop.select(np.ones((3, 3)), 0.5, 0.5, 1, backend="cuda")
+
+
+@pytest.mark.parametrize(
+    ("installed", "advice"),
+    [
+        (["cupy_cuda12x"], 'cupy-cuda12x is installed: pip install --upgrade "cupy-cuda12x>=14.2"'),
+        (["cupy-cuda13x"], 'cupy-cuda13x is installed: pip install --upgrade "cupy-cuda13x>=14.2"'),
+        (["cupy"], "cupy is installed: conda install"),
+        (["cupy-cuda11x"], "pip uninstall cupy-cuda11x, and then pip install"),
+        (["cupy-cuda12x", "cupy-cuda13x"], "cupy-cuda12x and cupy-cuda13x are both installed"),
+    ],
+)
+def test_advice_follows_the_installed_cupy(emulated, monkeypatch, installed, advice):
+    found = [types.SimpleNamespace(name=name) for name in (*installed, "cupy-xarray", None)]
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: found)
+    monkeypatch.setattr(emulated, "__version__", "14.0.1")
+    with pytest.raises(gop.BackendUnavailable, match=advice):
+        load("cuda")
+
+
+@pytest.mark.parametrize("is_package", [False, True])
+def test_a_stray_folder_named_cupy(tmp_path, monkeypatch, is_package):
+    (tmp_path / "cupy").mkdir()
+    if is_package:
+        (tmp_path / "cupy" / "__init__.py").touch()
+    graph = reference.regular("path", 4)
+    gop.select(graph, 0.5, 0.5, 1)  # Later imports would fail on the short path.
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    del sys.modules["cupy"]
+    monkeypatch.setattr(sys, "path", [str(tmp_path)])
+    with pytest.warns(UserWarning, match="not CuPy") if is_package else contextlib.nullcontext():
+        assert gop.select(graph, 0.5, 0.5, 1).certified
+    with pytest.raises(gop.BackendUnavailable, match="cupy.*which is not CuPy"):
+        gop.select(graph, 0.5, 0.5, 1, backend="cuda")
+    assert gop.select(graph, 0.5, 0.5, 1).certified
 
 
 def test_an_older_card_runs_under_cuda_12(emulated):
