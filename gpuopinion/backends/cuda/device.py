@@ -10,7 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...arrays import check_cupy, to_device
-from ...errors import BackendUnavailable, InputError, cupy_advice, cupy_distributions
+from ...errors import (
+    BackendUnavailable,
+    InputError,
+    cupy_advice,
+    cupy_distributions,
+    device_failure,
+)
 from . import sources
 from .sources import BLOCK, Variant
 
@@ -39,6 +45,8 @@ def current() -> "Device":
         return _probed(cupy, number, os.getpid())
     except BackendUnavailable:
         raise
+    except MemoryError as error:
+        raise BackendUnavailable(device_failure(error)) from error
     except Exception as error:
         raise _unavailable("a test kernel failed to compile or run", error) from error
 
@@ -135,11 +143,14 @@ class Device:
         kernel, packed = self._kernels[file, name, variant], tuple(map(_argument, args))
         return partial(self._queue, kernel, (blocks,), packed)
 
-    def _queue(self, kernel: Any, grid: tuple[int], packed: tuple[Any, ...]) -> None:
+    def check_current(self) -> None:
         if self.cupy.cuda.runtime.getDevice() != self.number:
             raise InputError(
                 f"this selector's state is on GPU {self.number}; make that one current"
             )
+
+    def _queue(self, kernel: Any, grid: tuple[int], packed: tuple[Any, ...]) -> None:
+        self.check_current()
         if grid[0]:  # CuPy would launch one block
             kernel(grid, (BLOCK,), packed)
 

@@ -67,6 +67,10 @@ class CudaSystem(ArrayState):
         self.frontier = Frontier(device, self.variant, n, layout.out.n_arcs)
         self.bins = cupy.zeros(BINS, np.uint32)
 
+    def lost(self) -> bool:
+        self.device.check_current()
+        return False
+
     def space(self, first: int, count: int = 1, dtype: Any = np.float64) -> Array:
         """`count` vectors of the workspace, counted in vectors of `dtype`."""
         space: Array = self.scratch.view(dtype)[first * self.n : (first + count) * self.n]

@@ -37,7 +37,7 @@ FUNCTIONS = {
 METHODS = {
     "all": [],
     "any": [],
-    "astype": ["copy"],
+    "astype": ["copy", "order"],
     "fill": [],
     "max": [],
     "min": [],
@@ -46,7 +46,7 @@ METHODS = {
     "sum": ["axis"],
     "view": [],
 }
-ATTRIBUTES = ["dtype", "flags", "nbytes", "ndim", "shape", "size"]
+ATTRIBUTES = ["dtype", "flags", "itemsize", "nbytes", "ndim", "shape", "size"]
 BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or", "lshift", "rshift"]
 COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
 SPECIAL = ["__version__", "add", "asarray", "empty", "ndarray", "RawModule"]
@@ -56,7 +56,6 @@ NEED_ARRAYS = set(FUNCTIONS) - {"arange", "full", "ones", "zeros"}
 # Bytes of workspace for each element, beyond the result. `bincount` is left out of the tables for
 # taking 3,000 a bin, and for adding weights in no fixed order.
 WORKSPACE = {"sort": 8, ".sort": 8, "argsort": 24, "flatnonzero": 8, "nonzero": 8, "cumsum": 8}
-VIEWS = {".view", ".reshape", "ascontiguousarray"}
 PRECOMPILED = {"zeros", ".sort"}  # a memset, and Thrust
 
 # Our "launches", and by name; CuPy's own "operations"; "downloads" and "uploads", and their bytes.
@@ -118,20 +117,18 @@ def _checked(name, function, keywords):
             raise NotImplementedError("CuPy searches for arrays only")
         if name == "ascontiguousarray" and args[0].flags.c_contiguous:
             return args[0]  # even from another device
+        if name in (".view", ".reshape"):
+            return args[0]._alias(function(args[0]._data, *args[1:]))
         if name == ".astype" and kwargs.get("copy") is False and args[0].dtype == args[1]:
             return args[0]
         with np.errstate(all="ignore"):
             result = function(*_unwrap(args), **{k: _unwrap(v) for k, v in kwargs.items()})
-        if name not in VIEWS:
-            log["operations"] += 1
-            log[name] += 1
-            if name not in PRECOMPILED and not (name == ".fill" and args[1] == 0):
-                _compile(name, *args, *kwargs.values())
-            size = WORKSPACE.get(name, 0) * getattr(args[0], "size", 0) + getattr(
-                result, "nbytes", 0
-            )
-            if size and not name.startswith(".__i"):
-                _allocate(size)
+        log.update(["operations", name])
+        if name not in PRECOMPILED and not (name == ".fill" and args[1] == 0):
+            _compile(name, *args, *kwargs.values())
+        size = WORKSPACE.get(name, 0) * getattr(args[0], "size", 0) + getattr(result, "nbytes", 0)
+        if size and not name.startswith(".__i"):
+            _allocate(size)
         return _wrap(result)
 
     return call
@@ -144,6 +141,11 @@ class ndarray:
         if data.dtype.kind not in "biuf":
             raise ValueError(f"unsupported dtype {data.dtype}")
         self._data, self.device = data, types.SimpleNamespace(id=settings.device)
+
+    def _alias(self, data):
+        view = _wrap(data)
+        view.device = self.device
+        return view
 
     def get(self):
         log.update({"downloads": 1, "bytes down": self._data.nbytes})
@@ -178,9 +180,7 @@ class ndarray:
 
     def __getitem__(self, index):
         if not any(isinstance(x, ndarray) for x in (index if type(index) is tuple else [index])):
-            view = _wrap(self._data[_unwrap(index)])
-            view.device = self.device
-            return view
+            return self._alias(self._data[_unwrap(index)])
         log["operations"] += 1
         _compile("take", self, index)
         return _wrap(_unwrap(self)[_unwrap(index)])

@@ -292,7 +292,7 @@ def test_a_stray_folder_named_cupy(tmp_path, monkeypatch, is_package):
     monkeypatch.setattr(sys, "path", [str(tmp_path)])
     with pytest.warns(UserWarning, match="not CuPy") if is_package else contextlib.nullcontext():
         assert gop.select(graph, 0.5, 0.5, 1).certified
-    with pytest.raises(gop.BackendUnavailable, match="cupy.*which is not CuPy"):
+    with pytest.raises(gop.BackendUnavailable, match=r"cupy.*which is not CuPy"):
         gop.select(graph, 0.5, 0.5, 1, backend="cuda")
     assert gop.select(graph, 0.5, 0.5, 1).certified
 
