@@ -13,6 +13,7 @@ from ..arrays import Array, beside, extremes, namespace, on_device, to_device, t
 from ..errors import InputError
 from . import sorting
 from .blocks import blocks
+from .device_checks import check_rows
 
 MAX_NODES = 2**31 - 1
 RECIPROCITY_SAMPLE = 96  # arcs
@@ -182,9 +183,14 @@ def from_pairs(
     if n > MAX_NODES:
         raise InputError(f"the graph has {n:,} nodes; the limit is {MAX_NODES:,}")
     if weights is None:
-        return Arcs(*sorting.unweighted_rows(n, tails, heads, undirected), None)
-    keys, weights = sorting.weighted_keys(tails, heads, weights, undirected)
-    return from_sorted_keys(n, keys, None if bool((weights == 1).all()) else weights)
+        arcs = Arcs(*sorting.unweighted_rows(n, tails, heads, undirected), None)
+    else:
+        keys, totals = sorting.weighted_keys(tails, heads, weights, undirected)
+        arcs = from_sorted_keys(n, keys, None if bool((totals == 1).all()) else totals)
+        del keys
+    if on_device(tails):
+        check_rows((arcs.offsets, arcs.heads, arcs.weights), tails, heads, weights, undirected)
+    return arcs
 
 
 def from_sorted_keys(n: int, keys: Array, weights: Array | None) -> Arcs:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, library
+from ..arrays import Array, as_numbers, library, usable
 from ..errors import InputError
 from .labels import as_labels
 
@@ -42,7 +42,7 @@ def gathered(value: Any) -> Any:
         value = value.compute()
     if library(value) == "polars" and hasattr(value, "collect"):
         value = value.collect()
-    return value.to_pandas() if library(value) == "cudf" else value
+    return value.to_pandas() if library(value) == "cudf" else usable(value)
 
 
 def is_frame(value: Any) -> bool:

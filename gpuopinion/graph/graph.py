@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from .adapters import sources
 from .adapters.pairs import from_pairs_of_labels
+from .device_input import with_host_fallback
 from .edge_list import EdgeOptions
 from .forms import FilePath, GraphData, NodeSet, Pairs
 from .labels import Labels
@@ -51,7 +53,9 @@ class Graph:
     ) -> None:
         options = EdgeOptions(directed, weight, source, target, reverse)
         given = Parts(data.store, data.labels, data.attributes) if isinstance(data, Graph) else data
-        self.store, self.labels, self.attributes = sources.build(given, nodes, options)
+        self.store, self.labels, self.attributes = with_host_fallback(
+            lambda nodes: sources.build(given, nodes, options), nodes
+        )
 
     @classmethod
     def from_edges(
@@ -71,7 +75,12 @@ class Graph:
         [10, 20, 30]
         """
         options = EdgeOptions(directed=directed, reverse=reverse)
-        return graph_of(from_pairs_of_labels(edges, weights, nodes).build(options))
+        edges = list(edges) if isinstance(edges, Iterator) else edges
+
+        def build(nodes: NodeSet | None) -> Parts:
+            return from_pairs_of_labels(edges, weights, nodes).build(options)
+
+        return graph_of(with_host_fallback(build, nodes))
 
     @property
     def nodes(self) -> Array:
@@ -124,7 +133,8 @@ class Graph:
     def __getstate__(self) -> dict[str, Any]:
         """These keys are the stored format."""
         self.store.need_whole("pickling")
-        stored = {"_arcs": self.store.arcs, "_directed": self.store.declared}
+        arcs = self.store.on_host() if self.store.on_device else self.store.arcs
+        stored = {"_arcs": arcs, "_directed": self.store.declared}
         return stored | {"_labels": self.labels, "_attributes": self.attributes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ from ..arrays import Array, distinct, extremes, frozen, library, namespace, to_d
 from ..errors import InputError, show
 from ..threads import parallel_map
 from .blocks import Lookup, blocks, joined, map_blocks
+from .device_checks import check_numbering
 from .text_array import TextArray
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -71,6 +72,8 @@ def number_nodes(columns: list[Array]) -> tuple[Array, list[Array]]:
         return labels, [_translate(column, lookup) for column in columns]
     labels = distinct(*map(distinct, filled))
     numbers = [_translate(column, lambda ids: _search(labels, ids)) for column in columns]
+    if xp is not np:
+        check_numbering(labels, columns, numbers)
     return to_host(labels).astype(np.int64), numbers
 
 

@@ -119,7 +119,7 @@ def _are_weights(graph: Graph, items: Any) -> bool:
         return True
     if len(items) != graph.n_nodes:
         return False
-    if on_device(items) and (items.dtype.kind in "bf" or distinct(items).size < items.size):
+    if on_device(items) and items.dtype.kind in "bf":
         return True
     labels = as_labels(items, "audience")
     if all(isinstance(item, float | bool) for item in labels[:100]):

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, distinct, namespace, on_device
+from ..arrays import Array, beside, distinct, namespace, on_device
 from ..errors import InputError, warn
 from ..threads import parallel_map, stream_map, thread_count
 from .blocks import blocks, map_blocks
 
 NARROW_OFFSET_LIMIT = 2**31 - 1
 MIN_PARALLEL_SORT = 1 << 18  # keys
+SAME_WEIGHT_RTOL = 1e-12  # The two directions of an edge agree if their weights are this close.
 
 
 def offset_type(n_arcs: int) -> type[np.signedinteger[Any]]:
@@ -151,7 +152,7 @@ def _mirror(keys: Array, weights: Array) -> tuple[Array, Array]:
     back = pack(keys & 0xFFFFFFFF, keys >> 32)
     at = xp.minimum(xp.searchsorted(keys, back), keys.size - 1)
     listed = keys[at] == back
-    differs = listed & (abs(weights[at] - weights) > 1e-12 * weights)
+    differs = listed & (abs(weights[at] - weights) > SAME_WEIGHT_RTOL * weights)
     differs = differs | (listed & differs[at])
     if bool(differs.any()):
         warn(
@@ -181,8 +182,8 @@ def offsets_of(n: int, keys: Array) -> Array:
 def inspect_rows(offsets: Array, heads: Array) -> tuple[bool, bool]:
     """Whether every head is a node, and whether every row is strictly ascending.
 
-    The offsets must not fall. A head may only fail to rise where a row starts. Flat passes that
-    test this are several times faster than a loop over the rows.
+    The offsets are on the host, and must not fall. A head may only fail to rise where a row starts.
+    Flat passes that test this are several times faster than a loop over the rows.
     """
     unsigned = heads.view(f"u{heads.itemsize}")
 
@@ -190,8 +191,8 @@ def inspect_rows(offsets: Array, heads: Array) -> tuple[bool, bool]:
         start = max(part.start, 1)
         falls = heads[start : part.stop] <= heads[start - 1 : part.stop - 1]
         first, last = np.searchsorted(offsets, np.array([start, part.stop], offsets.dtype))
-        falls[np.subtract(offsets[first:last], start, dtype=np.intp)] = False
-        return unsigned[part].max() < offsets.size - 1, not falls.any()
+        falls[beside(np.subtract(offsets[first:last], start, dtype=np.intp), falls)] = False
+        return int(unsigned[part].max()) < offsets.size - 1, not falls.any()
 
-    found = map_blocks(inspect, heads.size)
+    found = map_blocks(inspect, heads.size, heads)
     return all(in_range for in_range, _ in found), all(is_sorted for _, is_sorted in found)

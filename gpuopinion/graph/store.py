@@ -14,7 +14,7 @@ T = TypeVar("T")
 class Store:
     """Arcs in this process, on the host or the device, and what has been derived from them.
 
-    A backend that holds the arcs elsewhere overrides `home`, and `arcs` to refuse.
+    A backend that holds the arcs elsewhere overrides `remote_backend`, and `arcs` to refuse.
     """
 
     # Whether the graph was built for one solve, which would not repay an expensive layout.
@@ -33,7 +33,11 @@ class Store:
 
     @property
     def arcs(self) -> Arcs:
-        return self._arcs
+        """Arcs that are on another device move to the current one."""
+        arcs = self._arcs
+        if self.on_device:
+            arcs = self._arcs = arcs.to_device()
+        return arcs
 
     def remote_backend(self) -> Any:
         """The backend that holds the arcs, if this process does not."""
@@ -53,7 +57,7 @@ class Store:
         return value
 
     def on_host(self) -> Arcs:
-        return self.cached("host", self.arcs.to_host)
+        return self.cached("host", (self._arcs if self.on_device else self.arcs).to_host)
 
     def scaled(self) -> Arcs:
         """The arcs as the CPU computes with them."""
@@ -62,7 +66,8 @@ class Store:
     @property
     def directed(self) -> bool:
         if self.declared is None:
-            return self.cached("directed", lambda: not self.arcs.same_as(self.arcs.transposed()))
+            arcs = self.on_host()
+            return self.cached("directed", lambda: not arcs.same_as(arcs.transposed()))
         return self.declared
 
     @property
@@ -74,7 +79,7 @@ class Store:
     def symmetric(self) -> bool:
         """Whether the arcs that backends compute with are known to equal their transpose."""
         return self.undirected and self.cached(
-            "unscaled", lambda: self.arcs.rescaled() is self.arcs
+            "unscaled", lambda: (arcs := self.arcs).rescaled() is arcs
         )
 
     @property

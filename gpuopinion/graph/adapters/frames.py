@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, as_numbers, beside, library, on_device, to_host
 from ...errors import InputError
 from ..columns import column_of
+from ..device_input import admitted, may_use_device
 from ..edge_list import EdgeList, EdgeOptions, check_weights
 from ..labels import Labels, as_labels
 from ..text_array import as_numpy
@@ -100,8 +101,8 @@ def _ids(column: Any, origin: str, first_row: int) -> Any:
     """NumPy or CuPy labels, or Arrow strings."""
     from .arrow import signed_integers
 
-    if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
-        return id_column(column.to_cupy(), origin)
+    if _stays_on_device(column):
+        return id_column(admitted(column.to_cupy()), origin)
     if library(column) == "pyarrow" and (whole := signed_integers(column)) is not None:
         return whole
     array = _arrow(column)
@@ -118,13 +119,15 @@ def _ids(column: Any, origin: str, first_row: int) -> Any:
     return id_column(array.to_numpy(zero_copy_only=False), origin)
 
 
-def _is_numeric(column: Any) -> bool:
-    return getattr(column.dtype, "kind", "O") in "iuf"
+def _stays_on_device(column: Any) -> bool:
+    if library(column) != "cudf" or getattr(column.dtype, "kind", "O") not in "iuf":
+        return False
+    return not column.null_count and may_use_device()
 
 
 def _numbers(column: Any, origin: str) -> Array:
-    if library(column) == "cudf" and _is_numeric(column) and not column.null_count:
-        return as_numbers(column.to_cupy(), f"{origin}: the weights")
+    if _stays_on_device(column):
+        return as_numbers(admitted(column.to_cupy()), f"{origin}: the weights")
     array = _arrow(column)
     values = column.to_numpy() if array is None else array.to_numpy(zero_copy_only=False)
     return as_numbers(values, f"{origin}: the weights")

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, as_numbers, library, namespace, on_device
+from ...arrays import Array, as_numbers, beside, library, namespace, on_device, to_host
 from ...errors import InputError, show
 from ..arcs import MAX_NODES, Arcs
 from ..blocks import blocks
+from ..device_input import admitted, may_use_device
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
 from ..sorting import inspect_rows, offset_type
 from ..store import Parts, Store
 
+_DEVICE_FORMATS = "coo", "csr", "csc"
 _CORRUPT = "the sparse matrix is corrupt: its indices do not fit its shape"
 
 
@@ -29,7 +31,9 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions, borrow: bool = Fa
     if not is_sparse:
         if not isinstance(matrix, list | tuple | np.ndarray) and not on_device(matrix):
             raise InputError(f"cannot make a graph from a {type(matrix).__name__}")
-        matrix = as_numbers(matrix, "the matrix")
+        matrix = as_numbers(admitted(matrix), "the matrix")
+    elif library(matrix) == "cupyx" and not (matrix.format in _DEVICE_FORMATS and may_use_device()):
+        matrix = matrix.get()
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"an adjacency matrix must be square, not of shape {matrix.shape}; "
@@ -43,15 +47,14 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions, borrow: bool = Fa
         tails, heads = namespace(matrix).nonzero(matrix)
         values = matrix[tails, heads]
     else:
-        if library(matrix) == "scipy" and matrix.format in ("csr", "csc"):
+        if library(matrix) in ("scipy", "cupyx") and matrix.format in ("csr", "csc"):
             arcs = _from_compressed(matrix, options, borrow)
             if arcs is not None and options.directed is not False:
                 turn = (matrix.format == "csc") != options.reverse
                 return Parts(
                     Store(arcs.transposed() if turn else arcs, options.directed), labels, {}
                 )
-        entries = matrix.tocoo()
-        tails, heads, values = entries.row, entries.col, entries.data
+        tails, heads, values = _entries(matrix)
         for ends in (tails, heads):
             if ends.size and not 0 <= int(ends.min()) <= int(ends.max()) < n:
                 raise InputError("the sparse matrix is corrupt: an index lies outside its shape")
@@ -61,6 +64,18 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions, borrow: bool = Fa
     return EdgeList(labels, tails, heads, weights, origin="the matrix", matrix=True).build(options)
 
 
+def _entries(matrix: Any) -> tuple[Array, Array, Array]:
+    """The rows, columns and values of a sparse matrix. A compressed one has been checked."""
+    if library(matrix) != "cupyx" or matrix.format == "coo":
+        entries = matrix.tocoo()
+        return admitted(entries.row), admitted(entries.col), admitted(entries.data)
+    # CuPy's own conversion fails for a matrix on another device.
+    offsets = admitted(matrix.indptr)
+    minor, values = (admitted(each)[: int(offsets[-1])] for each in (matrix.indices, matrix.data))
+    major = Arcs(offsets, minor, None).tails()
+    return (major, minor, values) if matrix.format == "csr" else (minor, major, values)
+
+
 def _from_compressed(matrix: Any, options: EdgeOptions, borrow: bool) -> Arcs | None:
     """The quick way in, for a matrix with positive entries and no repeats. Otherwise None.
 
@@ -68,21 +83,22 @@ def _from_compressed(matrix: Any, options: EdgeOptions, borrow: bool) -> Arcs | 
     """
     from scipy import sparse
 
-    n, ends = matrix.shape[0], matrix.indptr
+    n, ends = matrix.shape[0], to_host(matrix.indptr)
     m = int(ends[-1])
     fits = ends.size == n + 1 and ends[0] == 0 and m <= min(matrix.indices.size, matrix.data.size)
     if not fits or (ends[1:] < ends[:-1]).any():
         raise InputError(_CORRUPT)
-    offsets, data, weights = ends.astype(offset_type(m), copy=not borrow), matrix.data[:m], None
-    is_sorted = _check_indices(offsets, matrix.indices[:m])
-    if data.dtype.kind not in "biuf":
+    offsets, weights = ends.astype(offset_type(m), copy=not borrow), None
+    indices, data = admitted(matrix.indices)[:m], admitted(matrix.data)[:m]
+    is_sorted = _check_indices(offsets, indices)
+    if data.dtype.kind not in "biuf" or (on_device(data) and not is_sorted):
         return None
-    if not all((data[part] == 1).all() for part in blocks(m)):
+    if not all((data[part] == 1).all() for part in blocks(m, data)):
         if not 0 < float(data.min()) <= float(data.max()) < np.inf:  # as float64 has them
             return None
         if options.weight is not False:
             weights = data.astype(np.float64, order="C", copy=not (borrow and is_sorted))
-    heads = matrix.indices[:m].astype(np.int32, order="C", copy=not (borrow and is_sorted))
+    heads = indices.astype(np.int32, order="C", copy=not (borrow and is_sorted))
     if not is_sorted:
         own = sparse.csr_array(
             (np.empty(m, np.bool_) if weights is None else weights, heads, offsets), shape=(n, n)
@@ -94,7 +110,7 @@ def _from_compressed(matrix: Any, options: EdgeOptions, borrow: bool) -> Arcs | 
         )
         if not _check_indices(offsets, heads):
             return None
-    return Arcs(offsets, heads, weights)
+    return Arcs(beside(offsets, heads), heads, weights)
 
 
 def _check_indices(offsets: Array, indices: Array) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, as_numbers, beside, on_device, to_host
 from ...errors import InputError, show
+from ..device_input import admitted
 from ..edge_list import EdgeList
 from ..labels import as_labels
 
@@ -13,7 +14,7 @@ from ..labels import as_labels
 def from_pairs_of_labels(edges: Any, weights: Any, nodes: Any) -> EdgeList:
     sources, targets = label_pairs(edges, "edges")
     if weights is not None:
-        weights = as_numbers(weights, "weights")
+        weights = as_numbers(admitted(weights), "weights")
         if weights.shape != (sources.size,):
             raise InputError(f"weights has shape {weights.shape}, for {sources.size:,} edges")
         weights = beside(weights, sources)
@@ -34,7 +35,7 @@ def label_pairs(edges: Any, name: str) -> tuple[Array, Array]:
             raise InputError(f"{name} must be pairs of node labels, not {show(edges)}") from None
         columns = [as_labels(pair[side] for pair in pairs) for side in (0, 1)]
     else:
-        edges = edges if on_device(edges) else np.asarray(edges)
+        edges = admitted(edges) if on_device(edges) else np.asarray(edges)
         if edges.ndim != 2 or edges.shape[1] != 2:
             raise InputError(f"{name} must have shape (m, 2), not {edges.shape}")
         columns = [edges[:, 0], edges[:, 1]]

@@ -45,6 +45,7 @@ def _check_direction(edges: EdgeList, graph: Any) -> None:
     places = edges.labels.find(as_labels(degrees["vertex"]))
     expected[places[places >= 0]] = degrees["degree"].to_numpy()[places >= 0]
     xp = namespace(edges.tails)
-    starts = xp.searchsorted(xp.sort(edges.tails), xp.arange(n + 1, dtype=edges.tails.dtype))
-    if not np.array_equal(np.diff(to_host(starts)), expected):
+    counts = xp.zeros(n, np.int32)
+    xp.add.at(counts, edges.tails, 1)
+    if not np.array_equal(to_host(counts), expected):
         raise InputError(f"the arcs that {_ORIGIN} lists do not match its out-degrees")

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from ...arrays import library
 from ...errors import InputError, show
 from ..columns import DASK
+from ..device_input import may_use_device
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
 from ..store import Parts
@@ -43,7 +44,8 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
         return from_frame(data, nodes, options).build(options)
     if isinstance(data, Parts):
         refuse_named_weight(options, "a Graph")
-        arcs = data.store.arcs
+        store = data.store
+        arcs = store.on_host() if store.on_device and not may_use_device() else store.arcs
         edges = EdgeList(data.labels, arcs.tails(), arcs.heads, arcs.weights, data.store.declared)
         edges.attributes = data.attributes
     elif "networkx" in libraries:
