@@ -55,6 +55,20 @@ template <class T, class Join> DEVICE T block_reduce(T value, Join join) {
   return value;
 }
 
+// The sum of the values of the threads before this one. It has a barrier. Call it once in a kernel.
+DEVICE unsigned block_exclusive_sum(unsigned value) {
+  __shared__ unsigned of_warp[WARPS];
+  unsigned inclusive = value;
+  for (int step = 1; step < WARP; step *= 2) {
+    const unsigned earlier = __shfl_up_sync(ALL_LANES, inclusive, step);
+    if (lane() >= step) inclusive += earlier;
+  }
+  if (lane() == WARP - 1) of_warp[warp()] = inclusive;
+  __syncthreads();
+  for (int other = 0; other < warp(); ++other) inclusive += of_warp[other];
+  return inclusive - value;
+}
+
 // For one thread of each of `expected` blocks: true for the last to call, which may then read with
 // __ldcg what the others wrote. The count wraps round to 0, ready for the next launch.
 DEVICE bool arrives_last(unsigned* arrivals, unsigned expected) {

@@ -35,18 +35,25 @@ KERNEL histogram(i64 n, const int* __restrict__ order, const double* __restrict_
     if (own[bin] != 0) atomicAdd(&bins[bin], own[bin]);
 }
 
-// One block. Takes the digit of the k-th score into the floor, and clears the bins.
+// One block. Takes the digit of the k-th score into the floor, and clears the bins. The threads take
+// runs of bins from the top down, and a prefix sum finds the run that holds the k-th score.
 KERNEL narrow(i64 k, i64 shift, u64* state, unsigned* bins) {
-  __shared__ unsigned counts[BINS];
-  for (int bin = threadIdx.x; bin < BINS; bin += BLOCK) {
-    counts[bin] = bins[bin];
-    bins[bin] = 0;
-  }
-  __syncthreads();
-  if (threadIdx.x != 0) return;
+  constexpr int RUN = BINS / BLOCK;
+  const int top = BINS - 1 - threadIdx.x * RUN;
   i64 above = state[ABOVE];
-  int bin = BINS - 1;
-  while (bin > 0 && above + counts[bin] < k) above += counts[bin--];
+  unsigned counts[RUN], own = 0;
+#pragma unroll
+  for (int j = 0; j < RUN; ++j) {
+    own += counts[j] = bins[top - j];
+    bins[top - j] = 0;
+  }
+  above += block_exclusive_sum(own);
+  if (threadIdx.x > 0 && above >= k) return;
+  if (threadIdx.x < BLOCK - 1 && above + own < k) return;
+  int bin = top;
+#pragma unroll
+  for (int j = 0; j < RUN - 1; ++j)
+    if (bin == top - j && above + counts[j] < k) above += counts[j], --bin;
   state[ABOVE] = above;
   state[FLOOR_BITS] |= u64(bin) << shift;
 }

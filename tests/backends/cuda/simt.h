@@ -70,6 +70,9 @@ template <class... P> void call(void (*kernel)(P...), void** arguments) {
 #define __shfl_sync(mask, value, lane) simt::shuffle(mask, value, lane, __LINE__)
 #define __shfl_xor_sync(mask, value, bits) \
   simt::shuffle(mask, value, simt::thread() % 32 ^ (bits), __LINE__)
+// A lane with no source keeps its own value.
+#define __shfl_up_sync(mask, value, delta) \
+  simt::shuffle(mask, value, simt::thread() % 32 - (simt::thread() % 32 >= unsigned(delta)) * (delta), __LINE__)
 #define __ballot_sync(mask, vote) unsigned(simt::exchange(simt::BALLOT, mask, bool(vote), 0, __LINE__))
 #define __any_sync(mask, vote) (__ballot_sync(mask, vote) != 0)
 #define __popc __builtin_popcount

@@ -133,6 +133,19 @@ def test_device_input_in_every_form(cupy, directed):
         gop.select(graph, values[:, 0] + 1, 0.5, 1)
 
 
+def test_narrow_finds_the_bin_of_the_kth_score(cupy):
+    device, rng = load("cuda").device, np.random.default_rng(0)
+    for share in 0.003, 0.1, 1.0:
+        counts = rng.integers(1, 9, sources.BINS, np.uint32) * (rng.random(sources.BINS) < share)
+        scores = np.repeat(np.arange(sources.BINS), counts)[::-1]
+        for k in {1, 2, scores.size, scores.size + 1, *rng.integers(1, scores.size, 8).tolist()}:
+            state, bins = cupy.asarray(np.array([1, 7], np.uint64)), cupy.asarray(counts)
+            device.launch("filter", "narrow", sources.Variant(), 1, k + 7, 3, state, bins)
+            digit = scores[k - 1] if k <= scores.size else 0
+            assert state.get().tolist() == [digit << 3 | 1, 7 + (scores > digit).sum()]
+            assert not bins.get().any()
+
+
 def test_forests_in_several_groups(cupy, monkeypatch):
     monkeypatch.setattr(sampler, "CELLS", 250)
     graph = reference.regular("path", 100)  # its trees are deep enough to need several jumps
