@@ -35,6 +35,10 @@ struct Add {
 struct Greater {
   template <class T> DEVICE T operator()(T a, T b) const { return b > a ? b : a; }
 };
+struct AddOrGreater {
+  bool adds;
+  DEVICE double operator()(double a, double b) const { return adds ? a + b : Greater()(a, b); }
+};
 
 // Every lane gets the result.
 template <class T, class Join> DEVICE T warp_reduce(T value, Join join) {
@@ -43,7 +47,7 @@ template <class T, class Join> DEVICE T warp_reduce(T value, Join join) {
   return value;
 }
 
-// Every thread gets the result.
+// Every thread gets the result. A second call needs a barrier before it.
 template <class T, class Join> DEVICE T block_reduce(T value, Join join) {
   __shared__ T of_warp[WARPS];
   value = warp_reduce(value, join);
@@ -51,7 +55,6 @@ template <class T, class Join> DEVICE T block_reduce(T value, Join join) {
   __syncthreads();
   value = of_warp[0];
   for (int other = 1; other < WARPS; ++other) value = join(value, of_warp[other]);
-  __syncthreads();  // before the next call writes
   return value;
 }
 
@@ -69,43 +72,51 @@ DEVICE unsigned block_exclusive_sum(unsigned value) {
   return inclusive - value;
 }
 
-// For one thread of each of `expected` blocks: true for the last to call, which may then read with
-// __ldcg what the others wrote. The count wraps round to 0, ready for the next launch.
-DEVICE bool arrives_last(unsigned* arrivals, unsigned expected) {
+// Writes a value that another block will read with __ldcg, once `arrives_last` is true there.
+DEVICE void publish(double* address, double value) {
+  *address = value;
   __threadfence();
-  bool last = atomicInc(arrivals, expected - 1) == expected - 1;
-  __threadfence();
-  return last;
 }
 
-// The same for whole blocks, when thread 0 did the writing.
-DEVICE bool block_arrives_last(unsigned* arrivals) {
+// True in the last of `expected` blocks to call. The count wraps round to 0 for the next launch.
+DEVICE bool arrives_last(unsigned* arrivals, unsigned expected) {
   __shared__ bool last;
   __syncthreads();
-  if (threadIdx.x == 0) last = arrives_last(arrivals, gridDim.x);
+  if (threadIdx.x == 0) {
+    last = atomicInc(arrivals, expected - 1) == expected - 1;
+    __threadfence();
+  }
   __syncthreads();
   return last;
 }
 
 // Reduces N values over the grid into `out`: the first SUMS are added, and of the rest, none of
-// which is negative, the greatest is kept. `partials` has room for N a block.
+// which is negative, the greatest is kept. `partials` has room for N a block. The values share
+// their barriers, and in the last block each has a warp.
 template <int N, int SUMS, class T>
 DEVICE void grid_reduce(const T (&values)[N], double* partials, unsigned* arrivals,
                         double* out) {
+  __shared__ T by_warp[N][WARPS];
 #pragma unroll
   for (int j = 0; j < N; ++j) {
-    const T total = j < SUMS ? block_reduce(values[j], Add()) : block_reduce(values[j], Greater());
-    if (threadIdx.x == 0) partials[j * gridDim.x + blockIdx.x] = total;
+    const T total = j < SUMS ? warp_reduce(values[j], Add()) : warp_reduce(values[j], Greater());
+    if (lane() == 0) by_warp[j][warp()] = total;
   }
-  if (!block_arrives_last(arrivals)) return;
-  for (int j = 0; j < N; ++j) {
+  __syncthreads();  // before the warps are joined
+  if (const int j = threadIdx.x; j < N) {
     double total = 0;
-    for (unsigned block = threadIdx.x; block < gridDim.x; block += BLOCK) {
-      double part = __ldcg(&partials[j * gridDim.x + block]);
-      total = j < SUMS ? total + part : Greater()(total, part);
-    }
-    total = j < SUMS ? block_reduce(total, Add()) : block_reduce(total, Greater());
-    if (threadIdx.x == 0) out[j] = total;
+    for (int other = 0; other < WARPS; ++other)
+      total = AddOrGreater{j < SUMS}(total, by_warp[j][other]);
+    publish(&partials[j * gridDim.x + blockIdx.x], total);
+  }
+  if (!arrives_last(arrivals, gridDim.x)) return;
+  for (int j = warp(); j < N; j += WARPS) {
+    const AddOrGreater join{j < SUMS};
+    double total = 0;
+    for (unsigned block = lane(); block < gridDim.x; block += WARP)
+      total = join(total, __ldcg(&partials[j * gridDim.x + block]));
+    total = warp_reduce(total, join);
+    if (lane() == 0) out[j] = total;
   }
 }
 

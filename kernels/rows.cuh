@@ -40,15 +40,14 @@ DEVICE void sum_rows(const int* __restrict__ tasks, i64 task, const offset* __re
     T sum = 0;
     for (i64 i = begin + threadIdx.x; i < end; i += BLOCK) sum += term(start + i);
     sum = block_reduce(sum, Add());
-    if (threadIdx.x != 0) return;
     if (pieces > 1) {
-      pieces_done[task] = sum;
+      if (threadIdx.x == 0) publish(&pieces_done[task], sum);
       if (!arrives_last(&arrivals[task - piece], pieces)) return;
       ExactSum whole;
-      for (int other = 0; other < pieces; ++other)
+      for (int other = threadIdx.x; other < pieces; other += BLOCK)
         whole.add(__ldcg(&pieces_done[task - piece + other]));
-      sum = T(whole.value());
+      sum = T(block_reduce(whole.value(), Add()));
     }
-    finish(first, sum);
+    if (threadIdx.x == 0) finish(first, sum);
   }
 }

@@ -10,7 +10,7 @@ from ...graph.arcs import Arcs
 from ...graph.blocks import blocks
 from ..common import out_weights, row_sums
 from ..protocol import UNIT_ROUNDOFF, ResidualStats, State
-from .device import MAX_BLOCKS, Device
+from .device import Device, reducing_blocks
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW
 
 # The lengths that kernels/rows.cuh treats differently, and how many rows of each are checked.
@@ -85,7 +85,7 @@ def check_balance(residual_stats: ResidualStats, balance: Balance, n: int) -> No
         residual_stats.sum_pos - residual_stats.sum_neg,
     )
     # Each thread adds that many terms one by one.
-    in_turn = n // (BLOCK * MAX_BLOCKS) * UNIT_ROUNDOFF
+    in_turn = n // (BLOCK * reducing_blocks(n)) * UNIT_ROUNDOFF
     if not abs(absorbed + left - given) <= (TOLERANCE + in_turn) * (visits + mass + given) + 1e-290:
         raise fault(f"a mass of {given:.17g} came out as {absorbed + left:.17g}")
 

@@ -17,7 +17,7 @@ from ..protocol import (
     SweepWorkspace,
 )
 from .audit import Balance
-from .device import MAX_BLOCKS, Device, Launch, blocks_for
+from .device import MAX_BLOCKS, Device, Launch, blocks_for, reducing_blocks
 from .layout import Tasked
 from .sources import Variant
 
@@ -45,7 +45,8 @@ class CudaBlock:
 
     def reduce(self, file: str, name: str, variant: Variant, count: int, *args: Any) -> Array:
         """Launch a kernel over the rows that ends in `grid_reduce`, and wait for its results."""
-        self.device.launch(file, name, variant, self.grid, self.n, *args, *self.reduction)
+        blocks = reducing_blocks(self.n)
+        self.device.launch(file, name, variant, blocks, self.n, *args, *self.reduction)
         return to_host(self.out[:count])  # waits
 
     def start_correction(

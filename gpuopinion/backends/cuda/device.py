@@ -23,6 +23,7 @@ from .sources import BLOCK, Variant
 Launch: TypeAlias = Callable[[], None]
 
 MAX_BLOCKS = 1024  # for loops over the grid; fixed, so that sums repeat from card to card
+REDUCED_PER_THREAD = 4
 OLDEST_CARD, OLDEST_FOR_CUDA_13 = (6, 0), (7, 5)  # compute capabilities
 NULL = np.uint64(0)  # a pointer's width; what CuPy makes of None depends on its version
 
@@ -87,6 +88,11 @@ def _check_card(runtime: Any, number: int) -> None:
 
 def blocks_for(count: int) -> int:
     return min(max(-(-count // BLOCK), 1), MAX_BLOCKS)
+
+
+def reducing_blocks(count: int) -> int:
+    """For a kernel that ends in `grid_reduce`, whose cost grows with the number of blocks."""
+    return min(blocks_for(-(-count // REDUCED_PER_THREAD)), MAX_BLOCKS // 2)
 
 
 class Device:

@@ -86,7 +86,7 @@ FAULTS = {
         "taken again",
     ),
     "rows in pieces": (
-        break_kernel("residual", "other < pieces; ++other", "other < pieces - 1; ++other"),
+        break_kernel("residual", "other < pieces;", "other < pieces - 1;"),
         "taken again",
     ),
     "one row that is not sampled": (

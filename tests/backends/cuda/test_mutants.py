@@ -47,7 +47,7 @@ MUTANTS = {
         solve,
         RACE,
     ),
-    "dropped barrier between reductions": (
+    "dropped barrier in a reduction": (
         "residual",
         "__syncthreads();  // before",
         "//",
@@ -63,8 +63,8 @@ MUTANTS = {
     ),
     "dropped fence": (
         "sweep",
-        "__threadfence();\n  bool",
-        "bool",
+        "*address = value;\n  __threadfence();",
+        "*address = value;",
         solve,
         (KernelFault, "no fence"),
     ),
