@@ -28,17 +28,21 @@ struct Frontier {
 // Called by all 32 lanes.
 DEVICE void enlist(const Frontier& f, bool pushes, int v, u64* counters) {
   const i64 degree = pushes ? f.offsets[v + 1] - f.offsets[v] : 0;
-  const bool is_short = degree > 0 && degree < SHORT_ROW;
-  const bool is_middle = degree >= SHORT_ROW && degree < LONG_ROW;
+  const bool is_short = degree > 0 && degree < PUSH_SHORT_ROW;
+  const bool is_middle = degree >= PUSH_SHORT_ROW && degree < PUSH_LONG_ROW;
   const i64 front = reserve(is_short, &counters[SHORT_ROWS]);
   const i64 back = reserve(is_middle, &counters[MIDDLE_ROWS]);
   if (is_short) f.rows[front] = v;
   if (is_middle) f.rows[f.n - 1 - back] = v;
-  if (degree >= LONG_ROW) {
-    const int count = int((degree + PIECE - 1) / PIECE);
-    const i64 first = atomicAdd(&counters[LONG_PIECES], u64(count));
-    for (int piece = 0; piece < count; ++piece) {
-      f.pieces[2 * (first + piece)] = v;
+  // The whole warp lists the pieces of each long row, since a hub has thousands.
+  const int own_pieces = int((degree + PUSH_PIECE - 1) / PUSH_PIECE);
+  for (unsigned longs = __ballot_sync(ALL_LANES, degree >= PUSH_LONG_ROW); longs; longs &= longs - 1) {
+    const int owner = __ffs(longs) - 1;
+    const int row = __shfl_sync(ALL_LANES, v, owner), count = __shfl_sync(ALL_LANES, own_pieces, owner);
+    const u64 claimed = lane() == 0 ? atomicAdd(&counters[LONG_PIECES], u64(count)) : 0;
+    const i64 first = __shfl_sync(ALL_LANES, claimed, 0);
+    for (int piece = lane(); piece < count; piece += WARP) {
+      f.pieces[2 * (first + piece)] = row;
       f.pieces[2 * (first + piece) + 1] = piece;
     }
   }
@@ -73,8 +77,8 @@ template <class Rule> DEVICE void spread(const Frontier& f, u64* counters, const
       skip = threadIdx.x;
       step = BLOCK;
     }
-    const i64 start = u < 0 ? 0 : f.offsets[u] + piece * PIECE, end = u < 0 ? 0 : f.offsets[u + 1];
-    const i64 stop = start + PIECE < end ? start + PIECE : end;
+    const i64 start = u < 0 ? 0 : f.offsets[u] + piece * PUSH_PIECE, end = u < 0 ? 0 : f.offsets[u + 1];
+    const i64 stop = start + PUSH_PIECE < end ? start + PUSH_PIECE : end;
     for (i64 arc = start + skip; __any_sync(ALL_LANES, arc < stop); arc += step) {
       const int v = arc < stop ? f.heads[arc] : -1;
       if (v >= 0) rule.send(u, WEIGHTED ? f.weights[arc] : 1.0, v);

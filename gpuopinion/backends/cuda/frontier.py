@@ -9,7 +9,7 @@ import numpy as np
 from ...graph.arcs import Arcs
 from ..protocol import PushStats
 from .device import Device, blocks_for
-from .sources import LONG_ROW, ROUND_ARCS, Variant
+from .sources import PUSH_LONG_ROW, ROUND_ARCS, Variant
 
 PUSHES, ARCS, MOVED, ROUNDS, COUNTERS = 3, 4, 5, 7, 8  # places in a round's counters
 # This many rounds are queued on the whole device before each wait. One block then continues alone.
@@ -21,7 +21,7 @@ class Frontier:
     def __init__(self, device: Device, variant: Variant, n: int, m: int) -> None:
         cupy, self.device, self.variant, self.n = device.cupy, device, variant, n
         rows, is_touched, touched = (cupy.empty(n, np.int32) for _ in range(3))
-        self.lists = rows, cupy.empty(2 * (m // LONG_ROW + 1), np.int32), is_touched, touched
+        self.lists = rows, cupy.empty(2 * (m // PUSH_LONG_ROW + 1), np.int32), is_touched, touched
         # Those of one wait are read by the first launch for the next.
         self.counters = [cupy.empty((ROUNDS_PER_SYNC + 1) * COUNTERS, np.uint64) for _ in range(2)]
 

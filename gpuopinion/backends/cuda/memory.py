@@ -8,8 +8,8 @@ def layout_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:
     """Rows to pull from, and unless they are the same, rows to push along."""
     offset, copies = 4 if m < 2**31 else 8, 1 + both_ways
     per_arc = copies * (12 if weighted else 4) + (4 if weighted else 0)
-    # Tasks and lists of pieces come to under a seventh of a byte an arc.
-    return m * per_arc + m // 7 + n * (41 + copies * offset)
+    # Tasks and lists of pieces come to under a fifth of a byte an arc.
+    return m * per_arc + m // 5 + n * (41 + copies * offset)
 
 
 def solve_bytes(n: int, m: int, weighted: bool, both_ways: bool) -> int:

@@ -13,6 +13,9 @@ SHORT_ROW = 32  # rows under this get a thread, and under LONG_ROW a warp, as in
 LONG_ROW = 1024
 PIECE = 8192  # the most arcs that one block takes from a row
 TILE = 2048  # the most arcs in one block of short rows
+# A pushed row gets a thread under the first of these, a warp under the second, and otherwise a
+# block for each piece. A frontier is small, so its work items must be small to fill the device.
+PUSH_SHORT_ROW, PUSH_LONG_ROW, PUSH_PIECE = 8, 128, 512
 MAX_TARGETS = 4  # candidates in one reverse push
 BINS = 2048
 SMALL_ROUND = 4096  # arcs that one block pushes in less time than two launches take
@@ -65,6 +68,9 @@ def source(file: str, variant: Variant) -> str:
         "LONG_ROW": LONG_ROW,
         "PIECE": PIECE,
         "TILE": TILE,
+        "PUSH_SHORT_ROW": PUSH_SHORT_ROW,
+        "PUSH_LONG_ROW": PUSH_LONG_ROW,
+        "PUSH_PIECE": PUSH_PIECE,
         "MAX_TARGETS": MAX_TARGETS,
         "BINS": BINS,
         "SMALL_ROUND": SMALL_ROUND,

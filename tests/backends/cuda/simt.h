@@ -75,6 +75,7 @@ template <class... P> void call(void (*kernel)(P...), void** arguments) {
   simt::shuffle(mask, value, simt::thread() % 32 - (simt::thread() % 32 >= unsigned(delta)) * (delta), __LINE__)
 #define __ballot_sync(mask, vote) unsigned(simt::exchange(simt::BALLOT, mask, bool(vote), 0, __LINE__))
 #define __any_sync(mask, vote) (__ballot_sync(mask, vote) != 0)
+#define __ffs __builtin_ffs
 #define __popc __builtin_popcount
 #define fabs __builtin_fabs
 #define sqrt __builtin_sqrt
