@@ -7,7 +7,7 @@
 #include "common.cuh"
 #include "draws.cuh"
 
-enum { LISTED, FAILED };
+enum { LISTED, FAILED, UNFINISHED };
 
 // A null `cells` stands for all, drawing for the first time.
 KERNEL draw(i64 n, const offset* __restrict__ offsets, const int* __restrict__ heads,
@@ -28,22 +28,37 @@ KERNEL draw(i64 n, const offset* __restrict__ offsets, const int* __restrict__ h
 }
 
 // Only a cell that has just drawn can have closed a cycle, so only those follow their arrows.
+// A thread takes at most `steps` steps, so that no launch outlasts a display driver's watchdog.
+// `paused` keeps its state for the next launch, which is not `fresh`.
 KERNEL find_cycles(i64 count, const int* __restrict__ cells, const int* __restrict__ arrows,
-                   int* claimed, int* popped, u64* counters) {
-  for (i64 i = thread_number(); i < count; i += thread_count()) {
+                   int* claimed, int* popped, i64* paused, i64 fresh, i64 steps, u64* counters) {
+  i64* own = paused + 6 * thread_number();
+  // A length of 0 begins the next cell. While a cycle is being listed, `place` is not negative.
+  i64 i = fresh ? thread_number() : own[0], place = fresh ? -1 : own[1];
+  unsigned length = fresh ? 0 : unsigned(own[2]);
+  int at = fresh ? 0 : int(own[3]), mark = fresh ? 0 : int(own[4]), least = fresh ? 0 : int(own[5]);
+  for (; i < count && steps > 0; --steps) {
     const int start = cells ? cells[i] : int(i);
-    int at = arrows[start], mark = start, least = start;
-    unsigned length = 1;
-    // Brent's test: coming back to the mark means that this is somebody else's cycle.
-    for (; at != STOP && at != start && at != mark; ++length) {
+    if (length == 0) at = arrows[start], mark = least = start, length = 1, place = -1;
+    if (place >= 0) {
+      popped[place++] = at;
+      at = arrows[at];
+      --length;
+    } else if (at != STOP && at != start && at != mark) {
+      // Brent's test: coming back to the mark means that this cycle does not hold the start.
       if ((length & (length - 1)) == 0) mark = at;
       least = at < least ? at : least;
       at = arrows[at];
+      ++length;
+    } else if (at != start || atomicExch(&claimed[least], 1) != 0) {
+      length = 0;
+    } else {
+      place = atomicAdd(&counters[LISTED], u64(length));
     }
-    if (at != start || atomicExch(&claimed[least], 1) != 0) continue;
-    const i64 place = atomicAdd(&counters[LISTED], u64(length));
-    for (unsigned j = 0; j < length; ++j, at = arrows[at]) popped[place + j] = at;
+    if (length == 0) i += thread_count();
   }
+  own[0] = i, own[1] = place, own[2] = length, own[3] = at, own[4] = mark, own[5] = least;
+  if (i < count) atomicAdd(&counters[UNFINISHED], u64(1));
 }
 
 // Pointer jumping, up to 16 arrows at a time. Roots keep STOP; others come to point at their root.

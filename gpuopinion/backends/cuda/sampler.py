@@ -11,6 +11,7 @@ from .device import Device, blocks_for
 from .sources import BLOCK, Variant
 
 LAUNCH_STEPS = 1024  # for a thread; a full grid then takes a fraction of a second on a slow card
+UNFINISHED = 2  # its place in the counters of kernels/forests.cu
 CELLS = 1 << 22  # nodes in the forests that grow side by side; one forest may have more
 
 
@@ -24,23 +25,24 @@ class CudaSampler:
         uploaded = [None if array is None else to_device(array) for array in arrays]
         self.graph = self.n, *uploaded, np.uint64(seed)
         self.hits, self.squares = cupy.zeros(self.n, np.uint64), cupy.zeros(self.n, np.uint64)
-        self.counters, self.largest = cupy.zeros(2, np.uint64), cupy.zeros(1, np.uint64)
+        self.counters, self.largest = cupy.zeros(3, np.uint64), cupy.zeros(1, np.uint64)
         self.cells: list[Any] = []
 
     def _launch(self, file: str, name: str, count: int, *args: Any) -> None:
         self.device.launch(file, name, self.variant, blocks_for(count), *args)
 
+    def _paused(self, count: int, words: int) -> Any:
+        """Room for each thread's state between launches."""
+        return self.device.cupy.empty(words * blocks_for(count) * BLOCK, np.int64)
+
     def walks(self, first: int, count: int, strata: int) -> bool:
-        # Several walks for each thread, which is what evens out their lengths.
-        threads, fresh, counters = blocks_for(count // 8) * BLOCK, True, self.counters
-        paused = self.device.cupy.empty(3 * threads, np.int64)
+        # A thread takes several walks only once the grid is full.
+        fresh, counters, paused = True, self.counters, self._paused(count, 3)
         while True:
             counters.fill(0)
             span = first, first + count, strata, fresh, LAUNCH_STEPS
-            self._launch(
-                "walks", "walks", count // 8, *self.graph, *span, paused, self.hits, counters
-            )
-            (unfinished, failed), fresh = counters.get().tolist(), False  # waits
+            self._launch("walks", "walks", count, *self.graph, *span, paused, self.hits, counters)
+            (unfinished, failed, _), fresh = counters.get().tolist(), False  # waits
             if failed or not unfinished:
                 return not failed
 
@@ -55,14 +57,11 @@ class CudaSampler:
     def _grow(self, first: int, copies: int) -> bool:
         arrows, draws, claimed, popped, spare = self.cells
         counters, cells = self.counters, copies * self.n
-        count, listed = cells, None
+        count, listed, paused = cells, None, self._paused(cells, 6)
         while count:
             state = count, listed, arrows, draws, claimed, counters
             self._launch("forests", "draw", count, *self.graph, first, *state)
-            self._launch(
-                "forests", "find_cycles", count, count, listed, arrows, claimed, popped, counters
-            )
-            count, failed = counters.get().tolist()  # waits
+            count, failed = self._find_cycles(count, listed, arrows, claimed, popped, paused)
             if failed:
                 return False
             listed, popped, spare = popped, spare, popped
@@ -77,6 +76,17 @@ class CudaSampler:
         totals = self.hits, self.squares, self.largest
         self._launch("forests", "add_up", cells, self.n, cells, draws, *totals)
         return True
+
+    def _find_cycles(self, count: int, *state: Any) -> tuple[int, int]:
+        """Returns the number of cells on cycles, and whether a draw has failed."""
+        fresh = True
+        while True:
+            self.counters[UNFINISHED:].fill(0)
+            limits = fresh, LAUNCH_STEPS, self.counters
+            self._launch("forests", "find_cycles", count, count, *state, *limits)
+            (popped, failed, unfinished), fresh = self.counters.get().tolist(), False  # waits
+            if failed or not unfinished:
+                return popped, failed
 
     def counts(self) -> Counts:
         hits, squares = (total.get().view(np.int64) for total in (self.hits, self.squares))

@@ -238,6 +238,21 @@ def test_a_long_walk_takes_many_short_launches(emulated, monkeypatch):
     assert standin.log["walks"] > 25
 
 
+def test_a_long_cycle_takes_many_short_launches(emulated, monkeypatch):
+    monkeypatch.setattr(sampler, "LAUNCH_STEPS", 16)
+    graph = gop.Graph.from_edges([(v, (v + 1) % 40) for v in range(40)])
+    found, wanted = (make_sampler(name, graph, 0.02) for name in ("cuda", "scipy"))
+    assert found.forests(0, 6) and wanted.forests(0, 6)
+    np.testing.assert_array_equal(found.counts().squares, wanted.counts().squares)
+    assert standin.log["draw"] > 1 and standin.log["find_cycles"] >= 4 * standin.log["draw"] - 3
+
+
+def test_a_small_batch_of_walks_gets_a_thread_for_each(emulated):
+    standin.settings.recording = True
+    assert make_sampler("cuda", reference.regular("ring", 30), 0.9).walks(0, 4096, 0)
+    assert standin.launches[-1][:2] == ("walks", 4096 // sources.BLOCK)
+
+
 def broken(*_, **__):
     raise RuntimeError("it broke")
 
