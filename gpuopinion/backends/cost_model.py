@@ -1,12 +1,15 @@
-"""A cost model that decides when Numba's start-up time is worth paying.
+"""A cost model that decides when the start-up time of Numba or of a GPU is worth paying.
 
-It compares the time that SciPy has taken in this process with Numba's start-up time. The seconds
-are nominal: counts of work at the rates of the machine in docs/performance.md. So the same calls
-make the same choices on any machine, however busy it is.
+It compares the time that a slower backend has taken in this process with that start-up time. The
+seconds are nominal: counts of work at the rates of the machine in docs/performance.md. So the same
+calls make the same choices on any machine, however busy it is.
 """
 
 import math
 
+import numpy as np
+
+from ..graph.sorting import offset_type
 from ..graph.store import Store
 from ..jit import compiled
 
@@ -26,8 +29,12 @@ ESSENTIAL = {
     False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
 }
 BLOCK_KERNELS = "lane_scan.scan", "lane_residual.residual"
+# Importing CuPy and making a context; and compiling what a first solve needs. Neither has been
+# timed with a GPU. The second is NVRTC's time for those modules and CuPy's own kernels.
+CUDA_LOAD_SECONDS, CUDA_COMPILE_SECONDS = 1.0, 6.0
 
 _spent = 0.0
+_spent_off_gpu = 0.0  # on work that was large enough for a GPU
 
 
 def seconds(store: Store, rate: tuple[float, float]) -> float:
@@ -58,3 +65,27 @@ def numba_is_worthwhile(ahead: float, time_limit: float, kernels: tuple[str, ...
     total = min(_spent + ahead, time_limit / 2)
     is_worth_loading = total >= LOAD_SECONDS or bool(compiled.loaded)
     return total >= COMPILE_SECONDS or (is_worth_loading and compiled.holds(kernels))
+
+
+def cuda_start_seconds(store: Store) -> float:
+    """The time before a GPU would start on a solve of this graph."""
+    from .cuda import kernel_cache
+    from .cuda.sources import Variant
+
+    variant = Variant(offset_type(store.n_arcs) is np.int64, store.weighted)
+    return (0.0 if kernel_cache.loaded else CUDA_LOAD_SECONDS) + (
+        0.0 if kernel_cache.holds("sweep", variant) else CUDA_COMPILE_SECONDS
+    )
+
+
+def cuda_is_worthwhile(store: Store, ahead: float, time_limit: float) -> bool:
+    """Whether the CPU's time on large work so far, plus the time `ahead`, exceeds a GPU's start.
+
+    If not, `ahead` is added to that time. A graph that is on the device heeds only the time limit.
+    """
+    global _spent_off_gpu
+    total = math.inf if store.on_device else _spent_off_gpu + ahead
+    if min(total, time_limit / 2) >= cuda_start_seconds(store):
+        return True
+    _spent_off_gpu += ahead
+    return False

@@ -23,7 +23,7 @@ T = TypeVar("T")
 BackendName: TypeAlias = Literal["auto", "cuda", "numba", "scipy", "dask"]
 NAMES = get_args(BackendName)[1:]
 OLDEST_NUMBA = 0, 61
-# A GPU is worth starting from this many arcs and nodes, or four times as many samples.
+# A GPU is considered from this many arcs and nodes, or four times as many samples.
 CUDA_FROM = 2_000_000
 
 
@@ -68,7 +68,7 @@ class BackendResolver:
             raise InputError(f"client= is for backend='dask', not {name!r}")
         self.name, self.client = "dask" if client is not None else name, client
         self.used_gpu = self._avoids_gpu = self._left_gpu = False
-        self.time_limit = math.inf  # the call's time limit, in which Numba has to start
+        self.time_limit = math.inf  # the call's time limit, in which Numba or a GPU has to start
 
     @cached_property
     def named(self) -> Backend | None:
@@ -112,7 +112,9 @@ class BackendResolver:
             else cost_model.predict_seconds(store, resistance) * problems
         )
         names = []
-        if self._wants_gpu(store, work // problems):
+        if self._suits_gpu(store, work // problems) and cost_model.cuda_is_worthwhile(
+            store, ahead, self.time_limit
+        ):
             names.append("cuda")
         kernels = cost_model.BLOCK_KERNELS if problems > 1 else cost_model.ESSENTIAL[for_scans]
         if _wants_numba(work, ahead, self.time_limit, kernels):
@@ -126,20 +128,23 @@ class BackendResolver:
                 warn(f"{error}. Running on {'the CPU' if name == 'cuda' else 'SciPy'} instead")
         return "scipy", build(load("scipy"))
 
-    def _wants_gpu(self, store: Store, work: int) -> bool:
+    def _suits_gpu(self, store: Store, work: int) -> bool:
         return not self._avoids_gpu and (
             store.on_device or (work >= CUDA_FROM and _installed("cupy"))
         )
 
     def side(self, store: Store) -> Side:
-        """CuPy if a solve will run on the GPU, so that values cross once; else NumPy."""
-        auto = self.name == "auto" and self._wants_gpu(store, store.n_arcs + store.n_nodes)
-        if (auto or self.name == "cuda") and not store.remote_backend():
-            with contextlib.suppress(BackendUnavailable):  # which `make` reports
-                load("cuda")
-                self.used_gpu = True
-                return sys.modules["cupy"]
-        return np
+        """CuPy if a solve is sure to run on the GPU, so that values cross once; else NumPy."""
+        if self.name == "auto":
+            on_gpu = self._suits_gpu(store, store.n_arcs + store.n_nodes) and (
+                store.on_device or not cost_model.cuda_start_seconds(store)
+            )
+        else:
+            on_gpu = self.name == "cuda" and _gpu_loads()
+        if not on_gpu or store.remote_backend():
+            return np
+        self.used_gpu = True
+        return sys.modules["cupy"]
 
     def leave_gpu(self, error: Exception) -> None:
         """After an error there: warn, if the work can be done again on the CPU, and else raise."""
@@ -160,6 +165,14 @@ class BackendResolver:
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")
         return None
+
+
+def _gpu_loads() -> bool:
+    try:
+        load("cuda")
+    except BackendUnavailable:  # which `make` reports
+        return False
+    return True
 
 
 def _wants_numba(work: int, ahead: float, time_limit: float, kernels: tuple[str, ...]) -> bool:

@@ -17,7 +17,8 @@ from ...errors import (
     cupy_distributions,
     device_failure,
 )
-from . import sources
+from ...progress import announce
+from . import kernel_cache, sources
 from .sources import BLOCK, Variant
 
 Launch: TypeAlias = Callable[[], None]
@@ -143,9 +144,12 @@ class Device:
         if (file, name, variant) not in self._kernels:
             key = file, sources.narrowed(file, variant)
             if key not in self._modules:
+                if not kernel_cache.holds(*key):
+                    announce("Compiling the GPU kernels, which takes some seconds, once...")
                 code = sources.source(*key)
                 self._modules[key] = self.cupy.RawModule(code=code, options=sources.options(file))
             self._kernels[file, name, variant] = self._modules[key].get_function(name)
+            kernel_cache.record(*key)
         kernel, packed = self._kernels[file, name, variant], tuple(map(_argument, args))
         return partial(self._queue, kernel, (blocks,), packed)
 

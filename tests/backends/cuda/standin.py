@@ -317,10 +317,11 @@ def install(monkeypatch):
     """Make `import cupy` find the stand-in, with fresh counts and no compiled kernels kept."""
     import sys
 
-    from gpuopinion.backends.cuda import device
+    from gpuopinion.backends.cuda import device, kernel_cache
 
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     device._probed.cache_clear()
+    monkeypatch.setattr(kernel_cache, "loaded", set())
     vars(settings).update(DEFAULTS)
     cache = tempfile.TemporaryDirectory()
     monkeypatch.setattr(cupy, "_cache", cache, raising=False)  # removed when the test ends
@@ -329,3 +330,11 @@ def install(monkeypatch):
     compiled.clear()
     launches.clear()
     return cupy
+
+
+def attract_auto(monkeypatch):
+    """Make `auto` take the GPU for a graph of any size."""
+    from gpuopinion.backends import cost_model, resolver
+
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    monkeypatch.setattr(cost_model, "_spent_off_gpu", np.inf)
