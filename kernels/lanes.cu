@@ -72,9 +72,9 @@ KERNEL make_lane_operand(i64 n, i64 width, const double* __restrict__ row_scale,
 }
 
 // One batch of an SOR sweep, as in sweep.cu, on the tasks of rows.cuh. It leaves in r the residual
-// that each row met. A null `omega` changes no x and reads `before` alone, which gives the residual.
+// that each row met. A null `omega` changes no x, and with a `batch_start` of 0 gives the residual.
 // A team takes each row of a task. All the teams of one block share a long row.
-KERNEL relax_lanes(const int* __restrict__ tasks, i64 first_task, i64 width,
+KERNEL relax_lanes(const int* __restrict__ tasks, i64 first_task, i64 batch_start, i64 width,
                    const offset* __restrict__ offsets, const int* __restrict__ heads,
                    const double* __restrict__ weights, const double* __restrict__ rhs,
                    const double* __restrict__ row_scale, const float* __restrict__ omega_max,
@@ -82,7 +82,7 @@ KERNEL relax_lanes(const int* __restrict__ tasks, i64 first_task, i64 width,
                    double* x, double* r) {
   const int* task = tasks + 4 * (first_task + blockIdx.x);
   if (task[2] > 0) return;  // a later piece of a long row
-  const int first = task[0], committed = omega ? tasks[4 * first_task] : 0;
+  const int first = task[0], committed = int(batch_start);
   const int bits = __popc(unsigned(width - 1)), own = threadIdx.x & (width - 1);
   const int team = threadIdx.x >> bits, teams = BLOCK >> bits;
   const bool is_long = offsets[first + 1] - offsets[first] >= LONG_ROW;

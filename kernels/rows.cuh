@@ -1,9 +1,9 @@
 // The sum over each row of arcs, balanced by degree. Rows are sorted by length, and the host cuts
-// them into tasks of one block each:
+// them into tasks of one block each, with about equally many arcs:
 //
 //   under SHORT_ROW arcs  a thread a row, after the block has read the arcs together into a tile
-//   under LONG_ROW arcs   a warp a row
-//   longer                a block for each PIECE arcs; the last block to finish adds the pieces
+//   under LONG_ROW arcs   a warp a row, and up to four rows a warp
+//   longer                a block for each equal piece; the last block to finish adds the pieces
 //
 // Arcs are always read by consecutive lanes. No sum has more than 48 roundings in sequence.
 
@@ -28,15 +28,17 @@ DEVICE void sum_rows(const int* __restrict__ tasks, i64 task, const offset* __re
       finish(first + threadIdx.x, sum);
     }
   } else if (length < LONG_ROW) {
-    if (warp() >= rows) return;
-    const int row = first + warp();
-    const i64 stop = offsets[row + 1];
-    T sum = 0;
-    for (i64 arc = i64(offsets[row]) + lane(); arc < stop; arc += WARP) sum += term(arc);
-    sum = warp_reduce(sum, Add());
-    if (lane() == 0) finish(row, sum);
+#pragma unroll 1
+    for (int row = first + warp(); row < first + rows; row += WARPS) {
+      const i64 stop = offsets[row + 1];
+      T sum = 0;
+      for (i64 arc = i64(offsets[row]) + lane(); arc < stop; arc += WARP) sum += term(arc);
+      sum = warp_reduce(sum, Add());
+      if (lane() == 0) finish(row, sum);
+    }
   } else {
-    const i64 begin = i64(piece) * PIECE, end = begin + PIECE < length ? begin + PIECE : length;
+    const i64 size = (unsigned(length) + pieces - 1) / pieces;
+    const i64 begin = piece * size, end = begin + size < length ? begin + size : length;
     T sum = 0;
     for (i64 i = begin + threadIdx.x; i < end; i += BLOCK) sum += term(start + i);
     sum = block_reduce(sum, Add());

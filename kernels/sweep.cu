@@ -43,13 +43,15 @@ KERNEL combine_iterates(i64 n, const real* p, const real* q, const real* r, cons
   }
 }
 
+// One batch, whose rows begin at `batch_start`.
 // Row 0 is node `base`, which is 0 unless these rows are one block of a split graph.
-KERNEL pull(const int* __restrict__ tasks, i64 first_task, const offset* __restrict__ offsets,
-            const int* __restrict__ heads, const real* __restrict__ weights, double* pieces_done,
+KERNEL pull(const int* __restrict__ tasks, i64 first_task, i64 batch_start,
+            const offset* __restrict__ offsets, const int* __restrict__ heads,
+            const real* __restrict__ weights, double* pieces_done,
             unsigned* arrivals, const real* __restrict__ rhs, const real* __restrict__ row_scale,
             const float* __restrict__ omega_max, double omega, i64 adjoint, i64 base,
             const real* before, real* after, real* slot, real* update) {
-  const unsigned first_row = tasks[4 * first_task];
+  const unsigned first_row = unsigned(batch_start);
   sum_rows<real>(
       tasks, first_task + blockIdx.x, offsets, pieces_done, arrivals,
       [&](i64 arc) {

@@ -7,7 +7,7 @@ them in different batches, so that they see each other's updates within one swee
 
 import numpy as np
 
-from ..arrays import Array, namespace
+from ..arrays import Array
 
 BATCHES = 8  # Twice as many save half a sweep, and lose as much to synchronisation.
 # In a directed graph, omega is at most 1 plus this times the share of a row's arcs that are
@@ -27,23 +27,19 @@ def omega_max_for(in_batch_weight: Array, offdiag_weight: Array) -> Array:
     Arcs within a batch get a Jacobi update. By Gershgorin's theorem, sweeps on an undirected graph
     converge while 2 / omega > 1 + in_batch_weight / offdiag_weight.
     """
-    xp = namespace(offdiag_weight)
-    omega_max: Array = xp.maximum(
-        MAX_OMEGA / (1 + in_batch_weight / xp.maximum(offdiag_weight, 1e-300)), 1.0
+    omega_max: Array = np.maximum(
+        MAX_OMEGA / (1 + in_batch_weight / np.maximum(offdiag_weight, 1e-300)), 1.0
     )
     return omega_max.astype(np.float32)
 
 
 def reciprocity_omega_max(omega_max: Array, reciprocities: Array) -> Array:
     """Lower limits for rows with one-way arcs, since over-relaxation diverges on cycles."""
-    limited: Array = namespace(omega_max).minimum(
-        omega_max, 1 + MAX_EXTRA_OMEGA_DIRECTED * reciprocities
-    )
+    limited: Array = np.minimum(omega_max, 1 + MAX_EXTRA_OMEGA_DIRECTED * reciprocities)
     return limited
 
 
 def row_keys(nodes: Array, lengths: Array, count: int, longest: int) -> Array:
     """Keys that sort rows by batch, and then by length up to `longest`."""
-    xp = namespace(nodes)
-    keys: Array = nodes % count * (longest + 1) + xp.minimum(lengths, longest)
+    keys: Array = nodes % count * (longest + 1) + np.minimum(lengths, longest)
     return keys

@@ -53,7 +53,7 @@ def _check_answers(backend: BackendName, client: Any) -> float:
 
 def _every_degree(weighted: bool) -> Store:
     """Rows on both sides of each limit at which kernels change their ways, in both directions."""
-    degrees = [SHORT_ROW - 1, SHORT_ROW, LONG_ROW - 1, LONG_ROW, PIECE + 1]
+    degrees = [SHORT_ROW - 1, SHORT_ROW, LONG_ROW - 1, LONG_ROW, 8 * PIECE + 1]
     pairs = [(hub, 10 + v) for hub, degree in enumerate(degrees) for v in range(degree)]
     pairs += [(v + 40, hub) for hub, v in pairs] + [(8, 8), (9, 7)]
     weights = np.random.default_rng(0).lognormal(0, 1, len(pairs)) if weighted else None

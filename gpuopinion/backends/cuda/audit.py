@@ -1,17 +1,18 @@
 """Independent checks of the GPU's work, so that a fault there never comes out as a proof."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, beside, namespace, to_device, to_host
+from ...arrays import Array, beside, distinct, to_device, to_host
 from ...errors import fault
 from ...graph.arcs import Arcs
-from ...graph.blocks import blocks
 from ..common import out_weights, row_sums
 from ..protocol import UNIT_ROUNDOFF, ResidualStats, State
-from .device import Device, reducing_blocks
+from .device import reducing_blocks
 from .sources import BLOCK, LONG_ROW, PIECE, SHORT_ROW
+from .tasks import Tasked
 
 # The lengths that kernels/rows.cuh treats differently, and how many rows of each are checked.
 CLASSES = (
@@ -38,35 +39,41 @@ class Sample(NamedTuple):
 
 def sampled_rows(lengths: Array) -> Array:
     """Seeded, ascending, and from each class."""
-    xp, rng, rows = namespace(lengths), np.random.default_rng(0), []
+    rng, rows = np.random.default_rng(0), []
     for least, limit, count in CLASSES:
-        members = xp.flatnonzero((lengths >= least) & (lengths <= limit - 1))
+        members = np.flatnonzero((lengths >= least) & (lengths <= limit - 1))
         drawn = min(members.size, count * (CHOICE if least > PIECE else 1))
-        members = members[beside(rng.choice(members.size, drawn, replace=False), members)]
-        rows.append(to_host(members)[np.argsort(to_host(lengths[members]))[:count]])
+        members = rng.choice(members, drawn, replace=False)
+        rows.append(members[np.argsort(lengths[members])[:count]])
     return np.sort(np.concatenate(rows))
 
 
-def draw_sample(device: Device, arcs: Arcs, lengths: Array, transpose: bool) -> Sample:
-    """Sample the graph's own `arcs`, wherever they are. With `transpose`, rows hold in-arcs."""
-    nodes, xp = sampled_rows(lengths), namespace(arcs.heads)
-    own = arcs.take_rows(nodes)
-    rows_of_arcs, columns, weights = nodes[own.tails()], own.heads, own.weights
-    if transpose and arcs.n_arcs:
-        marked = xp.zeros(arcs.n_nodes, np.bool_)
-        marked[beside(nodes, marked)] = True
-        parts = blocks(arcs.n_arcs, arcs.heads)
-        at = xp.concatenate(
-            [xp.flatnonzero(marked[arcs.heads[part]]) + part.start for part in parts]
-        )
-        rows_of_arcs, columns = to_host(arcs.heads[at]), to_host(arcs.tails_at(at))
-        weights = None if arcs.weights is None else to_host(arcs.weights[at])
-    order = np.flatnonzero(rows_of_arcs != columns)
-    order = order[np.argsort(rows_of_arcs[order], kind="stable")]
-    starts = np.append(np.searchsorted(rows_of_arcs[order], nodes), order.size).astype(np.int64)
-    weights = np.ones(order.size) if weights is None else weights[order]
-    arrays = nodes.astype(np.int32), starts, columns[order], weights, *out_weights(own, nodes)
-    return Sample(*map(to_device, arrays))
+def draw_sample(
+    tasked: Tasked,
+    order: Array,
+    touching: Callable[[Array], tuple[Array, Array, Array]],
+    transpose: bool,
+) -> Sample:
+    """The layout picks the rows, and `touching` gives their arcs from the graph itself.
+
+    With `transpose`, rows hold in-arcs.
+    """
+    drawn = np.random.default_rng(0).integers(0, order.size, 4 * CHOICE)
+    places = distinct(tasked.first_rows.astype(np.int64), drawn)
+    ends = to_host(tasked.rows.offsets[to_device(np.concatenate([places, places + 1]))])
+    places = places[sampled_rows(ends[places.size :] - ends[: places.size])]
+    nodes = np.sort(to_host(order[to_device(places)]))
+    tails, heads, weights = touching(nodes)
+
+    def rows_at(own: Array, other: Array, is_kept: Array | bool) -> Arcs:
+        at = np.flatnonzero(np.isin(own, nodes) & is_kept)
+        at = at[np.argsort(own[at], kind="stable")]
+        starts = np.append(np.searchsorted(own[at], nodes), at.size).astype(np.int64)
+        return Arcs(starts, other[at].astype(np.int32), weights[at])
+
+    rows = rows_at(*((heads, tails) if transpose else (tails, heads)), tails != heads)
+    sums = out_weights(rows_at(tails, heads, True), nodes)
+    return Sample(*map(to_device, (nodes, rows.offsets, rows.heads, rows.weights, *sums)))
 
 
 class Balance(NamedTuple):

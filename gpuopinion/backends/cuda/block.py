@@ -18,8 +18,8 @@ from ..protocol import (
 )
 from .audit import Balance
 from .device import MAX_BLOCKS, Device, Launch, blocks_for, reducing_blocks
-from .layout import Tasked
 from .sources import Variant
+from .tasks import Tasked
 
 N_RESIDUAL_STATS = 9  # the numbers that the kernel `residual_stats` writes
 EPSILON = {False: float(np.finfo(np.float32).eps), True: float(np.finfo(np.float64).eps)}
@@ -125,8 +125,8 @@ class CudaBlock:
         moved = before, after, workspace.iterates[step.slot], workspace.updates[step.slot]
         args = *arcs, *self.pieces, *given, *moved
         return [
-            self.device.pack("sweep", "pull", variant, tasks, tasked.tasks, first, *args)
-            for first, tasks in tasked.batches
+            self.device.pack("sweep", "pull", variant, tasks, tasked.tasks, first, row, *args)
+            for first, row, tasks in tasked.batches
         ]
 
     def apply_correction(

@@ -9,6 +9,7 @@ from ..protocol import BlockParams, ResidualStats
 from .device import Device, blocks_for
 from .layout import Layout
 from .system import CudaSystem
+from .tasks import Batch
 
 SWEEPS_PER_WAIT = 4
 MAX_PARTS = 256  # blocks whose partial results the host joins
@@ -59,21 +60,24 @@ class CudaLanes:
         given = self.n, self.lanes, self.row_scale, self.adjoint, guess, self.x, self.before
         self._launch("make_lane_operand", blocks_for(self.n * self.lanes), *given)
 
-    def _relax(self, first: int, count: int, omega: Array | None) -> None:
+    def _relax(self, batch: Batch, omega: Array | None) -> None:
         tasked, rows = self.layout.tasked, self.layout.tasked.rows
-        arcs = tasked.tasks, first, self.lanes, rows.offsets, rows.heads, rows.weights
+        start = tasked.tasks, batch.first_task, batch.first_row, self.lanes
+        arcs = *start, rows.offsets, rows.heads, rows.weights
         system = self.rhs, self.row_scale, self.layout.omega_max, omega, self.adjoint
-        self._launch("relax_lanes", count, *arcs, *system, self.before, self.after, self.x, self.r)
+        self._launch(
+            "relax_lanes", batch.tasks, *arcs, *system, self.before, self.after, self.x, self.r
+        )
 
     def relax(self, params: BlockParams) -> tuple[Array, Array]:
         self._make_operand(params.guess)
         omega, is_done = self._uploaded(params.omega, 0, self.lanes), np.zeros(self.used, np.bool_)
-        first = omega if params.guess is None else self.device.cupy.ones(self.lanes)
+        first = omega if params.guess is None else to_device(np.ones(self.lanes))
         passes = 0
         while passes < params.max_passes and not is_done.all():
             for _ in range(min(SWEEPS_PER_WAIT, params.max_passes - passes)):
                 for batch in self.layout.tasked.batches:
-                    self._relax(*batch, omega if passes else first)
+                    self._relax(batch, omega if passes else first)
                 self.before, self.after, passes = self.after, self.before, passes + 1
             peaks = np.array([max(-each.r_min, each.r_max) for each in self._stats()])
             is_done = ~(peaks > params.thresholds)
@@ -81,7 +85,7 @@ class CudaLanes:
 
     def residual_stats(self) -> list[ResidualStats]:
         self._make_operand(None)
-        self._relax(0, self.layout.tasked.count, None)
+        self._relax(Batch(0, 0, self.layout.tasked.count), None)
         return self._stats()
 
     def _stats(self) -> list[ResidualStats]:

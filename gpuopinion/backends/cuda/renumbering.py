@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, namespace
+from ...arrays import Array, distinct, to_device, to_host
 from ...graph.arcs import Arcs, from_sorted_keys
 from ...graph.blocks import blocks
 from ...graph.sorting import pack
@@ -13,18 +13,20 @@ from ..checksum import checksum
 from .device import Device, blocks_for
 from .sources import Variant
 
+USUAL_TOUCHING = 4096  # arcs. If more touch the sampled rows, they are fetched again.
+
 
 class OnDevice:
     """The steps that touch every arc, each in one launch."""
 
     def __init__(self, device: Device, arcs: Arcs) -> None:
         self.device, self.cupy, self.arcs = device, device.cupy, arcs
+        self.variant = Variant(arcs.offsets.dtype == np.int64, arcs.weights is not None)
 
     def _launch(self, name: str, *args: Any) -> None:
         arcs = self.arcs
-        variant = Variant(arcs.offsets.dtype == np.int64, arcs.weights is not None)
         sizes = arcs.n_nodes, arcs.n_arcs, arcs.offsets, arcs.heads
-        self.device.launch("layout", name, variant, blocks_for(arcs.n_arcs), *sizes, *args)
+        self.device.launch("layout", name, self.variant, blocks_for(arcs.n_arcs), *sizes, *args)
 
     def counted(self, transpose: bool) -> tuple[Array, Array]:
         """Each row's length without its self-loop, and that loop's weight."""
@@ -34,10 +36,37 @@ class OnDevice:
         self._launch("count", self.arcs.weights, transpose, lengths, self_weight)
         return lengths, self_weight
 
-    def keys(self, rank: Array, transpose: bool) -> Array:
-        keys: Array = self.cupy.empty(self.arcs.n_arcs, np.int64)
+    def sorted_rows(self, rank: Array, transpose: bool, kept: int) -> Arcs:
+        """The `kept` arcs that are not loops, in the new numbering."""
+        cupy, arcs = self.cupy, self.arcs
+        keys, order, weights = cupy.empty(arcs.n_arcs, np.int64), None, None
         self._launch("arc_keys", rank, transpose, keys)
-        return keys
+        if arcs.weights is None:
+            keys.sort()
+        else:
+            order, weights = cupy.argsort(keys), cupy.empty(kept, np.float64)
+        offsets = cupy.empty(arcs.n_nodes + 1, arcs.offsets.dtype)
+        rows = Arcs(offsets, cupy.empty(kept, np.int32), weights)
+        given = arcs.n_nodes, arcs.n_arcs, kept, keys, order, arcs.weights
+        blocks = blocks_for(max(kept, offsets.size))
+        self.device.launch(
+            "layout", "rows_of_keys", self.variant, blocks, *given, offsets, rows.heads, weights
+        )
+        return rows
+
+    def touching(self, nodes: Array) -> tuple[Array, Array, Array]:
+        """The tails, heads and weights of the arcs at these ascending nodes, on the host."""
+        wanted, room = to_device(nodes), USUAL_TOUCHING
+        while True:
+            found = self.cupy.zeros(1 + 2 * room, np.uint64)
+            self._launch("touching", self.arcs.weights, nodes.size, wanted, room, found)
+            words = found.get()  # waits
+            if (count := int(words[0])) <= room:
+                break
+            room = count
+        keys, weights = words[1::2][:count].view(np.int64), words[2::2][:count].view(np.float64)
+        order = np.argsort(keys)
+        return keys[order] >> 32, keys[order] & 0xFFFFFFFF, weights[order]
 
     def checksum(self, order: Array | None = None, transpose: bool = False) -> tuple[int, ...]:
         """Of the arcs that are not loops, and their number."""
@@ -72,26 +101,34 @@ class OnHost:
             np.add.at(lengths, (heads if transpose else tails)[~loops], np.int32(1))
         return lengths, self_weight
 
-    def keys(self, rank: Array, transpose: bool) -> Array:
-        keys = np.empty(self.arcs.n_arcs, np.int64)
+    def sorted_rows(self, rank: Array, transpose: bool, kept: int) -> Arcs:
+        arcs, rank = self.arcs, to_host(rank)
+        keys = np.empty(arcs.n_arcs, np.int64)
         for part, tails, heads, _ in self._parts():
             packed = pack(rank[heads], rank[tails]) if transpose else pack(rank[tails], rank[heads])
-            keys[part] = np.where(tails == heads, self.arcs.n_nodes << 32, packed)
-        return keys
+            keys[part] = np.where(tails == heads, arcs.n_nodes << 32, packed)
+        if arcs.weights is None:
+            keys.sort()
+            return from_sorted_keys(arcs.n_nodes, keys[:kept], None)
+        order = np.argsort(keys)[:kept]
+        return from_sorted_keys(arcs.n_nodes, keys[order], arcs.weights[order])
+
+    def touching(self, nodes: Array) -> tuple[Array, Array, Array]:
+        arcs, is_wanted = self.arcs, np.zeros(self.arcs.n_nodes, np.bool_)
+        is_wanted[nodes] = True
+        incoming = (
+            np.flatnonzero(is_wanted[arcs.heads[part]]) + part.start for part in blocks(arcs.n_arcs)
+        )
+        at = distinct(arcs.positions(nodes)[0], *incoming)
+        weights = np.ones(at.size) if arcs.weights is None else arcs.weights[at]
+        return arcs.tails_at(at), arcs.heads[at], weights
 
     def checksum(self) -> tuple[int, ...]:
-        total = 0
+        total = count = 0
         for _, tails, heads, weights in self._parts():
             onward = tails != heads
+            count += int(onward.sum())
             total += checksum(
                 tails[onward], heads[onward], None if weights is None else weights[onward]
             )
-        return (total % 2**64,)
-
-
-def sorted_rows(arcs: Arcs, keys: Array, kept: int) -> Arcs:
-    if arcs.weights is None:
-        keys.sort()
-        return from_sorted_keys(arcs.n_nodes, keys[:kept], None)
-    order = namespace(keys).argsort(keys)[:kept]
-    return from_sorted_keys(arcs.n_nodes, keys[order], arcs.weights[order])
+        return total % 2**64, count

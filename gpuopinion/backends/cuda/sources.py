@@ -5,14 +5,15 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from ..batches import MAX_OMEGA
 from ..philox import MAX_STEPS
 from ..protocol import RESIDUAL_FLOOR_REL
 
 BLOCK = 256
-SHORT_ROW = 32  # rows under this get a thread, and under LONG_ROW a warp, as in cuGraph
-LONG_ROW = 1024
-PIECE = 8192  # the most arcs that one block takes from a row
-TILE = 2048  # the most arcs in one block of short rows
+SHORT_ROW, LONG_ROW = 32, 256  # Rows under the first get a thread, and under the second a warp.
+# The most arcs in one piece of a long row, and in one tile of short rows. Equal sizes keep the
+# multiprocessors equally busy.
+PIECE = TILE = 1024
 # A pushed row gets a thread under the first of these, a warp under the second, and otherwise a
 # block for each piece. A frontier is small, so its work items must be small to fill the device.
 PUSH_SHORT_ROW, PUSH_LONG_ROW, PUSH_PIECE = 8, 128, 512
@@ -66,7 +67,6 @@ def source(file: str, variant: Variant) -> str:
         "BLOCK": BLOCK,
         "SHORT_ROW": SHORT_ROW,
         "LONG_ROW": LONG_ROW,
-        "PIECE": PIECE,
         "TILE": TILE,
         "PUSH_SHORT_ROW": PUSH_SHORT_ROW,
         "PUSH_LONG_ROW": PUSH_LONG_ROW,
@@ -78,6 +78,7 @@ def source(file: str, variant: Variant) -> str:
         "MOVED_UNIT": MOVED_UNIT,
         "RESIDUAL_FLOOR_REL": RESIDUAL_FLOOR_REL,
         "MAX_STEPS": MAX_STEPS,
+        "MAX_OMEGA": MAX_OMEGA,
     }
     text = re.sub(r'#include "(.+)"', lambda found: _read(found[1]), _read(f"{file}.cu"))
     return "".join(f"#define {name} {value}\n" for name, value in defined.items()) + text

@@ -35,7 +35,7 @@ USUAL_FIND = 32  # nodes that are fetched with their count, beyond the k that ar
 
 
 class CudaSystem(ArrayState):
-    row_sum_depth = 48 + 2 * 8 + 2  # see rows.cuh and out_weights; and the product with a weight
+    row_sum_depth = 48 + 2 * 8 + 2  # see rows.cuh and describe_rows; and the product with a weight
     max_targets = MAX_TARGETS
     reverse_setup_cost = 0
     sync_is_costly, push_keeps_residual = True, False

@@ -66,12 +66,10 @@ class Block:
         prepared = self._prepared
         if backend.name == "cuda":
             from ..cuda.block import CudaBlock
-            from ..cuda.layout import Tasked
+            from ..cuda.tasks import Tasked
 
             if "cuda" not in prepared:
-                prepared["cuda"] = Tasked.of_block(
-                    backend.device, self.rows, self.batches, self.base
-                )
+                prepared["cuda"] = Tasked.of_block(self.rows, self.batches, self.base)
             return CudaBlock(backend.device, prepared["cuda"], adjoint)
         from ..numba.block import NumbaBlock, Tiling
 

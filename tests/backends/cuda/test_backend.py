@@ -13,8 +13,9 @@ import pytest
 from scipy import sparse
 
 import gpuopinion as gop
-from gpuopinion.backends import resolver
-from gpuopinion.backends.cuda import memory, sampler, sources
+from gpuopinion import progress
+from gpuopinion.backends import cost_model, resolver
+from gpuopinion.backends.cuda import device, kernel_cache, memory, sampler, sources
 from gpuopinion.backends.protocol import CorrectionParams, SweepParams
 from gpuopinion.backends.resolver import load
 
@@ -24,12 +25,15 @@ from ...solve.test_samplers import KNOWN
 from ...solve.test_samplers import sampler as make_sampler
 from . import harness, standin
 
+EVERY_DEGREE_NODES = 2 * sources.PIECE + 70
+
 
 def every_degree(weighted):
     """Rows on both sides of each class's limit, in both directions."""
-    degrees = [31, 32, 33, 1023, 1024, sources.PIECE, sources.PIECE + 1]
-    n, rng = sources.PIECE + 60, np.random.default_rng(0)
-    pairs = [(hub, 10 + v) for hub, degree in enumerate(degrees) for v in range(degree)]
+    degrees = [31, 32, 33, 255, 256, sources.PIECE, 2 * sources.PIECE + 1, 7, 8]
+    degrees += [0, 127, 128]
+    n, rng = EVERY_DEGREE_NODES, np.random.default_rng(0)
+    pairs = [(hub, 20 + v) for hub, degree in enumerate(degrees) for v in range(degree)]
     pairs = np.array(pairs + [(v + 40, hub) for hub, v in pairs] + [(8, 8), (9, 7)])
     weights = rng.lognormal(0, 1, len(pairs)) if weighted else None
     return gop.Graph.from_edges(pairs, weights, nodes=np.arange(n))
@@ -45,7 +49,7 @@ def check_every_degree(weighted):
     for system in (mine, plain):
         system.reset(None)
         system.start_correction(CorrectionParams(1.0, 1.0, False, False))
-        for count in range(1 if system is mine else 60):
+        for count in range(2 if system is mine else 60):
             system.sor_sweep(SweepParams(0, (float(count > 0),), 1.0, 0.0, 0.0))
         system.apply_correction(1.0, (1.0,))
     x, solution = mine.read("x"), plain.read("x")
@@ -81,15 +85,40 @@ def test_rows_of_every_degree(cupy, weighted):
 
 def test_that_graph_reaches_every_class(emulated):
     standin.settings.recording = True
-    system = load("cuda").system(every_degree(False).store, np.full(sources.PIECE + 60, 0.5), False)
+    system = load("cuda").system(every_degree(False).store, np.full(EVERY_DEGREE_NODES, 0.5), False)
     tasks, lengths = system.layout.tasked.tasks.get(), system.layout.tasked.rows.degrees().get()
     classes = np.digitize(lengths[tasks[:, 0]], [sources.SHORT_ROW, sources.LONG_ROW])
-    assert set(zip(classes, tasks[:, 3], strict=True)) == {(0, 1), (1, 1), (2, 1), (2, 2)}
+    assert set(zip(classes, tasks[:, 3], strict=True)) == {(0, 1), (1, 1), (2, 1), (2, 3)}
     system.reset(None)
     system.push(0.5, 1)
     (counters,) = [args[-1] for name, _, args in standin.launches if name == "push"][:1]
-    assert counters[:3].tolist()[1:] == [3, 4]  # warps for 32, 33 and 1023; four blocks
-    assert counters[0] > 8000
+    degrees = system.layout.out.degrees().get()
+    kinds = np.digitize(degrees, [1, sources.PUSH_SHORT_ROW, sources.PUSH_LONG_ROW])
+    assert counters[:3].tolist() == [(kinds == 1).sum(), (kinds == 2).sum(), 1 + 1 + 1 + 2 + 5]
+    assert counters[:3].all()
+
+
+def test_a_row_with_more_pieces_than_a_block_has_threads(cupy, monkeypatch):
+    monkeypatch.setattr("gpuopinion.backends.cuda.tasks.PIECE", 2)
+    graph = gop.Graph.from_edges([(v, 0) for v in range(1, 600)])
+    system = load("cuda").system(graph.store, np.full(600, 0.5), False)
+    system.load(np.arange(600.0))
+    system.recompute_residual()
+    assert system.read("r")[0] == 1 + np.arange(600).sum() / 2
+
+
+def test_tasks_are_even_and_the_largest_come_first(emulated):
+    graph = reference.random_graph(900, 60_000, skew=4)
+    tasked = load("cuda").system(graph.store, np.full(900, 0.5), False).layout.tasked
+    (first, rows, piece, pieces), offsets = tasked.tasks.get().T, tasked.rows.offsets.get()
+    arcs = (offsets[first + rows] - offsets[first]) // pieces
+    assert arcs.max() <= 2 * sources.TILE and rows[piece == 0].sum() == 900
+    assert {8, 16, 24} <= set(rows[offsets[first + 1] - offsets[first] >= sources.SHORT_ROW])
+    for batch in tasked.batches:
+        own = slice(batch.first_task, batch.first_task + batch.tasks)
+        assert (np.diff((arcs + rows)[own]) <= 0).all() and first[own].min() == batch.first_row
+    rho = gop.structural_centrality(graph, 0.9, 1e-4, backend="cuda")
+    assert reference.holds(rho.lower, reference.centrality(graph, 0.9), rho.upper)
 
 
 def test_the_order_of_threads_changes_no_bit(emulated):
@@ -134,13 +163,13 @@ def test_device_input_in_every_form(cupy, directed):
 
 
 def test_narrow_finds_the_bin_of_the_kth_score(cupy):
-    device, rng = load("cuda").device, np.random.default_rng(0)
+    gpu, rng = load("cuda").device, np.random.default_rng(0)
     for share in 0.003, 0.1, 1.0:
         counts = rng.integers(1, 9, sources.BINS, np.uint32) * (rng.random(sources.BINS) < share)
         scores = np.repeat(np.arange(sources.BINS), counts)[::-1]
         for k in {1, 2, scores.size, scores.size + 1, *rng.integers(1, scores.size, 8).tolist()}:
             state, bins = cupy.asarray(np.array([1, 7], np.uint64)), cupy.asarray(counts)
-            device.launch("filter", "narrow", sources.Variant(), 1, k + 7, 3, state, bins)
+            gpu.launch("filter", "narrow", sources.Variant(), 1, k + 7, 3, state, bins)
             digit = scores[k - 1] if k <= scores.size else 0
             assert state.get().tolist() == [digit << 3 | 1, 7 + (scores > digit).sum()]
             assert not bins.get().any()
@@ -281,7 +310,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("cause", FAULTS)
 def test_auto_says_why_it_left_the_gpu(emulated, monkeypatch, cause):
-    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    standin.attract_auto(monkeypatch)
     FAULTS[cause](monkeypatch)
     with pytest.warns(UserWarning, match=f"{cause}.*the CPU"):
         assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
@@ -314,7 +343,7 @@ def test_a_stray_folder_named_cupy(tmp_path, monkeypatch, is_package):
         (tmp_path / "cupy" / "__init__.py").touch()
     graph = reference.regular("path", 4)
     gop.select(graph, 0.5, 0.5, 1)  # Later imports would fail on the short path.
-    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    standin.attract_auto(monkeypatch)
     monkeypatch.setitem(sys.modules, "cupy", None)
     del sys.modules["cupy"]
     monkeypatch.setattr(sys, "path", [str(tmp_path)])
@@ -325,6 +354,37 @@ def test_a_stray_folder_named_cupy(tmp_path, monkeypatch, is_package):
     assert gop.select(graph, 0.5, 0.5, 1).certified
 
 
+def test_auto_counts_the_start_of_the_gpu(emulated, monkeypatch, capsys):
+    def backend(seconds, **options):
+        monkeypatch.setattr(cost_model, "predict_seconds", lambda *_: seconds)
+        return gop.select(np.ones((3, 3)), 0.5, [0.2, 0.5, 0.9], 1, **options).stats.backend
+
+    def new_process():
+        kernel_cache.loaded.clear()
+        device._probed.cache_clear()
+        monkeypatch.setattr(cost_model, "_spent_off_gpu", 0.0)
+
+    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    monkeypatch.setattr(progress, "_announced", set())
+    new_process()
+    assert [backend(3), backend(3), backend(99, time_limit=10)] == ["scipy"] * 3
+    assert not standin.log  # The device has not been touched.
+    assert backend(4, progress=True) == "cuda"
+    assert "Compiling the GPU kernels" in capsys.readouterr().err
+    new_process()
+    progress._announced.clear()
+    assert [backend(0.7), backend(0.7, progress=True)] == ["scipy", "cuda"]
+    assert "Compiling" not in capsys.readouterr().err
+    monkeypatch.setattr(cost_model, "_spent_off_gpu", 0.0)
+    assert backend(0.0, time_limit=1000) == "cuda"
+
+
+def test_a_graph_on_the_device_heeds_the_time_limit(emulated):
+    graph = gop.Graph(emulated.asarray(np.ones((3, 3))))
+    assert gop.select(graph, 0.5, 0.5, 1, time_limit=10).stats.backend == "scipy"
+    assert gop.select(graph, 0.5, 0.5, 1).stats.backend == "cuda"
+
+
 def test_an_older_card_runs_under_cuda_12(emulated):
     standin.settings.capability, standin.settings.runtime = (6, 0), 12_090
     assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1, backend="cuda").certified
@@ -332,7 +392,7 @@ def test_an_older_card_runs_under_cuda_12(emulated):
 
 def test_auto_is_quiet_without_cupy_and_takes_a_gpu_that_pays(emulated, monkeypatch):
     assert gop.select(np.ones((3, 3)), 0.5, 0.5, 1).stats.backend == "scipy"
-    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    standin.attract_auto(monkeypatch)
     selector = gop.Selector(np.ones((3, 3)), 0.5)
     assert selector.select(0.5, 1).stats.backend == "cuda"
     standin.settings.device = 1

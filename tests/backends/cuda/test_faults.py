@@ -2,12 +2,12 @@
 
 import re
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
 
 import gpuopinion as gop
-from gpuopinion.backends import resolver
 from gpuopinion.backends.cuda import sources
 from gpuopinion.backends.cuda.audit import check_block
 from gpuopinion.backends.protocol import State
@@ -23,7 +23,7 @@ from . import mutation, standin
 
 def hubs():
     """Rows of every class, and leaders that targeted refinement has to tell apart."""
-    degrees, n = [40, 1100, sources.PIECE + 1], sources.PIECE + 20
+    degrees, n = [40, 300, sources.PIECE + 1], sources.PIECE + 20
     pairs = [(10 + v, hub) for hub, degree in enumerate(degrees) for v in range(degree)]
     return gop.Graph.from_edges([*pairs, (0, 5), (1, 5), (5, 6), (7, 6)], nodes=np.arange(n))
 
@@ -32,13 +32,14 @@ def break_kernel(module, old, new):
     return lambda patch: mutation.break_kernel(patch, module, old, new)
 
 
-def corrupt_sort(patch):
+def corrupt_sort(patch, of_arcs):
     """As CuPy before 14.1.1 did when it ran out of memory."""
     sound = standin.ndarray.sort
 
     def sort(keys):
         sound(keys)
-        keys._data[keys.size // 2] = keys._data[keys.size // 2 - 1]
+        if (keys.size != hubs().n_nodes) == of_arcs:
+            keys._data[keys.size // 2] = keys._data[keys.size // 2 - 1]
 
     patch.setattr(standin.ndarray, "sort", sort)
 
@@ -64,7 +65,8 @@ FAULTS = {
         ),
         "laid out",
     ),
-    "a corrupt sort": (corrupt_sort, "laid out"),
+    "a corrupt sort of arcs": (partial(corrupt_sort, of_arcs=True), "arcs that it laid out"),
+    "a corrupt sort of nodes": (partial(corrupt_sort, of_arcs=False), "nodes that it laid out"),
     "short rows": (
         break_kernel(
             "residual",
@@ -90,7 +92,7 @@ FAULTS = {
         "taken again",
     ),
     "one row that is not sampled": (
-        break_kernel("residual", "r[v] = (", "r[v] = (v == 4000) * 1e-4 + ("),
+        break_kernel("residual", "r[v] = (", "r[v] = (v == 500) * 1e-4 + ("),
         "a mass of",
     ),
     "the wrong resistance": (
@@ -109,7 +111,7 @@ FAULTS = {
 def test_a_planted_fault_is_never_proved(emulated, monkeypatch, name):
     (plant, message), graph = FAULTS[name], hubs()
     given = reference.random_values(graph.n_nodes)
-    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    standin.attract_auto(monkeypatch)
     plant(monkeypatch)
     with pytest.warns(UserWarning, match=f"{message}.*the CPU"):
         best = gop.select(graph, *given, 3, exclude=iter([1]))
@@ -176,7 +178,7 @@ def test_running_out_of_memory_at_any_point(emulated, monkeypatch, options):
         reference.random_graph(40, 150, weighted=True).to_scipy(),
         reference.random_values(40),
     )
-    monkeypatch.setattr(resolver, "CUDA_FROM", 0)
+    standin.attract_auto(monkeypatch)
     load("cuda")
     standin.log.clear()
     wanted, count = gop.select(matrix, *given, 3, **options), standin.log["allocations"]

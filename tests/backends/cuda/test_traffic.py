@@ -89,7 +89,7 @@ def test_a_layout_takes_as_many_steps_at_any_size(emulated):
             (standin.log["launches"], standin.log["operations"], standin.log["downloads"])
         )
     assert counts[0] == counts[1]
-    assert counts[0][0] <= 8 and counts[0][1] <= 130 and counts[0][2] <= 30
+    assert counts[0][0] <= 16 and counts[0][1] <= 20 and counts[0][2] <= 10
 
 
 @pytest.mark.parametrize("option", ["none", "mask", "labels", "target", "audience", "weights"])
@@ -138,3 +138,10 @@ def test_only_the_results_of_a_whole_solve_are_copied(problem, emulated):
         standin.log.clear()
         assert call(0.1).stats.backend == "cuda"
         assert 3 * 8 * N <= standin.log["bytes down"] + standin.log["bytes up"] < 3.1 * 8 * N
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_first_call_compiles_few_of_cupys_own_kernels(emulated, weighted):
+    graph = reference.random_graph(500, 3000, weighted=weighted)
+    assert gop.select(graph, *reference.random_values(500), 5, backend="cuda").certified
+    assert len(standin.compiled) <= 7, standin.compiled
