@@ -34,6 +34,12 @@ class EdgeOptions:
                     f"{name}= takes a column's name or position, not {show(getattr(self, name))}"
                 )
 
+    @property
+    def names_columns(self) -> bool:
+        """Whether the user has said that a table is a list of edges."""
+        are_ends_given = (self.source, self.target) != (None, None)
+        return are_ends_given or not isinstance(self.weight, bool | None)
+
     def refuse_columns(self, what: str) -> None:
         if self.source is not None or self.target is not None:
             raise InputError(f"source= and target= name columns, and {what} has none")
@@ -59,7 +65,7 @@ def check_weights(weights: Array, where: Callable[[int], str]) -> None:
         kind = "negative" if values[bad] < 0 else "not finite"
         raise InputError(
             f"{where(bad)}: the weight {show(values[bad])} is {kind}; weights must be finite and "
-            "not negative (weight=False ignores them)"
+            "not negative. weight=False ignores them, and so counts any distrust as trust"
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 TOTALS = ("total", "totals", "grandtotal", "sum", "all", "mean", "average", "overall")
 # What pandas, R and readr call the column of row numbers.
 INDEX_NAMES = ("", "unnamed0", "indexlevel0")
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "ts", "epoch", "year", "created"}
 
 
 def plain_name(name: object) -> str:
@@ -38,3 +39,12 @@ def is_default_header(cells: Sequence[str]) -> bool:
 def is_id_name(name: object) -> bool:
     """Such as id, user_id and EdgeID, but not paid."""
     return bool(re.search(r"(?i:^|[\W_]|node|user|edge)(?i:id)$|[a-z]I[dD]$", str(name)))
+
+
+def words_of(name: object) -> set[str]:
+    """The words of a name such as created_at or creationDate, in lower case."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}
+
+
+def is_time_name(name: object) -> bool:
+    return plain_name(name) in _TIME_WORDS or not words_of(name).isdisjoint(_TIME_WORDS)

@@ -1,5 +1,6 @@
 """Edges from NetworkX and igraph."""
 
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ...arrays import as_numbers
 from ...errors import InputError
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels, as_labels
-from .columns import warn_unused_attributes
+from .ignored import warn_ignored_attributes
 
 
 def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
@@ -19,8 +20,8 @@ def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
     listed = list(graph.edges(data=True))
     keys = sorted({key for *_, data in listed for key in data}, key=str)
     key = options.weight_attribute(list(map(str, keys)), what)
-    if key is None and options.weight is None:
-        warn_unused_attributes(what, ((k, [d.get(k) for *_, d in listed]) for k in keys))
+    columns = ((name, map(methodcaller("get", name), (e[2] for e in listed))) for name in keys)
+    warn_ignored_attributes(what, columns, key, options)
     tails, heads = (np.array([number[e[side]] for e in listed], np.int32) for side in (0, 1))
     weights = None if key is None else as_numbers([d.get(key, 1) for *_, d in listed], "weights")
     rows = [data for _, data in graph.nodes(data=True)]
@@ -33,8 +34,7 @@ def from_networkx(graph: Any, options: EdgeOptions) -> EdgeList:
 def from_igraph(graph: Any, options: EdgeOptions) -> EdgeList:
     what = "the igraph graph"
     key = options.weight_attribute(graph.es.attributes(), what)
-    if key is None and options.weight is None:
-        warn_unused_attributes(what, ((name, graph.es[name]) for name in graph.es.attributes()))
+    warn_ignored_attributes(what, ((x, graph.es[x]) for x in graph.es.attributes()), key, options)
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
     if not graph.is_directed():
         ends.sort(axis=1)  # so that parallel edges are repeats, whose weights add

@@ -7,7 +7,7 @@ from ...graph.edge_list import EdgeOptions
 from ..text.decoding import Chunk
 
 _LINE = re.compile(rb'^([^#{\n][^{\n]*?)([ \t,;|])"?\{(.*)\}"?$', re.MULTILINE)
-_NUMBERS = re.compile(rb"""['"]([^'"]+)['"]: (?:np\.\w+\()?-?\d""")
+_NUMBERS = re.compile(rb"""['"]([^'"]+)['"]: (?:np\.\w+\()?(-?)\d""")
 _TUPLE = re.compile(r"(?<![^ \n])\((?:[^()\n]|\([^()\n]*\))*\)(?![^ \n])")
 
 
@@ -26,6 +26,7 @@ class NetworkxLines:
         self.key = options.weight if isinstance(options.weight, str) else "weight"
         self.dicts = self.tuples = False
         self.numeric: list[str] = []  # the keys that hold numbers, in the first lines
+        self.negative: set[str] = set()
 
     def repaired(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
@@ -35,7 +36,8 @@ class NetworkxLines:
                 last = data[data.rfind(b"\n", 0, -1) + 1 :].decode()
                 self.tuples = last.startswith("(") and len(_TUPLE.findall(last)) > 1
                 keys = _NUMBERS.findall(data) if self.dicts else []
-                self.numeric = sorted({key.decode() for key in keys})
+                self.numeric = sorted({key.decode() for key, _ in keys})
+                self.negative = {key.decode() for key, sign in keys if sign}
             data = _LINE.sub(self._cell, data) if self.dicts else data
             if self.tuples:  # tabs, since the commas inside would pass for the delimiter
                 data = quote_tuples(data.decode()).replace(')" ', ')"\t').encode()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, show
-from ...graph.adapters.columns import warn_unused_attributes
+from ...graph.adapters.ignored import warn_ignored_attributes
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels, as_labels
 from .request import Request
@@ -48,9 +48,8 @@ def from_records(
             raise InputError(f"{name}: the weight {show(odd[0])} is not a finite number")
         weights = np.array(values, np.float64)
         request.said.append(f"weights from {key!r}")
-    elif request.edges.weight is None:
-        columns = ((each, [as_number(edge.data.get(each)) for edge in listed]) for each in keys)
-        warn_unused_attributes(name, columns)
+    columns = ((x, (as_number(edge.data.get(x)) for edge in listed)) for x in keys if x != key)
+    warn_ignored_attributes(name, columns, key, request.edges)
     names = {key for row in nodes.values() for key in row}
     attributes = {str(key): [row.get(key) for row in nodes.values()] for key in names}
     labels = Labels(len(nodes), as_labels(list(nodes)))

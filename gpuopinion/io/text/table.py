@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ T = TypeVar("T")
 
 CELL_LINES = 100  # the most that a quoted cell may run over
 PREAMBLE_LIMIT = 64 << 20  # bytes of comments above the first row
+_NEGATIVE = re.compile(rb'-(?<=[\s,;|"]-)')  # not the hyphen of a date or a name
 
 
 class Rows:
@@ -103,6 +105,20 @@ class Rows:
             if len(cells) != dialect.width:
                 raise RaggedRow.at(self.name, number, line, len(cells), dialect.width)
             yield number, cells
+
+    def with_negatives(self, places: list[int]) -> frozenset[int]:
+        """Those of these columns that hold a negative number."""
+        data = self.chunk.data
+        # A search for one byte is fast, and rules out most chunks.
+        if not places or not (b"-" in data and _NEGATIVE.search(b"\n" + data)):
+            return frozenset()
+        import pyarrow.compute as pc
+
+        return frozenset(
+            place
+            for place, cells in self._cells(places).items()
+            if pc.any(pc.match_substring_regex(cells, r"^-[0.,]*[1-9]")).as_py()
+        )
 
     def where(self, row: int) -> str:
         return f"{self.name}, line {next(itertools.islice(self._by_line(), row, None))[0]}"
