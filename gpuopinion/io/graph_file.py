@@ -47,10 +47,13 @@ def _mention_names(edges: EdgeList) -> None:
     if None in names:
         return
     spelled = _spelled(names)
-    if len(set(spelled)) == edges.labels.n and spelled != _spelled(edges.labels.array.tolist()):
+    ids = _spelled(edges.labels.array.tolist())
+    differing = [node for node, name in enumerate(spelled) if name != ids[node]]
+    if len(set(spelled)) == edges.labels.n < 2 * len(differing):
         warn(
-            f"{edges.origin}: nodes go by their ids, such as {edges.labels.name(0)}, and also "
-            f"have names, such as {show(names[0])}; pass label={edges.names!r} or label='id'"
+            f"{edges.origin}: nodes go by their ids, such as {edges.labels.name(differing[0])}, "
+            f"and also have names, such as {show(names[differing[0]])}; pass "
+            f"label={edges.names!r} or label='id'"
         )
 
 

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...errors import InputError, collected_warnings, warn
 from ...graph.adapters import frames
 from ...graph.adapters.columns import EdgeColumns
+from ...graph.adapters.guesses import SAMPLE
 from ...graph.edge_list import EdgeList, EdgeOptions
 from ...graph.store import Parts
 from ...io import files
@@ -77,8 +78,9 @@ def _plan(given: tuple[str, ...], request: Request, size: int) -> Plan:
     with open_source(names[0]) as source:
         kind = format_of(source, request)
     if kind.name == "parquet":
-        parts = [job for listing in listings for job in _parquet_jobs(listing, request.edges)]
-        return Plan(names, False, parts, Declared(), [], [kind.title])
+        with collected_warnings() as notes:
+            parts = [job for listing in listings for job in _parquet_jobs(listing, request.edges)]
+        return Plan(names, False, parts, Declared(), notes, [kind.title])
     if kind.name != "edgelist":
         raise InputError(
             f"{names[0]}: a split graph is read from Parquet or edge lists, and this "
@@ -98,6 +100,11 @@ def _plan(given: tuple[str, ...], request: Request, size: int) -> Plan:
 def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]:
     with parquet.parquet_errors(listing.names[0]):
         dataset = parquet.parquet_dataset(listing)
+        is_sampled = frames.needs_sample(head := dataset.schema.empty_table(), options)
+        head = dataset.head(SAMPLE, use_threads=False) if is_sampled else head
+    # The columns are chosen once, since the parts might each suggest others.
+    columns = frames.frame_columns(head, options, listing.names[0])
+    columns.report(listing.names[0], None)
     for fragment in dataset.get_fragments():
         name = listing.prefix + fragment.path
         with parquet.parquet_errors(name):
@@ -108,15 +115,14 @@ def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]
                 if last - first >= PARQUET_ROWS or group is groups[-1]:
                     # As bytes, so that the client need not know the file system.
                     part = pickle.dumps((fragment, dataset.schema, run))
-                    yield _read_parquet, name, part, first, options
+                    yield _read_parquet, name, part, first, columns.reported()
                     run, first = [], last
 
 
-def _read_parquet(name: str, part: bytes, first_row: int, options: EdgeOptions) -> EdgeList:
+def _read_parquet(name: str, part: bytes, first_row: int, columns: EdgeColumns) -> EdgeList:
     with parquet.parquet_errors(name):
         fragment, schema, groups = pickle.loads(part)
         table = fragment.subset(row_group_ids=groups).to_table(schema=schema, use_threads=False)
-    columns = frames.frame_columns(table, options, name)
     return frames.frame_edges(table, columns, None, name, first_row)
 
 
@@ -141,9 +147,11 @@ def _text_jobs(
         dialect = table.dialect
         if first is None or dialect.names is not None:
             first, declared = edge_table.judge(table, repairs, request)
+            first.report(name, None)
+            first = first.reported()
         else:
             declared = Declared()
-            if dialect.rows and dialect.width <= max(place or 0 for place in first):
+            if dialect.rows and dialect.width <= max(place or 0 for place in first[:4]):
                 raise InputError(f"{name} has fewer columns than the files before it")
         plain = source.is_plain() and marked_encoding(source.head) in (None, "utf-8")
         plain = plain and b"\n" in source.head and b'"' not in source.head
@@ -155,21 +163,28 @@ def _text_jobs(
 
 def _read_text(text: _Text, start: int | None, size: int) -> EdgeList:
     """The lines that start in a range of bytes; with no start, the whole file."""
+    edges, negative = _read_range(text, start, size)
+    text.columns.report(text.name, None, negative)
+    return edges
+
+
+def _read_range(text: _Text, start: int | None, size: int) -> tuple[EdgeList, set[int]]:
     if not start:
         return _read_lines(text, start, size, 1)
     # A range does not know its first line's number, which is worth counting only for a message.
     text = text._replace(dialect=replace(text.dialect, start=0))
     try:
         with collected_warnings() as notes:
-            edges = _read_lines(text, start, size, 2)
+            found = _read_lines(text, start, size, 2)
         if not notes:
-            return edges
+            return found
     except InputError:
         pass
     return _read_lines(text, start, size, _count_lines(text.name, start, None) + 1)
 
 
-def _read_lines(text: _Text, start: int | None, size: int, line: int) -> EdgeList:
+def _read_lines(text: _Text, start: int | None, size: int, line: int) -> tuple[EdgeList, set[int]]:
+    """The edges, and the ignored columns that hold negative numbers."""
     with open_source(text.name) as source:
         whole_size = source.size
         source = source if start is None else _range(source, start, size)
@@ -177,7 +192,8 @@ def _read_lines(text: _Text, start: int | None, size: int, line: int) -> EdgeLis
         lines = NetworkxLines(text.request.edges).repaired(raw)
         table = Table(source.name, lines, lambda _: text.dialect)
         pieces = edge_table.read_pieces(table, text.columns, whole_size)
-    return edge_table.join_pieces(source.name, pieces, Declared(text.directed))
+    negative = edge_table.negative_columns(pieces)
+    return edge_table.join_pieces(source.name, pieces, Declared(text.directed)), negative
 
 
 def _count_lines(name: str, before: int | None, encoding: str | None) -> int:

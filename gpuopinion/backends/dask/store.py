@@ -4,7 +4,8 @@ from typing import Any, NoReturn
 
 from ...arrays import Array
 from ...errors import InputError
-from ...graph.adapters.frames import frame_columns, frame_edges
+from ...graph.adapters.frames import frame_columns, frame_edges, needs_sample
+from ...graph.adapters.guesses import SAMPLE
 from ...graph.edge_list import EdgeOptions, warn_undeclared
 from ...graph.labels import as_labels, some
 from ...graph.store import Parts, Store
@@ -49,7 +50,12 @@ def split_frame(backend: Any, frame: Any, nodes: Any, options: EdgeOptions) -> P
     from dask.dataframe.utils import make_meta
 
     origin, cluster = "the edge table", backend.cluster
-    columns = frame_columns(make_meta(frame), options, origin)
+    head = make_meta(frame)
+    if needs_sample(head, options):
+        head = cluster.gather(cluster.client.compute(frame.to_delayed()[0].head(SAMPLE)))
+    columns = frame_columns(head, options, origin)
+    columns.report(origin, None)
+    columns = columns.reported()
 
     def partitions() -> list[Any]:
         return [

@@ -1,29 +1,29 @@
 """Which column is which, by the user's word or by its name."""
 
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
-from itertools import combinations
-from numbers import Real
-from typing import Any, NamedTuple
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from ...errors import InputError, show, warn
-from ..edge_list import EdgeOptions
-from ..names import INDEX_NAMES, find_name, is_counter, is_id_name, plain_name
+from ...errors import InputError, show
+from ..edge_list import EdgeList, EdgeOptions
+from ..names import INDEX_NAMES, find_name, plain_name
+from .guesses import Doubt, Sample, check_arcs
+from .ignored import is_worth_a_warning, warn_ignored
 
 _ENDS = (
     "source/target src/dst src/dest src/tgt src/trg source/destination from/to fromnodeid/tonodeid "
     "fromnode/tonode fromid/toid sourceid/targetid sourcenode/targetnode srcid/dstid id1/id2 "
     "node1/node2 nodea/nodeb user1/user2 vertex1/vertex2 follower/followee follower/followed "
-    "followerid/followeeid listener/speaker"
+    "followerid/followeeid listener/speaker startid/endid"
 )
-FEW_ROWS = 8  # which may count up, or share no label, by chance
-MOST_ENDS = 12  # columns that are tried as ends
 END_NAMES = [tuple(pair.split("/")) for pair in _ENDS.split()]
 NODE_NAMES = ("node", "nodeid", "id", "label", "name", "user", "userid", "vertex", "person")
 VALUE_NAMES = ("value", "opinion", "opinions", "resistance", "alpha", "cost", "costs", "weight")
 _WEIGHTS = ("weight", "weights", "edgeweight")
-_NOT_WEIGHTS = ("id", "time", "date", "index", "key", "label", "type", "unnamed", "year", "ts")
-_NEVER_WEIGHTS = (*_NOT_WEIGHTS, *INDEX_NAMES, "timestamp", "datetime", "networkxkey")
+# Neo4j heads a column with an optional name, a colon, and a role or a type.
+_NEO4J = re.compile(
+    r"[^:]*:(START_ID|END_ID|TYPE)(\(.*\))?(\{.*\})?|([^:]+):(?:int|long|float|double)"
+)
 
 
 class EdgeColumns(NamedTuple):
@@ -31,6 +31,24 @@ class EdgeColumns(NamedTuple):
     target: int
     weight: int | None
     kind: int | None  # Gephi's Type, which says "Directed" or "Undirected"
+    ignored: tuple[tuple[int, object], ...] = ()  # the place and name of other numeric columns
+    may_lack_weights: bool = False  # whether one of those may have been meant as weights
+    doubt: Doubt | None = None
+    are_guessed: bool = False  # the ends
+
+    def report(self, origin: str, edges: EdgeList | None, negative: Collection[int] = ()) -> None:
+        """Give the warnings, once the table is read. `negative` has places of `ignored` columns."""
+        if self.doubt:
+            self.doubt.settle(edges)
+        if edges is not None and self.are_guessed:
+            check_arcs(edges, "pass source= and target=")
+        names = [name for _, name in self.ignored] if self.may_lack_weights else []
+        signed = [name for place, name in self.ignored if place in negative]
+        warn_ignored(origin, "column", names, signed)
+
+    def reported(self) -> "EdgeColumns":
+        """For the parts of a split table, which have only negative numbers left to report."""
+        return self._replace(may_lack_weights=False, doubt=None, are_guessed=False)
 
     def describe(self, names: Sequence[object] | None) -> str:
         source, target, weight = (
@@ -40,12 +58,31 @@ class EdgeColumns(NamedTuple):
         return f"columns {source} and {target}{weights}"
 
 
+def _role(name: object) -> str:
+    found = _NEO4J.fullmatch(str(name))
+    return plain_name(found[1] or found[4] if found else name)
+
+
 def named_ends(names: Sequence[object]) -> tuple[int, int] | None:
-    plain = [plain_name(name) for name in names]
+    """Names such as id1 and id2 are no ends if the series goes on."""
+    plain = list(map(_role, names))
     for source, target in END_NAMES:
-        if source in plain and target in plain:
+        if (
+            source in plain
+            and target in plain
+            and source.replace("1", "3") not in set(plain) - {source}
+        ):
             return plain.index(source), plain.index(target)
     return None
+
+
+def _check_id_groups(names: Sequence[object], ends: Sequence[int], origin: str) -> None:
+    groups = [found and found[2] for found in (_NEO4J.fullmatch(str(names[end])) for end in ends)]
+    if groups[0] != groups[1]:
+        raise InputError(
+            f"{origin}: its ends are in different Neo4j id groups, so one id may mean two nodes; "
+            "if none does, pass source= and target="
+        )
 
 
 def position(wanted: str | int, names: Sequence[object] | None, width: int, what: str) -> int:
@@ -67,118 +104,64 @@ def edge_columns(
     options: EdgeOptions,
     origin: str,
     declared: int | bool | None = None,
-    sample: Sequence[Sequence[str]] | None = None,
+    rows: Sequence[Sequence[str]] | None = None,
 ) -> EdgeColumns:
     """`declared` is the column that the format keeps weights in, or False if it has none.
 
-    A `sample` of rows tests ends that are only a guess.
+    The first `rows` test the ends and the shape of the table. None says that neither is in doubt.
     """
     width = len(numeric)
     if width < 2:
         raise InputError(f"{origin}: an edge needs two columns, and there is {width or 'none'}")
-    plain = [plain_name(name) for name in names or ()]
+    plain, named = list(map(_role, names or ())), named_ends(names or ())
     # A first column with no name is the index that pandas writes.
     first = int(width > 2 and bool(plain) and plain[0] in INDEX_NAMES)
-    ends = list(named_ends(plain) or (first, first + 1))
-    for side, (what, wanted) in enumerate([("source", options.source), ("target", options.target)]):
-        if wanted is not None:
-            ends[side] = position(wanted, names, width, f"{origin}: {what}")
-    if ends[0] == ends[1]:
-        raise InputError(f"{origin}: source and target are the same column; pass both")
-    guessed = not named_ends(plain) and None in (options.source, options.target)
-    unlikely = ("weight", "edgeid", *(_NOT_WEIGHTS if width > 2 else ()))
-    if guessed and plain and (plain[first] in unlikely or plain[ends[1]] == "weight"):
-        raise InputError(
-            f"{origin}: cannot tell which of {', '.join(map(show, names or ()))} are the ends "
-            "of an edge; pass source= and target="
+    source, target = (
+        usual if wanted is None else position(wanted, names, width, f"{origin}: {what}")
+        for usual, wanted, what in zip(
+            named or (first, first + 1),
+            (options.source, options.target),
+            ("source", "target"),
+            strict=True,
         )
-    free = [
-        p
-        for p in range(first, width)
-        if not plain or plain[p] not in (*_WEIGHTS, *INDEX_NAMES, "type")
-    ]
-    if sample and len(free) > 2 and guessed and (options.source, options.target) == (None, None):
-        ends = _likeliest_ends(names, numeric, sample, free, ends, origin)
-        first = first + (min(ends) > first and numeric[first])
-    others = [place for place in range(first, width) if place not in ends]
-    kind = next((place for place in others if plain and plain[place] == "type"), None)
-    if options.weight is False:
-        return EdgeColumns(ends[0], ends[1], None, kind)
+    )
+    if source == target:
+        raise InputError(f"{origin}: source and target are the same column; pass both")
+    weight = None
     if not isinstance(options.weight, bool | None):
         weight = position(options.weight, names, width, f"{origin}: weight")
-        if weight in ends:
-            raise InputError(
-                f"{origin}: weight={show(options.weight)} is an end; columns count from 0"
-            )
-        return EdgeColumns(ends[0], ends[1], weight, kind)
-    spare = [place for place in others if numeric[place]]
-    found = [place for place in others if plain and plain[place] in _WEIGHTS]
-    found += [declared] if declared in others and not isinstance(declared, bool) else []
-    if options.weight is True and not (found := found or spare[:1]):
-        raise InputError(f"{origin}: weight=True, but no column holds weights")
-    if not found and declared is None:
-        warn_unused(origin, [place if names is None else names[place] for place in spare], "column")
-    return EdgeColumns(ends[0], ends[1], found[0] if found else None, kind)
-
-
-def warn_unused(origin: str, numeric: Sequence[object], kind: str) -> None:
-    """Of the first of these columns or attributes that may hold weights."""
-    for name in numeric:
-        if plain_name(name) not in _NEVER_WEIGHTS and not is_id_name(name):
-            warn(
-                f"{origin}: {kind} {show(name)} was ignored, as it may be a timestamp; pass "
-                f"weight={show(name)} if it holds weights, or weight=False"
-            )
-            return
-
-
-def warn_unused_attributes(origin: str, attributes: Iterable[tuple[object, list[Any]]]) -> None:
-    """`warn_unused`, for the edge attributes that mostly hold numbers. None is a missing value."""
-    numeric = [
-        name
-        for name, values in attributes
-        if 2 * sum(isinstance(x, Real | Decimal) and not isinstance(x, bool) for x in values)
-        > sum(x is not None for x in values)
-    ]
-    warn_unused(origin, numeric, "attribute")
-
-
-def _likeliest_ends(
-    names: Sequence[object] | None,
-    numeric: Sequence[bool],
-    sample: Sequence[Sequence[str]],
-    free: list[int],
-    usual: list[int],
-    origin: str,
-) -> list[int]:
-    """The two ends share labels. Small weights look like ids too, so numbers need more to go on."""
-    cells = {place: [row[place] for row in sample] for place in free[:MOST_ENDS]}
-    sets = {place: set(column) for place, column in cells.items()}
-    if not set(usual) <= set(cells):
-        return usual
-
-    def shared(pair: Sequence[int]) -> float:
-        return len(sets[pair[0]] & sets[pair[1]]) / len(sets[pair[0]] | sets[pair[1]])
-
-    named, mixed = names is not None, numeric[usual[0]] != numeric[usual[1]]
-    # R and readr call a column that had no name X, or ...1.
-    unnamed = names is not None and names[usual[0]] in ("X", "...1")
-    counted = is_counter(cells[usual[0]]) and (unnamed or len(sample) > FEW_ROWS)
-    pairs = [p for p in combinations(cells, 2) if named or not (numeric[p[0]] or numeric[p[1]])]
-    best = list(
-        max((p for p in pairs if not (counted and usual[0] in p)), key=shared, default=usual)
+    doubt, is_open = None, None in (options.source, options.target)
+    if is_open and named:
+        _check_id_groups(names or (), named, origin)
+    if is_open:
+        sample = Sample(origin, names, rows or [], width)
+        if not named and (options.source, options.target) == (None, None):
+            taken = (*_WEIGHTS, *INDEX_NAMES, "type")
+            free = [
+                p for p in range(first, width) if p != weight and not (plain and plain[p] in taken)
+            ]
+            (source, target), doubt = sample.likeliest_ends((source, target), free)
+        doubt = sample.check_shape((source, target), named is not None) or doubt
+    if weight in (source, target):
+        raise InputError(f"{origin}: weight={show(options.weight)} is an end; columns count from 0")
+    others = [place for place in range(first, width) if place not in (source, target)]
+    kind = next((place for place in others if plain and plain[place] == "type"), None)
+    # Numbers before guessed ends are a time or a row's number.
+    spare = [p for p in others if numeric[p] and (not is_open or named or p > source)]
+    if weight is None and options.weight is not False:
+        found = [place for place in others if plain and plain[place] in _WEIGHTS]
+        found += [declared] if declared in others and not isinstance(declared, bool) else []
+        if options.weight is True and not (found := found or spare[:1]):
+            raise InputError(f"{origin}: weight=True, but no column holds weights")
+        weight = found[0] if found else None
+    ignored = ((place, place if names is None else names[place]) for place in spare)
+    return EdgeColumns(
+        source,
+        target,
+        weight,
+        kind,
+        tuple(x for x in ignored if x[0] != weight and is_worth_a_warning(x[1], options)),
+        weight is None and declared is None,
+        doubt,
+        bool(rows) and is_open and not named,
     )
-    rival = shared(best) > (shared(usual) / 2 if counted else 2 * shared(usual) + 0.1)
-    apart = named and not shared(usual) and (mixed or len(sample) > FEW_ROWS)
-    if (best == usual and not apart) or not (rival or apart or (counted and unnamed)):
-        return usual
-    moves = (counted and unnamed) or (
-        rival and not shared(usual) and (mixed or not numeric[best[0]])
-    )
-    ends = best if moves else usual
-    source, target = (show(place if names is None else names[place]) for place in ends)
-    warn(
-        f"{origin}: columns {source} and {target} are only a guess at the ends of an edge; pass "
-        "source= and target="
-    )
-    return ends

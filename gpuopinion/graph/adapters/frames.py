@@ -1,20 +1,20 @@
 """Edges from a pandas, Polars, Arrow or cuDF table."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, as_numbers, beside, library, on_device, to_host
 from ...errors import InputError
-from ..columns import column_of
+from ..columns import column_of, gathered
 from ..device_input import admitted, may_use_device
 from ..edge_list import EdgeList, EdgeOptions, check_weights
 from ..labels import Labels, as_labels
 from ..text_array import as_numpy
 from .columns import EdgeColumns, edge_columns, named_ends
+from .guesses import SAMPLE
 from .pairs import id_column
-
-SAMPLE = 400  # rows that test a guess at the ends
 
 
 def column_names(frame: Any) -> list[Any]:
@@ -32,28 +32,31 @@ def _listed(index: Any) -> list[Any]:
     return list(index.to_pandas() if hasattr(index, "to_pandas") else index)
 
 
-def frame_columns(frame: Any, options: EdgeOptions, origin: str) -> EdgeColumns:
-    names = column_names(frame)
+def numeric_columns(frame: Any) -> list[bool]:
     types = frame.schema.types if library(frame) == "pyarrow" else list(frame.dtypes)
-    numeric = [str(kind).lower().startswith(("int", "uint", "float", "double")) for kind in types]
-    sample = None
-    if library(frame) == "pyarrow" and len(names) > 2 and not named_ends(names):
-        first = [map(str, column.to_pylist()) for column in frame.slice(0, SAMPLE).columns]
-        sample = list(zip(*first, strict=True))
-    named = None if names == list(range(len(names))) else names
-    return edge_columns(named, numeric, options, origin, sample=sample)
+    return [bool(re.match(r"u?int\d|float|double|decimal", str(kind).lower())) for kind in types]
 
 
-def from_frame(
-    frame: Any, nodes: Any, options: EdgeOptions, origin: str = "the edge table"
-) -> EdgeList:
+def needs_sample(frame: Any, options: EdgeOptions) -> bool:
+    """Whether the ends are a choice among columns whose names do not tell."""
     names = column_names(frame)
-    if hasattr(frame, "index") and len(names) == len(frame) > 2 and _listed(frame.index) == names:
-        raise InputError(
-            "this frame looks like an adjacency matrix, not a table of edges; "
-            "use Graph(frame.to_numpy(), nodes=frame.index)"
+    return len(names) > 2 and not named_ends(names) and None in (options.source, options.target)
+
+
+def frame_columns(frame: Any, options: EdgeOptions, origin: str) -> EdgeColumns:
+    names, rows = column_names(frame), None
+    if needs_sample(frame, options):
+        head = (
+            frame.slice(0, SAMPLE) if library(frame) == "pyarrow" else gathered(frame.head(SAMPLE))
         )
-    return frame_edges(frame, frame_columns(frame, options, origin), nodes, origin)
+        rows = list(zip(*(_cells(column_of(head, p)) for p in range(len(names))), strict=True))
+    named = None if names == list(range(len(names))) else names
+    return edge_columns(named, numeric_columns(frame), options, origin, rows=rows)
+
+
+def _cells(column: Any) -> list[str]:
+    items = column.to_pylist() if library(column) == "pyarrow" else column.to_list()
+    return ["" if item is None else str(item).removesuffix(".0") for item in items]
 
 
 def frame_edges(
@@ -81,7 +84,13 @@ def frame_edges(
     if columns.kind is not None and len(frame):
         undirected = undirected_rows(_arrow(column_of(frame, columns.kind)))
         edges = edges if undirected is None else edges.with_kinds(undirected)
+    negative = [place for place, _ in columns.ignored if _has_negatives(column_of(frame, place))]
+    columns.report(origin, edges, negative)
     return edges
+
+
+def _has_negatives(column: Any) -> bool:
+    return bool((_numbers(column, "a column") < 0).any())
 
 
 def _arrow(column: Any) -> Any:
@@ -106,8 +115,13 @@ def _ids(column: Any, origin: str, first_row: int) -> Any:
     if library(column) == "pyarrow" and (whole := signed_integers(column)) is not None:
         return whole
     array = _arrow(column)
-    if array is None or (library(column) == "pandas" and "list" in str(array.type)):
+    if array is None or (library(column) == "pandas" and _is_nested(array)):
         return id_column(column.to_numpy(), origin)
+    if _is_nested(array):
+        raise InputError(
+            f"{origin}: an end of its edges has the type {array.type}, which holds several values; "
+            "explode that column, so that each row is one edge"
+        )
     if array.null_count:
         row = first_row + array.is_null().to_pylist().index(True)
         raise InputError(
@@ -117,6 +131,10 @@ def _ids(column: Any, origin: str, first_row: int) -> Any:
     if "string" in str(array.type):
         return array
     return id_column(array.to_numpy(zero_copy_only=False), origin)
+
+
+def _is_nested(array: Any) -> bool:
+    return bool(array.type.num_fields)
 
 
 def _stays_on_device(column: Any) -> bool:

@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...arrays import Array, distinct
-from ...errors import InputError, collected_warnings, show, warn
+from ...errors import InputError, show, warn
 from ...graph.adapters.arrow import Ids
-from ...graph.adapters.columns import EdgeColumns, edge_columns, named_ends, warn_unused
+from ...graph.adapters.columns import EdgeColumns, edge_columns, named_ends
 from ...graph.adapters.frames import undirected_rows
+from ...graph.adapters.guesses import FEW_ROWS
+from ...graph.adapters.ignored import is_worth_a_warning, warn_ignored
 from ...graph.edge_list import EdgeList, check_weights
 from ...graph.labels import Labels
 from ...graph.names import find_name
@@ -20,9 +22,9 @@ from ..text.decoding import chunks
 from ..text.dialect import Dialect, RaggedRow, sniff
 from ..text.numeric import Wanted
 from ..text.table import Rows, Table
-from . import likeness
 from .declared import Declared, from_comments
 from .networkx_lines import NetworkxLines
+from .outer_rows import warn_of_outer_rows
 from .request import Request
 
 SURELY_COUNTS = 20  # rows below which a first line that could be an edge is taken for one
@@ -34,6 +36,7 @@ class Piece(NamedTuple):
     weights: Array | None
     undirected: Array | None  # by Gephi's Type
     last_line: int
+    negative: frozenset[int]  # the ignored columns that hold negative numbers
 
 
 def is_edge_header(row: list[str]) -> bool:
@@ -74,18 +77,13 @@ def judge(table: Table, repairs: NetworkxLines, request: Request) -> tuple[EdgeC
         ):
             options.weight_attribute(repairs.numeric, name)
             options = replace(options, weight=None)
-        elif options.weight is None and "weight" not in repairs.numeric:
-            warn_unused(name, repairs.numeric, "attribute")
-    sure = request.format is not None or None not in (options.source, options.target)
-    sample = None if sure or declared.first_id else dialect.rows
-    with collected_warnings() as notes:  # which a refusal makes moot
-        columns = edge_columns(
-            dialect.names, dialect.numeric(), options, name, declared.weight, sample
-        )
-    if sample:
-        likeness.check_rows(name, dialect, columns, is_edge_header(dialect.names or []))
-    for note in notes:
-        warn(note)
+        unused = [
+            x for x in repairs.numeric if x != repairs.key and is_worth_a_warning(x, request.edges)
+        ]
+        negative = [key for key in unused if key in repairs.negative]
+        warn_ignored(name, "attribute", [] if repairs.key in repairs.numeric else unused, negative)
+    rows = None if request.format is not None or declared.first_id else dialect.rows
+    columns = edge_columns(dialect.names, dialect.numeric(), options, name, declared.weight, rows)
     request.said.append(columns.describe(dialect.names))
     return columns, declared
 
@@ -103,22 +101,24 @@ def _read_edge_list(source: Source, request: Request) -> EdgeList:
     pieces, dialect = read_pieces(table, columns, source.size), table.dialect
     rows = sum(len(piece.sources) for piece in pieces)
     unheaded = dialect.names is None and declared.edges is None and not dialect.counts
-    if header is None and unheaded and _starts_with_counts(name, dialect, pieces):
-        declared.take_counts([int(cell) for cell in dialect.rows[0]])
+    if header is None and unheaded and (counts := _leading_counts(name, dialect, pieces)):
+        declared.take_counts(counts)
         rest: list[Any] = [column if column is None else column[1:] for column in pieces[0][:4]]
-        pieces[0] = Piece._make([*rest, pieces[0].last_line])
+        pieces[0] = Piece._make([*rest, *pieces[0][4:]])
     elif header and dialect.names and all(x.isdecimal() for x in dialect.names):
         counts = [int(cell[:30]) for cell in dialect.names]
         if counts[-1] == rows:
             declared.take_counts(counts)
+    negative = negative_columns(pieces)
     edges = join_pieces(name, pieces, declared)
+    columns.report(name, edges, negative)
     if dialect.counts and not header and not _are_counts(dialect.counts, edges.labels.n, rows):
         warn(
             f"{name}: the first row, {show(' '.join(map(str, dialect.counts)))}, was taken for "
             f"counts, though there are {edges.labels.n:,} nodes and {rows:,} edges; pass "
             "header=True if it is no edge, or see format="
         )
-    likeness.doubt_ends(edges, dialect, header)
+    warn_of_outer_rows(edges, dialect, header)
     return edges
 
 
@@ -142,7 +142,13 @@ def piece_of(rows: Rows, columns: EdgeColumns) -> Piece:
         check_weights(weights, rows.where)
     if columns.kind is not None:
         undirected = undirected_rows(rows.columns[columns.kind])
-    return Piece(sources, targets, weights, undirected, rows.chunk.line + rows.chunk.size - 1)
+    negative = rows.with_negatives([place for place, _ in columns.ignored])
+    last_line = rows.chunk.line + rows.chunk.size - 1
+    return Piece(sources, targets, weights, undirected, last_line, negative)
+
+
+def negative_columns(pieces: list[Piece]) -> set[int]:
+    return {place for piece in pieces for place in piece.negative}
 
 
 def read_pieces(table: Table, columns: EdgeColumns, size: int) -> list[Piece]:
@@ -174,22 +180,38 @@ def _joined(parts: list[Array | None]) -> Array | None:
     return np.concatenate(whole) if whole and len(whole) == len(parts) else None
 
 
-def _starts_with_counts(name: str, dialect: Dialect, pieces: list[Piece]) -> bool:
-    """Whether a first line that is shaped like an edge gives the numbers of nodes and edges."""
+def _leading_counts(name: str, dialect: Dialect, pieces: list[Piece]) -> list[int]:
+    """The counts that can be relied on, if a first line that is shaped like an edge gives some."""
     first, rows = dialect.rows[0] if dialect.rows else [], sum(len(p.sources) for p in pieces) - 1
-    if not 2 <= len(first) <= 3 or first[-1] != str(rows) or len(set(first[:-1])) > 1 or rows < 2:
-        return False
+    if not 2 <= len(first) <= 3 or len(set(first[:-1])) > 1 or rows < 2:
+        return []
     ends = [end for piece in pieces for end in piece[:2]]
-    if not first[0].isdecimal() or not all(isinstance(end, np.ndarray) for end in ends):
-        return False
-    ids = distinct(ends[0][1:], ends[1][1:], *ends[2:])
-    if int(first[0]) not in (ids.size, ids[-1], ids[-1] + 1):
-        return False
-    counts = rows >= SURELY_COUNTS or rows not in ids
-    if rows < SURELY_COUNTS or rows in ids:
-        read = "counts; pass header=False" if counts else "an edge; pass header=True"
+    if not all(x.isdecimal() for x in first) or not all(isinstance(x, np.ndarray) for x in ends):
+        return []
+    (nodes, edges), later = (
+        map(int, (first[0], first[-1][:30])),
+        [ends[0][1:], ends[1][1:], *ends[2:]],
+    )
+    where = f"{name}, line {dialect.start + 1}: {show(' '.join(first))}"
+    if edges != rows:
+        # Published counts are often inexact, but they exceed the ids as hardly any first edge does.
+        if rows < FEW_ROWS or any(end.max(initial=0) > min(nodes, edges - 2) for end in later):
+            return []
+        if nodes > 2 * (max(int(end.max(initial=0)) for end in later) + 1):
+            return []
         warn(
-            f"{name}, line {dialect.start + 1}: {show(' '.join(first))} may be an edge, or the "
-            f"counts of nodes and edges. It was read as {read} if that is wrong"
+            f"{where} was read as the counts of nodes and edges, though it declares {edges:,} "
+            f"edges and {rows:,} follow; pass header=True, or header=False if it is an edge"
         )
-    return counts
+        return [nodes]
+    ids = distinct(*later)
+    if nodes not in (ids.size, ids[-1], ids[-1] + 1) and not ids[-1] < nodes <= 2 * ids[-1] + 2:
+        return []
+    are_counts = rows >= SURELY_COUNTS or rows not in ids
+    if rows < SURELY_COUNTS or rows in ids:
+        read = "counts; pass header=False" if are_counts else "an edge; pass header=True"
+        warn(
+            f"{where} may be an edge, or the counts of nodes and edges. It was read as {read} if "
+            "that is wrong"
+        )
+    return [nodes, edges] if are_counts else []

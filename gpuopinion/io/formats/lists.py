@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, show, warn
+from ...graph.adapters.guesses import check_arcs, listed_in
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
 from ..source import DOCUMENT_LIMIT, Source
@@ -17,7 +18,6 @@ from .networkx_lines import dict_weight, quote_tuples
 from .request import Opening, Request, is_content
 
 _BY_NETWORKX = re.compile(r"#.*\n# GMT .*\n")
-_IN_A_LIST = re.compile(r"[,;|\s]+")
 _NEIGHBOUR = re.compile(r"(.*?) (\{.*\})")  # a line of NetworkX's multiline list
 
 
@@ -60,12 +60,6 @@ def _without_colon(found: re.Match[str]) -> str:
     return f"{found[1]} {found[2].replace(',', ' ')}"
 
 
-def listed_in(cell: str) -> list[str]:
-    """The labels of a cell such as "2,3" or "['a', 'b']"."""
-    pieces = _IN_A_LIST.split(cell.strip("[]{} "))
-    return [piece.strip("'\"") for piece in pieces if piece]
-
-
 def read_adjacency_list(source: Source, request: Request) -> EdgeList:
     name, start = source.name, Opening(source)
     delimiter, by_networkx = _delimiter(start.content), _BY_NETWORKX.match(start.text)
@@ -87,7 +81,10 @@ def read_adjacency_list(source: Source, request: Request) -> EdgeList:
             f"{name} was read as an adjacency list, since its rows differ in length; pass "
             "format='adjlist' to be sure"
         )
-    return _from_rows(name, rows)
+    edges = _from_rows(name, rows)
+    if request.format is None and not all(label.isalnum() for label in firsts):
+        check_arcs(edges, "pass format='adjlist'")
+    return edges
 
 
 def _is_header(rows: list[list[str]]) -> bool:

@@ -21,7 +21,7 @@ from ..text.dialect import SAMPLE, SPACE, Dialect, split
 from ..text.numeric import Wanted
 from ..text.table import Rows, Table
 from .declared import Declared, check_declared_nodes
-from .edge_table import Piece, join_pieces, piece_of, wanted_of
+from .edge_table import Piece, join_pieces, negative_columns, piece_of, wanted_of
 from .request import Opening, Request, pick_sheet
 
 
@@ -70,6 +70,7 @@ def read_matrix_market(source: Source, request: Request) -> EdgeList:
         raise InputError(
             f"{name}, line {dialect.start}: declares {declared.edges:,} entries, not {found:,}"
         )
+    columns.report(name, None, negative_columns(pieces))
     return join_pieces(name, pieces, declared)
 
 

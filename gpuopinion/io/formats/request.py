@@ -32,14 +32,6 @@ class Request:
         if not isinstance(self.label, str | None):
             raise InputError(f"label= takes the name of a node attribute, not {show(self.label)}")
 
-    @property
-    def names_columns(self) -> bool:
-        """Whether the user has said that a table is a list of edges."""
-        given = self.edges
-        return (given.source, given.target) != (None, None) or not isinstance(
-            given.weight, bool | None
-        )
-
 
 def pick_sheet(name: str, kind: str, titles: list[str], wanted: object, likely: list[str]) -> str:
     """One of a file's sheets, variables or networks: the one `wanted`, or the only `likely` one."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from ...errors import InputError, show
+from ...graph.adapters import guesses
 from ...graph.names import is_default_header
 
 Numbered: TypeAlias = list[tuple[int, str]]  # lines, each with its number from 0
@@ -15,7 +16,7 @@ Numbered: TypeAlias = list[tuple[int, str]]  # lines, each with its number from 
 SPACE = " "  # any run of spaces and tabs
 BLANKS = " \t\xa0"
 DELIMITERS = ("\t", ";", ",", "|", SPACE)
-SAMPLE = 400  # rows
+SAMPLE = guesses.SAMPLE  # rows
 TITLE_ROWS = 12
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?")
