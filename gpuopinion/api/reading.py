@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FormatName: TypeAlias = Literal[
     "edgelist",
+    "edge_index",
     "adjlist",
     "matrix",
     "metis",

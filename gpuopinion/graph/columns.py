@@ -37,12 +37,31 @@ class ByLabel(Mapping[Any, float]):
 
 
 def gathered(value: Any) -> Any:
-    """What Dask, cuDF or a lazy frame holds, in this process's memory."""
+    """What Dask, cuDF, a lazy frame or an Arrow stream holds, in this process's memory."""
     if library(value) in DASK:
         value = value.compute()
     if library(value) == "polars" and hasattr(value, "collect"):
         value = value.collect()
+    if is_arrow_stream(value):
+        value = _read_stream(value)
     return value.to_pandas() if library(value) == "cudf" else usable(value)
+
+
+def is_arrow_stream(value: Any) -> bool:
+    """Whether it offers Arrow's stream interface, and is not a table or column that is known."""
+    kinds = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    is_known = kinds & {"pandas", "polars", "pyarrow", "cudf"} and not hasattr(value, "read_all")
+    return hasattr(value, "__arrow_c_stream__") and not is_known
+
+
+def _read_stream(stream: Any) -> Any:
+    import pyarrow as pa
+
+    try:
+        column = pa.chunked_array(stream)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"cannot read the {type(stream).__name__}: {error}") from None
+    return pa.Table.from_struct_array(column) if pa.types.is_struct(column.type) else column
 
 
 def is_frame(value: Any) -> bool:

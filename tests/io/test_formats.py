@@ -346,7 +346,7 @@ def test_warned(read, name):
         ("node,opinion\n1,0.5\n2,0.25\n", "table of values"),
         ('user,friends\n1,"2,3"\n2,1\n', "format='adjlist'"),
         ("1 2\n2 3 1\n3 1\n4 1\n", "format='adjlist'"),
-        ("who,a,b,c\na,0,about 2,0\nb,0,0,2\nc,1,0,0\n", "Mend the matrix"),
+        ("who,a,b,c\na,0,about 2,0\nb,0,0,2\nc,1,0,0\n", "line 2: entry 2.*'about 2'"),
         ("Jo Ann Bo Li {}\n", "spaces"),
     ],
 )

@@ -29,7 +29,9 @@ def from_matrix(matrix: Any, nodes: Any, options: EdgeOptions, borrow: bool = Fa
     refuse_named_weight(options, "a matrix")
     is_sparse = hasattr(matrix, "tocoo")
     if not is_sparse:
-        if not isinstance(matrix, list | tuple | np.ndarray) and not on_device(matrix):
+        if not (
+            isinstance(matrix, list | tuple) or hasattr(matrix, "__array__") or on_device(matrix)
+        ):
             raise InputError(f"cannot make a graph from a {type(matrix).__name__}")
         matrix = as_numbers(admitted(matrix), "the matrix")
     elif library(matrix) == "cupyx" and not (matrix.format in _DEVICE_FORMATS and may_use_device()):

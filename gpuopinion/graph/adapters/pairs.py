@@ -1,11 +1,13 @@
 """Edges from pairs of labels."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, as_numbers, beside, on_device, to_host
-from ...errors import InputError, show
+from ...arrays import Array, as_numbers, beside, library, on_device, to_host
+from ...errors import InputError, show, warn
+from ..columns import gathered, is_arrow_stream
 from ..device_input import admitted
 from ..edge_list import EdgeList
 from ..labels import as_labels
@@ -26,27 +28,48 @@ def from_pairs_of_labels(edges: Any, weights: Any, nodes: Any) -> EdgeList:
     return EdgeList.between(sources, targets, extra, weights=weights, directed=True, origin="edges")
 
 
+def is_edge_index(data: Any) -> bool:
+    """Whether it is a (2, m) array of integers, other than two rows of a 0/1 matrix."""
+    shape = tuple(getattr(data, "shape", ()))
+    if len(shape) != 2 or shape[0] != 2 or shape[1] < 3 or hasattr(data, "tocoo"):
+        return False
+    array = admitted(data) if on_device(data) else _as_array(data, "the edge_index")
+    return array.dtype.kind in "iu" and int(array.max()) > 1
+
+
+def _as_array(edges: Any, name: str) -> Array:
+    try:
+        return np.asarray(edges)
+    except (TypeError, ValueError, RuntimeError) as error:  # such as a tensor on a GPU
+        raise InputError(f"{name}: cannot read the {type(edges).__name__}: {error}") from None
+
+
 def label_pairs(edges: Any, name: str) -> tuple[Array, Array]:
-    """The two columns of an (m, 2) array or list of labels."""
+    """The two ends, from pairs of labels, an (m, 2) array or a (2, m) array."""
+    edges = gathered(edges) if library(edges) == "polars" or is_arrow_stream(edges) else edges
     if not on_device(edges) and not hasattr(edges, "__array__"):
         try:
-            pairs = [_pair(edge) for edge in edges]
+            rows = [_row(edge) for edge in edges]
+            # Two rows of three may be weighted edges, so only longer ones are an edge_index.
+            is_transposed = len(rows) == 2 and len(rows[0]) > 3
+            pairs = [(u, v) for u, v in (zip(*rows, strict=True) if is_transposed else rows)]
         except (TypeError, ValueError):
             raise InputError(f"{name} must be pairs of node labels, not {show(edges)}") from None
         columns = [as_labels(pair[side] for pair in pairs) for side in (0, 1)]
     else:
-        edges = admitted(edges) if on_device(edges) else np.asarray(edges)
-        if edges.ndim != 2 or edges.shape[1] != 2:
-            raise InputError(f"{name} must have shape (m, 2), not {edges.shape}")
-        columns = [edges[:, 0], edges[:, 1]]
+        edges = admitted(edges) if on_device(edges) else _as_array(edges, name)
+        if edges.ndim != 2 or 2 not in edges.shape:
+            raise InputError(f"{name} must have shape (m, 2) or (2, m), not {edges.shape}")
+        if edges.shape == (2, 3):
+            warn(f"{name} has shape (2, 3), and was read as an edge_index of three edges")
+        columns = [edges[:, 0], edges[:, 1]] if edges.shape[1] == 2 else [edges[0], edges[1]]
     return id_column(columns[0], name), id_column(columns[1], name)
 
 
-def _pair(edge: Any) -> tuple[Any, Any]:
+def _row(edge: Any) -> tuple[Any, ...]:
     if isinstance(edge, str | bytes):
         raise TypeError
-    source, target = edge
-    return source, target
+    return tuple(edge)
 
 
 def id_column(column: Array, name: str) -> Array:
@@ -63,6 +86,19 @@ def id_column(column: Array, name: str) -> Array:
             raise InputError(f"{name}: {show(float(column[~exact][0]))} is not an exact whole id")
         return whole
     labels = as_labels(column, name)
-    if labels.dtype == object and any(x is None or x != x for x in labels.tolist()):
+    if nested := [x for x in labels[:100] if isinstance(x, list | dict | set | np.ndarray)]:
+        raise InputError(
+            f"{name}: {show(nested[0])} is a {type(nested[0]).__name__}, and not a node's label; "
+            "explode that column, so that each row is one edge"
+        )
+    if labels.dtype == object and any(map(_is_missing, labels.tolist())):
         raise InputError(f"{name}: a node label is missing (None or NaN)")
     return labels
+
+
+def _is_missing(label: object) -> bool:
+    return (
+        label is None
+        or (isinstance(label, float) and math.isnan(label))
+        or type(label).__name__ in ("NAType", "NaTType")
+    )

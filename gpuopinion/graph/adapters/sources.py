@@ -6,14 +6,15 @@ from typing import Any, TypeAlias
 
 from ...arrays import library
 from ...errors import InputError, show
-from ..columns import DASK
+from ..columns import DASK, gathered, is_arrow_stream
 from ..device_input import may_use_device
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
 from ..store import Parts
-from .frames import from_frame
+from .adjacency import from_frame
 from .matrices import from_matrix, refuse_named_weight
 from .networks import from_igraph, from_networkx
+from .pairs import from_pairs_of_labels, is_edge_index
 from .rapids import from_cugraph
 
 Builder: TypeAlias = Callable[[Any, Any, EdgeOptions], Parts]
@@ -39,9 +40,11 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
     for recognises, builder in _registered:
         if recognises(data):
             return builder(data, nodes, options)
+    if library(data) == "polars" or is_arrow_stream(data):
+        data = gathered(data)
     libraries = _libraries(data)
     if libraries & {"pandas", "polars", "pyarrow", "cudf"}:
-        return from_frame(data, nodes, options).build(options)
+        return from_frame(data, nodes, options, "the edge table")[0].build(options)
     if isinstance(data, Parts):
         refuse_named_weight(options, "a Graph")
         store = data.store
@@ -54,6 +57,11 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
         edges = from_igraph(data, options)
     elif "cugraph" in libraries:
         edges = from_cugraph(data, options)
+    elif is_edge_index(data):
+        refuse_named_weight(options, "an edge_index")
+        edges = from_pairs_of_labels(data, None, nodes)
+        edges.directed, edges.origin = None, "the edge_index"
+        return edges.build(options)
     else:
         return from_matrix(data, nodes, options)
     if nodes is not None:

@@ -7,26 +7,27 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, show, warn
+from ...graph.adapters.adjacency import SURELY, is_crossed, label_matrix
 from ...graph.adapters.columns import named_ends
 from ...graph.adapters.matrices import refuse_named_weight
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
-from ...graph.names import TOTALS, is_counter, is_default_header, plain_name
+from ...graph.names import is_counter, is_default_header, plain_name
 from ..source import Source
 from ..text.cells import text_labels
 from ..text.decoding import document
 from ..text.dialect import DELIMITERS, MISSING, TITLE_ROWS, TRUTHS, is_number, split, to_number
+from . import edge_index
 from .request import Opening, Request, content_of, is_content
 
 EMPTY = MISSING | {"-", ".", "x", "X"}  # as people mark the diagonal
-SURELY = 9  # rows, from which a square of numbers is no edge list by chance
 JUDGED = 40  # rows that are looked at to find the layout
 
 
 class Grid(NamedTuple):
     delimiter: str
     skip: int  # rows above the entries
-    n: int
+    n: int  # columns of entries
     columns: list[str] | None  # the labels above
     labelled: bool  # whether each row starts with one
     sure: bool  # both sides have the same labels
@@ -60,7 +61,32 @@ def _layout(lines: list[str], whole: bool) -> Grid | None:
                 found = _judged([first, *rest], headed, labelled, n)
                 if found is not None:
                     return Grid(delimiter, titles + headed, n, found[0], labelled, *found[1:])
+    return _crossed_layout(lines)
+
+
+def _crossed_layout(lines: list[str]) -> Grid | None:
+    """A cross-tabulation has a row for each listener and a column for each speaker, who overlap."""
+    for delimiter in DELIMITERS if len(lines) > 2 else ():
+        top = split(lines[0], delimiter)
+        if len(top) < 3 or is_number(top[0]) or named_ends(top) or len(lines) > 100 * len(top):
+            continue
+        rows = [split(line, delimiter) for line in lines[1:JUDGED]]
+        if any(len(row) != len(top) for row in rows):
+            continue
+        side = [row[0] for row in rows] + [split(x, delimiter)[0] for x in lines[JUDGED:]]
+        if is_crossed(side, top[1:], bool(top[0])) and not _has_many_blemishes(
+            [row[1:] for row in rows], True
+        ):
+            return Grid(delimiter, 1, len(top) - 1, top[1:], True, set(side) == set(top[1:]), True)
     return None
+
+
+def _has_many_blemishes(entries: list[list[str]], is_labelled: bool) -> bool:
+    """A matrix with a few cells that are not numbers is still read, so that they can be named."""
+    cells = [cell for row in entries for cell in row[:JUDGED]]
+    count = sum(not (cell in EMPTY or is_number(cell)) for cell in cells)
+    size = min(len(entries), len(entries[0]), JUDGED)
+    return count > (len(cells) // 3 if is_labelled else (size - 2) // 2)
 
 
 def _is_title(row: list[str], following: list[str], width: int) -> bool:
@@ -76,8 +102,6 @@ def _judged(
     top, body = rows[0], rows[headed:]
     entries = [[TRUTHS.get(cell.lower(), cell) for cell in row[labelled:]] for row in body]
     if any(len(row) != n for row in entries) or not 1 < n <= len(top):
-        return None
-    if not all(cell in EMPTY or is_number(cell) for row in entries for cell in row[:JUDGED]):
         return None
     columns, side = top[-n:] if headed else None, [row[0] for row in body]
     if labelled and len(set(side)) < len(side):
@@ -97,7 +121,9 @@ def _judged(
         or (not headed and n >= SURELY and is_counter(top))
     ):
         return None
-    values = np.array([[0 if x in EMPTY else to_number(x) for x in r[:JUDGED]] for r in entries])
+    if _has_many_blemishes(entries, sure):
+        return None
+    values = np.array([[to_number(x) if is_number(x) else 0 for x in r[:JUDGED]] for r in entries])
     hollow, square = not values.diagonal().any(), values[:, : len(values)]
     if n == 2:
         return columns, sure, hollow and (labelled or "." in entries[0][0])
@@ -115,29 +141,34 @@ def read_grid(source: Source, request: Request) -> EdgeList:
     name, lines = source.name, document(source, request.encoding).split("\n")
     refuse_named_weight(request.edges, "a matrix")
     grid = _layout(content_of(lines), True)
+    if grid is None and request.format is None and edge_index.has_two_rows(content_of(lines)):
+        return edge_index.from_lines(name, content_of(lines), request)  # too wide to be told before
     if grid is None:
         raise InputError(
-            f"{name} is not a square matrix of numbers, with the same labels on both sides if it "
-            "has any; a two-mode matrix is not read. Pass format='edgelist' if each row is an edge"
+            f"{name} is not a square matrix of numbers, or one whose rows and columns share "
+            "labels; a two-mode matrix is not read. Pass format='edgelist' if each row is an edge"
         )
     body = [(number, line) for number, line in enumerate(lines, 1) if is_content(line)][grid.skip :]
     side, heads, weights, blanks = [], [], [], 0
+    places = {label: place for place, label in enumerate(grid.columns or ())}
     for row, (number, line) in enumerate(body):
         cells = split(line, grid.delimiter)
         if len(cells) < grid.n + grid.labelled or any(cells[grid.n + grid.labelled :]):
             raise InputError(f"{name}, line {number}: expected {grid.n:,} entries")
         side.append(cells[0])
+        own = places.get(cells[0], row) if grid.labelled else row  # the cell on the diagonal
         cells = cells[grid.labelled :][: grid.n]
-        values, blanks = _entries(cells, row, f"{name}, line {number}"), blanks + cells.count("")
+        values, blanks = _entries(cells, own, f"{name}, line {number}"), blanks + cells.count("")
         heads.append(np.flatnonzero(values).astype(np.int32))
         weights.append(values[heads[-1]])
-    tails = np.repeat(np.arange(grid.n, dtype=np.int32), [len(row) for row in heads])
+    tails = np.repeat(np.arange(len(body), dtype=np.int32), [len(row) for row in heads])
     edges = EdgeList(Labels(grid.n), tails, np.concatenate(heads), np.concatenate(weights))
     edges.origin, edges.matrix = name, True
     _label(edges, side if grid.labelled else None, grid.columns)
     if request.format is None and not grid.sure:
         warn(
-            f"{name} was read as an adjacency matrix, being a square of numbers; pass "
+            f"{name} was read as an adjacency matrix of {edges.labels.n:,} nodes, with one set of "
+            "nodes for its rows and columns; pass "
             "format='matrix' to be sure, or format='edgelist' if each row is an edge"
         )
     halved = (edges.tails >= edges.heads).all() or (edges.tails <= edges.heads).all()
@@ -158,36 +189,22 @@ def _entries(cells: list[str], row: int, where: str) -> Array:
         if cell in ("-", ".") or (cell in EMPTY and column == row):
             cells[column] = "0"
         elif not is_number(cell) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
-            raise InputError(f"{where}: the entry {show(cell)} is not plainly a number")
+            raise InputError(
+                f"{where}: entry {column + 1:,} of the row, {show(cell)}, is not plainly a number"
+            )
     return np.array([to_number(cell) for cell in cells])
 
 
 def _label(edges: EdgeList, side: list[str] | None, top: list[str] | None) -> None:
     """Rows give the labels, unless they are only numbered and the columns are named."""
-    if top and side and set(top) == set(side):
-        place = {label: number for number, label in enumerate(side)}
-        edges.heads = np.array([place[label] for label in top], np.int32)[edges.heads]
-    elif top and side and not is_default_header(top) and not all(map(_same_name, side, top)):
-        if not is_counter(side):
+    if top and side and set(top) != set(side):
+        is_square = len(side) == len(top)
+        is_numbered = is_default_header(top) and (set(side).isdisjoint(top) or is_counter(side))
+        if is_square and (is_numbered or all(map(_same_name, side, top))):
+            top = side
+        elif is_square and is_counter(side) and not is_crossed(side, top, True):
+            side = top
+        elif not is_crossed(side, top, True):
             raise InputError(f"{edges.origin}: rows and columns differ; two-mode data is not read")
-        side = top
-    if (names := side or top) is None:
-        return
-    if plain_name(names[-1]) in TOTALS and _adds_up(edges):
-        warn(f"{edges.origin}: the row and column {show(names[-1])} hold sums, and were left out")
-        names, kept = names[:-1], np.maximum(edges.tails, edges.heads) < len(names) - 1
-        assert edges.weights is not None
-        edges.tails, edges.heads, edges.weights = (
-            column[kept] for column in (edges.tails, edges.heads, edges.weights)
-        )
-    try:
-        edges.labels = Labels.checked(len(names), text_labels(names))
-    except InputError as error:
-        raise InputError(f"{edges.origin}: {error}") from None
-
-
-def _adds_up(edges: EdgeList) -> bool:
-    assert edges.weights is not None
-    last = edges.labels.n - 1
-    signed = np.where(edges.heads == last, -edges.weights, edges.weights)
-    return np.allclose(np.bincount(edges.tails, signed)[:last], 0)
+    if names := side or top:
+        label_matrix(edges, names, top or names, text_labels)

@@ -14,6 +14,7 @@ from ...graph.store import Parts
 from ..source import Source
 from . import (
     documents,
+    edge_index,
     edge_table,
     gexf,
     grids,
@@ -138,6 +139,13 @@ FORMATS = (
         node_tables.is_archive,
         node_tables.read_archive,
     ),
+    Format(
+        "edge_index",
+        "two rows of ends",
+        edge_index.is_edge_index,
+        edge_index.read_edge_index,
+        table=True,
+    ),
     Format("matrix", "an adjacency matrix", grids.is_grid, grids.read_grid, table=True),
     Format("metis", "METIS", lists.is_metis, lists.read_metis, table=True),
     Format(
@@ -165,7 +173,7 @@ def format_of(source: Source, request: Request) -> Format:
 def _told(source: Source, request: Request, formats: list[Format]) -> Format:
     start = Opening(source)
     if request.format is None:
-        shapes = not request.names_columns
+        shapes = not request.edges.names_columns
         return next(
             f for f in formats if (shapes or not f.table or f is formats[-1]) and f.test(start)
         )

@@ -4,24 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from ...arrays import as_numbers
 from ...errors import InputError
-from ...graph.adapters import frames
-from ...graph.columns import items_of
+from ...graph.adapters.adjacency import from_frame
 from ...graph.edge_list import EdgeList
-from ...graph.labels import Labels
-from ...graph.names import is_default_header
 from ...progress import Report
 from ..files import Listing, list_files
 from ..source import READ_SHARE, Source
-from ..text.cells import text_labels
 from .request import Request
 
 PROGRESS_STEPS = 50
-_INDEX = "__index_level_0__"  # where pandas keeps one that has no name
 
 
 @contextmanager
@@ -71,22 +64,11 @@ def _read_groups(file: Any, report: Report) -> Any:
 
 def read_edges(source: Source | str, request: Request) -> EdgeList:
     table, name = read_parquet(source), source if isinstance(source, str) else source.name
-    if not request.names_columns and (matrix := _as_matrix(name, table)) is not None:
-        return matrix
-    columns = frames.frame_columns(table, request.edges, name)
-    request.said.append(columns.describe(table.column_names))
-    return frames.frame_edges(table, columns, None, name)
+    return table_edges(name, table, request)
 
 
-def _as_matrix(name: str, table: Any) -> EdgeList | None:
-    """A square frame whose columns are named as its index is, or only numbered."""
-    labels = [each for each in table.column_names if each != _INDEX]
-    if not 3 < len(labels) == table.num_rows:
-        return None
-    side = table[_INDEX].to_pylist() if _INDEX in table.column_names else None
-    if not (is_default_header(labels) if side is None else list(map(str, side)) == labels):
-        return None
-    columns = [as_numbers(items_of(table[each]), f"{name}: the matrix") for each in labels]
-    heads, tails = np.nonzero(entries := np.stack(columns))
-    known = Labels.checked(len(labels), text_labels(labels))
-    return EdgeList(known, tails, heads, entries[heads, tails], origin=name, matrix=True)
+def table_edges(name: str, table: Any, request: Request) -> EdgeList:
+    """From an Arrow table of edges, or one that holds an adjacency matrix."""
+    edges, reading = from_frame(table, None, request.edges, name)
+    request.said.append(reading)
+    return edges
