@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, show
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
@@ -51,18 +52,23 @@ def read_dl(source: Source, request: Request) -> EdgeList:
         )
     n, parts = int(size), _LABELS.split(head)
     check_declared_nodes(name, n, len(data[0]))
-    names, embedded = list[str](), set[str]()
+    listed, embedded = dict[str, list[str]](), set[str]()
     for side, how, text in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
         side = (side or "both").lower()[:3]
         if how != ":":
             embedded |= {"row", "col"} if side == "bot" else {side}
-        elif side in ("bot", "row", "col") and not names:
-            names = _words(_SETTING.sub("", text) if "=" in text else text)
+        elif side in ("bot", "row", "col"):
+            listed[side] = _words(_SETTING.sub("", text) if "=" in text else text)
+    names = [*listed.get("row", listed.get("bot", listed.get("col", [])))]
+    top = listed.get("col", [])
     if form.endswith("1"):
         arcs = _listed(name, data[0], n, names, bool(embedded), form == "edgelist1")
+        top = [] if embedded else top
     else:
         hollow = settings.get("diagonal") == "absent"
-        arcs = _matrix(name, _words(data[0]), n, names, embedded, form, hollow)
+        arcs, side, above = _matrix(name, _words(data[0]), n, embedded, form, hollow)
+        top = above or top
+        names = side or names or top
     if embedded:
         names += map(str, range(len(names) + 1, n + 1))
     if names and not len(names) == len(set(names)) == n:
@@ -71,10 +77,23 @@ def read_dl(source: Source, request: Request) -> EdgeList:
         raise InputError(f"{name}: the DL entry {show(odd[0])} is not a number")
     table = np.array([(u, v, float(w.replace("\u2212", "-"))) for u, v, w in arcs]).reshape(-1, 3)
     tails, heads, weights = table[table[:, 2] != 0].T
+    heads = _column_nodes(name, names, top)[heads.astype(np.intp)] if top else heads
     labels = Labels(n, text_labels(names) if names else np.arange(1, n + 1))
     edges = EdgeList(labels, tails.astype(np.int32), heads.astype(np.int32), weights, origin=name)
     edges.matrix, edges.directed = form == "fullmatrix", False if "half" in form else None
     return edges
+
+
+def _column_nodes(name: str, side: list[str], top: list[str]) -> Array:
+    """The node of each column. The columns may list the rows' labels in another order."""
+    places = {label.casefold(): place for place, label in enumerate(side)}
+    if sorted(label.casefold() for label in top) != sorted(label.casefold() for label in side):
+        raise InputError(
+            f"{name}: the DL file's rows and columns differ; two-mode data is not read"
+        )
+    if len(places) < len(side):  # Some labels differ only in their case.
+        return np.array([side.index(x) if x in side else places[x.casefold()] for x in top])
+    return np.array([places[label.casefold()] for label in top])
 
 
 def _listed(
@@ -105,12 +124,11 @@ def _matrix(
     name: str,
     words: list[str],
     n: int,
-    names: list[str],
     embedded: set[str],
     form: str,
     hollow: bool,
-) -> list[tuple[int, int, str]]:
-    """Embedded labels replace `names`. Rows may run over lines."""
+) -> tuple[list[tuple[int, int, str]], list[str], list[str]]:
+    """The entries, and the embedded labels of rows and of columns. Rows may run over lines."""
     wanted = (n * n if form == "fullmatrix" else n * (n + 1) // 2) - n * hollow + n * len(embedded)
     if len(words) != wanted:
         raise InputError(
@@ -123,9 +141,4 @@ def _matrix(
         span = range(row if form == "upperhalf" else 0, row + 1 if form == "lowerhalf" else n)
         entries = ((row, column, next(rest)) for column in span if not (hollow and column == row))
         arcs += [entry for entry in entries if entry[2] != "0"]
-    if top and side and [x.casefold() for x in top] != [x.casefold() for x in side]:
-        raise InputError(
-            f"{name}: the DL file's rows and columns differ; two-mode data is not read"
-        )
-    names[:] = side or top or names
-    return arcs
+    return arcs, side, top
