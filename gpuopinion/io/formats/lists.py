@@ -1,7 +1,10 @@
 """A line for each node, that lists whom it listens to: adjacency lists, and METIS."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
+from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -13,12 +16,13 @@ from ...graph.labels import Labels
 from ..source import DOCUMENT_LIMIT, Source
 from ..text.cells import number_ids, texts
 from ..text.decoding import chunks
-from ..text.dialect import SPACE, TITLE_ROWS, is_number, split
+from ..text.dialect import DELIMITERS, SAMPLE, SPACE, TITLE_ROWS, is_number, split
 from .networkx_lines import dict_weight, quote_tuples
 from .request import Opening, Request, is_content
 
 _BY_NETWORKX = re.compile(r"#.*\n# GMT .*\n")
-_NEIGHBOUR = re.compile(r"(.*?) (\{.*\})")  # a line of NetworkX's multiline list
+_LIST_IN_A_CELL = re.compile(r'[^\[{(]+[\t,;|]\s*"?(\[[^\[]*\]|\{[^:{]+\})"?')
+_NEIGHBOUR = re.compile(r"(.*?)([^\w{)]+)(\{.*\})")  # a line of NetworkX's multiline list
 
 
 def _lines(source: Source, request: Request) -> Iterator[tuple[int, str]]:
@@ -36,9 +40,12 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def is_adjacency_list(start: Opening) -> bool:
-    """By NetworkX's comments; or by rows of three lengths, none of which starts like another."""
+    """By NetworkX's comments, by lists in cells, or by rows of three lengths with different starts."""
     if _BY_NETWORKX.match(start.text):
         return True
+    body = start.content[1:] or start.content
+    if 2 * sum(bool(_LIST_IN_A_CELL.fullmatch(line)) for line in body) > len(body):
+        return all(len(split(line, _delimiter(body))) == 2 for line in body)
     lines = start.content[min(len(start.content) // 8, TITLE_ROWS) :]
     delimiter = _delimiter(lines)
     if len({len(split(line.rstrip(delimiter), delimiter)) for line in lines[:60]}) < 3:
@@ -47,6 +54,25 @@ def is_adjacency_list(start: Opening) -> bool:
     firsts, others = {row[0] for row in rows}, [cell for row in rows for cell in row[1:]]
     known = sum(cell in firsts or cell.isdecimal() for cell in others)
     return len(firsts) == len(rows) and 2 * known > len(others)
+
+
+def _networkx_delimiter(lines: list[str]) -> str:
+    """NetworkX takes any delimiter, and starts a line with each node. So the right delimiter gives
+    different first cells, among which are all the later ones.
+    """
+    first = lines[:SAMPLE]
+    marks = Counter(mark for line in first for mark in re.findall(r"[^\w()'.-]+", line))
+
+    def agreement(mark: str) -> float:
+        cut = partial(_cells, delimiter=SPACE) if mark == SPACE else methodcaller("split", mark)
+        later = [cell for line in first for cell in cut(line)[1:]]
+        firsts = {cut(line)[0] for line in lines} if later else set()
+        return sum(cell in firsts for cell in later) / (len(later) or 1) * len(firsts) / len(lines)
+
+    if not marks or agreement(SPACE) == 1:
+        return SPACE
+    tried = dict.fromkeys([SPACE, *(mark for mark, _ in marks.most_common(4)), *DELIMITERS])
+    return max(tried, key=agreement)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -63,14 +89,16 @@ def _without_colon(found: re.Match[str]) -> str:
 def read_adjacency_list(source: Source, request: Request) -> EdgeList:
     name, start = source.name, Opening(source)
     delimiter, by_networkx = _delimiter(start.content), _BY_NETWORKX.match(start.text)
-    delimiter = SPACE if by_networkx and not any("," in x for x in start.content) else delimiter
     lines = [line for _, line in _lines(source, request) if is_content(line)]
     if by_networkx and any(map(_NEIGHBOUR.fullmatch, lines[:1000])):
         return _read_multiline(name, lines, request)
+    delimiter = _networkx_delimiter(lines) if by_networkx else delimiter
     request.edges.weight_attribute([], name)
-    rows = [_cells(line, delimiter) for line in lines]
+    is_exact = by_networkx and delimiter != SPACE
+    rows = [line.split(delimiter) if is_exact else _cells(line, delimiter) for line in lines]
     firsts = {row[0] for row in rows}
-    if all(len(row) <= 2 for row in rows) and delimiter != SPACE:  # each list is in one cell
+    if all(len(row) <= 2 for row in rows) and delimiter != SPACE and not is_exact:
+        # Each list is in one cell.
         rows = [row if row[-1] in firsts else [row[0], *listed_in(row[1])] for row in rows]
     if len(rows) > 1 and (request.header or (request.header is None and _is_header(rows))):
         del rows[0]
@@ -78,8 +106,8 @@ def read_adjacency_list(source: Source, request: Request) -> EdgeList:
         raise InputError(f"{name} holds no nodes")
     if request.format is None and not by_networkx:
         warn(
-            f"{name} was read as an adjacency list, since its rows differ in length; pass "
-            "format='adjlist' to be sure"
+            f"{name} was read as an adjacency list, with a node and its neighbours in each row; "
+            "pass format='adjlist' to be sure"
         )
     edges = _from_rows(name, rows)
     if request.format is None and not all(label.isalnum() for label in firsts):
@@ -108,12 +136,15 @@ def _read_multiline(name: str, lines: list[str], request: Request) -> EdgeList:
     rows: list[list[str]] = []
     weights: list[bytes | None] = []
     key = request.edges.weight if isinstance(request.edges.weight, str) else "weight"
+    # A line with a node ends in the delimiter and its degree.
+    marks = (found[1] for line in lines[:1000] if (found := re.search(r"([^\w{}]+)\d+$", line)))
+    delimiter = min(marks, key=len, default=SPACE)
     for line in lines:
         if rows and (found := _NEIGHBOUR.fullmatch(line)):
-            rows[-1].append(found[1])
-            weights.append(dict_weight(found[2].encode(), key))
+            rows[-1].append((found[1] + found[2]).removesuffix(delimiter))
+            weights.append(dict_weight(found[3].encode(), key))
         else:
-            rows.append([line.rpartition(" ")[0]])
+            rows.append([line.rpartition(delimiter)[0]])
     edges = _from_rows(name, rows)
     if request.edges.weight_attribute([key] if any(weights) else [], name):
         try:
@@ -138,7 +169,10 @@ def is_metis(start: Opening) -> bool:
     if not lines or (header := _metis_header(lines[0])) is None:
         return False
     n, m, before, step = header
-    if not all(re.fullmatch(r"[\d \t]*", line) for line in lines[1:200]):
+    if not all(
+        re.fullmatch(r"[\d \t.eE+-]*" if step > 1 or before else r"[\d \t]*", line)
+        for line in lines[1:200]
+    ):
         return False
     rows = [line.split()[before::step] for line in lines[1 : None if start.whole else 200]]
     if any(rows[n:]) or any(str(node) in row for node, row in enumerate(rows, 1)):
@@ -162,19 +196,21 @@ def read_metis(source: Source, request: Request) -> EdgeList:
     rows: list[Array] = []
     for number, line in lines:
         try:
-            row = np.array(line.split()[before:], np.int64).reshape(-1, step)
-        except (ValueError, OverflowError):
+            row = np.array(line.split()[before:], np.float64).reshape(-1, step)
+            if not np.isfinite(row).all() or (row[:, 0] % 1).any():
+                raise ValueError
+        except ValueError:
             raise InputError(f"{name}, line {number}: not a row of METIS: {show(line)}") from None
         if row.size and (len(rows) >= n or row[:, 0].min() < 1 or row[:, 0].max() > n):
             raise InputError(f"{name}, line {number}: METIS's header declares {n:,} nodes")
         rows.append(row)
-    arcs = np.concatenate([np.empty((0, step), np.int64), *rows])
+    arcs = np.concatenate([np.empty((0, step)), *rows])
     if len(arcs) != 2 * m or len(rows) < n - 1:
         raise InputError(
             f"{name}, line {number}: the METIS file ends after {len(rows):,} nodes and "
             f"{len(arcs) // 2:,} edges, and declares {n:,} and {m:,}; see format="
         )
     tails = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row) for row in rows])
-    weights = arcs[:, 1].astype(np.float64) if step > 1 else None
+    weights = arcs[:, 1].copy() if step > 1 else None
     heads = (arcs[:, 0] - 1).astype(np.int32)
     return EdgeList(Labels(n, np.arange(1, n + 1)), tails, heads, weights, False, origin=name)
