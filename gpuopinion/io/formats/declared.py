@@ -11,7 +11,10 @@ from ...errors import InputError, warn
 SPARE_NODES = 10_000_000  # declared nodes allowed beyond two for each edge
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\S*)")
-_DIRECTION = re.compile(r"[#%]+\s*(un)?directed\b(?!\s*[:=]\s*(?:false|no|0))", re.IGNORECASE)
+_DIRECTION = re.compile(
+    r"(?<![a-z])(un-?|non-?|not )?directed\b(?! by)(\W{1,4}(?:false|no|0)\s*(?:$|[,;}]))?",
+    re.IGNORECASE,
+)
 _SIZES = re.compile(r"nodes\s*:\s*([\d,]*\d)\W+edges\s*:\s*([\d,]*\d)", re.IGNORECASE)
 
 
@@ -72,8 +75,15 @@ def from_comments(name: str, comments: list[str]) -> Declared:
             if len(counts) in (1, 3) and all(count.isdecimal() for count in counts):
                 declared.edges = int(counts[0][:30])
                 declared.nodes = int(counts[1][:30]) if len(counts) == 3 else None
-        elif direction := _DIRECTION.match(comment):
-            declared.directed = direction[1] is None
+        elif direction := _DIRECTION.match(comment.lstrip("#% \t")):
+            declared.directed = _says_directed(direction)
         if sizes := _SIZES.search(comment):
             declared.nodes, declared.edges = (int(x.replace(",", "")[:30]) for x in sizes.groups())
+    if declared.directed is None:  # A mention anywhere counts, unless another contradicts it.
+        said = {_says_directed(x) for comment in comments for x in _DIRECTION.finditer(comment)}
+        declared.directed = said.pop() if len(said) == 1 else None
     return declared
+
+
+def _says_directed(mention: re.Match[str]) -> bool:
+    return (mention[1] is None) == (mention[2] is None)
