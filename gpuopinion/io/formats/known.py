@@ -62,12 +62,16 @@ def _refused(title: str, test: Test, advice: str = "save it as CSV or GraphML") 
 def _read_workbook(source: Source, request: Request) -> EdgeList | Parts:
     book = workbooks.Workbook(source)
     title = book.choose(request.sheet, edge_table.is_edge_header, ("edges", "links", "arcs"))
-    sheet, named = book.as_text(title), None if request.format == "xlsx" else request.format
+    named = None if request.format == "xlsx" else request.format
     request = replace(request, format=named, encoding=None)
-    inner = _told(sheet, request, [each for each in FORMATS if each.table])
-    request.said.append(f"{inner.title} in sheet {title!r}")
-    assert callable(inner.read)
-    found = inner.read(sheet, request)
+
+    def read(sheet: Source) -> EdgeList | Parts:
+        inner = _told(sheet, request, [each for each in FORMATS if each.table])
+        request.said.append(f"{inner.title} in sheet {title!r}")
+        assert callable(inner.read)
+        return inner.read(sheet, request)
+
+    found = book.read(title, read)
     for other in book.titled(("vertices", "nodes")):
         if other != title and isinstance(found, EdgeList):
             node_tables.join(found, book.as_text(other), request)

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 import threading
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from ...errors import InputError, require, show, warn
 from ...graph.names import plain_name
@@ -15,9 +17,13 @@ from ..text.dialect import TITLE_ROWS
 from .request import pick_sheet
 
 Cells = dict[int, dict[int, str]]  # those that are filled, by row and column from 0
+Formulas = dict[tuple[int, int], str]
+T = TypeVar("T", bound=Any)
 
 MOST_ROWS = 1 << 20  # Excel's
 FAR_ROWS, FAR_COLUMNS, STRAYS = 1000, 64, 10  # so few cells, beyond such a gap, are not the table's
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _FILTERS = threading.Lock()  # two threads that swap the warning filters at once lose them
 
 
@@ -29,8 +35,12 @@ class Workbook:
         source.check_size(sum(item.file_size for item in archive.infolist()))
         try:
             with _FILTERS, warnings.catch_warnings(action="ignore"):
-                book = openpyxl.load_workbook(archive.fp, read_only=True, data_only=True)
-                self.sheets = {sheet.title: _cells(sheet) for sheet in book.worksheets}
+                load = partial(openpyxl.load_workbook, archive.fp, read_only=True)
+                sheets = load(data_only=True).worksheets
+                self.sheets = {sheet.title: _cells(sheet) for sheet in sheets}
+                self._formulas = _uncalculated(archive, sheets, load)
+            for title, formulas in self._formulas.items():
+                self.sheets[title] = _with_formulas(self.sheets[title], formulas)
         except Exception as error:  # openpyxl lets through whatever its parsers raise
             raise InputError(f"{self.name}: not a readable workbook ({str(error)[:200]})") from None
 
@@ -61,6 +71,30 @@ class Workbook:
             warn(f"{self.name}: only the sheet {show(title)} was read; pass sheet= to be sure")
         return title
 
+    def read(self, title: str, reader: Callable[[Source], T]) -> T:
+        """Apply `reader` to a sheet's text, in which a formula with no value stands as written."""
+        formulas = self._formulas.get(title)
+        if not formulas:
+            return reader(self.as_text(title))
+        from openpyxl.utils import get_column_letter
+
+        row, column = next(iter(formulas))
+        finding = (
+            f"cell {get_column_letter(column + 1)}{row + 1} of sheet {show(title)} holds a formula "
+            f"with no saved value ({len(formulas):,} in all); open and save the workbook in a "
+            "spreadsheet program, which calculates them"
+        )
+        try:
+            found = reader(self.as_text(title))
+        except InputError as error:
+            raise InputError(f"{error}. The {finding}") from None
+        for each in found if isinstance(found, list) else [found]:
+            labels = getattr(each.labels, "array", each.labels)
+            if labels is not None and not set(formulas.values()).isdisjoint(labels.tolist()):
+                raise InputError(f"{self.name}: {finding}")
+        warn(f"{self.name}: {finding}")
+        return found
+
     def as_text(self, title: str) -> Source:
         name = self.name if len(self.sheets) == 1 else f"{self.name}:{title}"
         rows = _without_strays(name, self.sheets[title])
@@ -89,6 +123,31 @@ def _cells(sheet: Any) -> Cells:
         if row and (cells := {place: text for place, text in filled if text.strip()}):
             rows[number] = cells
     return rows
+
+
+def _uncalculated(archive: Any, sheets: list[Any], load: Callable[..., Any]) -> dict[str, Formulas]:
+    """Libraries write a formula with no value, or with 0 and a request to calculate on opening."""
+    parts = [name for name in archive.namelist() if name.endswith(".xml")]
+    if not any(_FORMULA.search(archive.read(name)) for name in parts if "sheet" in name):
+        return {}
+    is_stale = any(_STALE.search(archive.read(name)) for name in parts if "workbook" in name)
+    found: dict[str, Formulas] = {}
+    for values, written in zip(sheets, load(data_only=False).worksheets, strict=True):
+        written.reset_dimensions()
+        found[values.title] = {
+            (cell.row - 1, cell.column - 1): _text(getattr(cell.value, "text", None) or cell.value)
+            for rows in zip(values.iter_rows(), written.iter_rows(), strict=True)
+            for saved, cell in zip(*rows, strict=True)
+            if cell.data_type == "f"
+            and (saved.data_type != "str" if saved.value is None else is_stale and saved.value == 0)
+        }
+    return found
+
+
+def _with_formulas(rows: Cells, formulas: Formulas) -> Cells:
+    for (row, column), formula in formulas.items():
+        rows.setdefault(row, {})[column] = formula
+    return {number: dict(sorted(rows[number].items())) for number in sorted(rows)}
 
 
 def _text(value: object) -> str:

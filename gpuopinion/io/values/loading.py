@@ -54,7 +54,8 @@ def from_file(source: Source, requests: list[ValueOptions]) -> list[Listed]:
 
     sheet = title(first)
     alike = first, *takewhile(lambda options: title(options) == sheet, requests[1:])
-    return from_text(book.as_text(sheet), [replace(options, encoding=None) for options in alike])
+    wanted = [replace(options, encoding=None) for options in alike]
+    return book.read(sheet, lambda text: from_text(text, wanted))
 
 
 def kind_of(source: Source, options: ValueOptions) -> Format:
