@@ -9,7 +9,7 @@ from ..arrays import Array, as_numbers, extremes, to_device, to_host
 from ..errors import InputError, show, warn
 from .columns import ByLabel, by_label, flat_numbers
 from .graph import Graph, with_isolated
-from .labels import as_labels, some
+from .labels import as_labels, respelled, some
 
 
 class Range(NamedTuple):
@@ -37,6 +37,7 @@ def join_isolated(graph: Graph, **given: Any) -> Graph:
                 f"whose labels are {some(graph.nodes)}"
             )
         if strangers.size:
+            _refuse_shift(graph, value.labels, name)
             strangers = as_labels(list(dict.fromkeys(strangers.tolist())))
             graph = with_isolated(graph, strangers)
             warn(
@@ -44,6 +45,29 @@ def join_isolated(graph: Graph, **given: Any) -> Graph:
                 f"as isolated nodes: {some(strangers)}"
             )
     return graph
+
+
+def _refuse_shift(graph: Graph, labels: Array, name: str) -> None:
+    """Ids that count from 0 on one side and from 1 on the other would pair the wrong values."""
+    if graph.n_nodes < 3 or (ids := _as_integers(labels)) is None:
+        return
+    if (nodes := _as_integers(graph.nodes)) is None or np.isin(nodes, ids).all():
+        return
+    first = int(ids.min())
+    shift = {0: 1, 1: -1}.get(first)
+    if shift and np.isin(nodes, ids + shift).all():
+        raise InputError(
+            f"{name}: its ids run from {first} to {ids.max()}, and the graph's from {nodes.min()} to "
+            f"{nodes.max()}, so they seem to be shifted by one. "
+            f"{'Add 1 to' if shift > 0 else 'Subtract 1 from'} its ids, or list the values without "
+            "ids, in the order of the nodes"
+        )
+
+
+def _as_integers(labels: Array) -> Array | None:
+    if labels.dtype != np.int64 and str(labels[0]).isdecimal():
+        labels = as_labels(respelled(x) if isinstance(x, str) else x for x in labels.tolist())
+    return labels if labels.dtype == np.int64 else None
 
 
 def node_values(
@@ -116,7 +140,11 @@ def attribute_values(graph: Graph, key: str, name: str) -> ByLabel:
 
 
 def _align(graph: Graph, value: ByLabel, name: str, default: float | None) -> Array:
-    places = graph.labels.locate(value.labels, name)
+    try:
+        places = graph.labels.locate(value.labels, name)
+    except InputError:
+        _refuse_shift(graph, value.labels, name)
+        raise
     counts = np.bincount(places, minlength=graph.n_nodes)
     if (counts > 1).any():
         raise InputError(
