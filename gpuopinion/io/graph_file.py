@@ -9,7 +9,7 @@ from ..graph.names import find_name
 from ..graph.store import Parts
 from ..progress import Report
 from .files import is_folder, name_of
-from .formats import parquet
+from .formats import columnar
 from .formats.known import format_of
 from .formats.request import Request
 from .source import READ_SHARE, open_source
@@ -24,7 +24,7 @@ def read_parts(path: Any, request: Request, report: Report) -> Parts:
                 f"{name} is a folder, which is read as Parquet; see format= and sheet="
             )
         request.said.append("Parquet")
-        found = parquet.read_edges(name, request)
+        found = columnar.read_parquet_edges(name, request)
     else:
         with open_source(path, report) as source:
             kind = format_of(source, request)

@@ -125,6 +125,10 @@ def _unwrap(source: Source, stack: ExitStack) -> tuple[str, Any] | None:
         return source.name, bz2.BZ2File(outer)
     if head.startswith(b"\xfd7zXZ\x00"):
         return source.name, stack.enter_context(lzma.LZMAFile(outer))
+    if re.match(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", head):
+        from .zstd import ZstdFile
+
+        return source.name, io.BufferedReader(ZstdFile(outer))
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = stack.enter_context(zipfile.ZipFile(source.as_file()))
         names = [item.filename for item in archive.infolist() if not item.is_dir()]
@@ -142,7 +146,11 @@ def _unwrap(source: Source, stack: ExitStack) -> tuple[str, Any] | None:
         return f"{source.name}:{member}", stack.enter_context(archive.open(member))
     if head[257:262] == b"ustar":
         return _tar_member(source, stack)
-    for magic, kind in ((b"\x28\xb5\x2f\xfd", "Zstandard"), (b"7z\xbc\xaf", "7-Zip")):
+    for magic, kind in (
+        (b"\x04\x22\x4d\x18", "LZ4"),
+        (b"7z\xbc\xaf", "7-Zip"),
+        (b"Rar!\x1a", "RAR"),
+    ):
         if head.startswith(magic):
             raise InputError(f"{source.name}: {kind} files are not read; unpack it first")
     return None

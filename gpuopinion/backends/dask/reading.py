@@ -17,7 +17,7 @@ from ...graph.adapters.guesses import SAMPLE
 from ...graph.edge_list import EdgeList, EdgeOptions
 from ...graph.store import Parts
 from ...io import files
-from ...io.formats import edge_table, parquet
+from ...io.formats import columnar, edge_table
 from ...io.formats.declared import Declared
 from ...io.formats.known import format_of
 from ...io.formats.networkx_lines import NetworkxLines
@@ -98,8 +98,8 @@ def _plan(given: tuple[str, ...], request: Request, size: int) -> Plan:
 
 
 def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]:
-    with parquet.parquet_errors(listing.names[0]):
-        dataset = parquet.parquet_dataset(listing)
+    with columnar.parquet_errors(listing.names[0]):
+        dataset = columnar.parquet_dataset(listing)
         is_sampled = frames.needs_sample(head := dataset.schema.empty_table(), options)
         head = dataset.head(SAMPLE, use_threads=False) if is_sampled else head
     # The columns are chosen once, since the parts might each suggest others.
@@ -107,7 +107,7 @@ def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]
     columns.report(listing.names[0], None)
     for fragment in dataset.get_fragments():
         name = listing.prefix + fragment.path
-        with parquet.parquet_errors(name):
+        with columnar.parquet_errors(name):
             groups, first, last = fragment.row_groups, 0, 0
             run: list[int] = []
             for group in groups:
@@ -120,7 +120,7 @@ def _parquet_jobs(listing: files.Listing, options: EdgeOptions) -> Iterator[Job]
 
 
 def _read_parquet(name: str, part: bytes, first_row: int, columns: EdgeColumns) -> EdgeList:
-    with parquet.parquet_errors(name):
+    with columnar.parquet_errors(name):
         fragment, schema, groups = pickle.loads(part)
         table = fragment.subset(row_group_ids=groups).to_table(schema=schema, use_threads=False)
     return frames.frame_edges(table, columns, None, name, first_row)

@@ -13,18 +13,20 @@ from ...graph.edge_list import EdgeList
 from ...graph.store import Parts
 from ..source import Source
 from . import (
+    array_files,
+    columnar,
     documents,
     edge_index,
     edge_table,
     gexf,
     grids,
+    json_files,
     lists,
-    matrices,
-    node_link,
+    matrix_market,
     node_tables,
     pajek,
-    parquet,
     saved,
+    tgf,
     ucinet,
     workbooks,
 )
@@ -79,21 +81,24 @@ def _read_workbook(source: Source, request: Request) -> EdgeList | Parts:
 
 
 _AFTER_COMMENTS = r"(?:[#%].*\n)*"
+_JSON = r'(//.*\n)*\{\s*"|\[\s*([\[{]|(-?\d[\d.e+-]*|"[^"\n]*"|null|NaN|true|false)\s*(,|\]\s*\Z))'
 _DOWNLOAD = "download the file itself"
 _ERRORS = r"(not found|forbidden|access denied|unauthorized|bad gateway|too many requests)"
 FORMATS = (
-    Format("npz", "a SciPy matrix", matrices.is_npz, matrices.read_npz),
+    Format("npz", "a NumPy archive", array_files.is_npz, array_files.read_arrays, sheets=True),
     Format("xlsx", "a workbook", lambda start: start.source.parts, _read_workbook, sheets=True),
-    Format("parquet", "Parquet", _magic(b"PAR1"), parquet.read_edges),
+    Format("parquet", "Parquet", _magic(b"PAR1"), columnar.read_parquet_edges),
     Format("saved", "a saved graph", saved.is_saved, saved.read_saved),
     _refused("a MATLAB 7.3 file", _magic(b"MATLAB 7.3"), "save it with -v7"),
-    Format("mat", "a MATLAB file", _magic(b"MATLAB 5.0 MAT"), matrices.read_mat, sheets=True),
+    Format("mat", "a MATLAB file", _magic(b"MATLAB 5.0 MAT"), array_files.read_arrays, sheets=True),
     _refused("a pickle", _magic(rb"\x80[\x02-\x05]")),
-    _refused("a NumPy array", _magic(rb"\x93NUMPY"), "load it, and pass it to Graph"),
+    Format("npy", "a NumPy array", _magic(rb"\x93NUMPY"), array_files.read_arrays),
     _refused("an old Excel file", _magic(rb"\xd0\xcf\x11\xe0"), "save it as xlsx"),
     _refused("HDF5", _magic(rb"\x89HDF")),
     _refused("R data", _magic(rb"(RD[XA]\d\n|X\n\0\0\0)")),
-    _refused("Arrow's Feather", _magic(b"ARROW1"), "save it as Parquet"),
+    Format(
+        "feather", "Feather", _magic(rb"ARROW1|FEA1|\xff{4}..\0\0"), columnar.read_feather_edges
+    ),
     _refused("graph-tool's .gt", _magic(rb"\xe2\x9b\xbe gt")),
     _refused("an SQLite database", _magic(b"SQLite format 3")),
     _refused("a PDF, not a graph", _magic(b"%PDF-"), _DOWNLOAD),
@@ -103,7 +108,10 @@ FORMATS = (
     ),
     _refused("an error page", _text(rf"(error\W+)?([45]\d\d\W+)?{_ERRORS}\W*\Z"), _DOWNLOAD),
     Format(
-        "mtx", "Matrix Market", _text(r"%+\s*matrixmarket\s+matrix"), matrices.read_matrix_market
+        "mtx",
+        "Matrix Market",
+        _text(r"%+\s*matrixmarket\s+matrix"),
+        matrix_market.read_matrix_market,
     ),
     Format("gexf", "GEXF", _xml("gexf"), gexf.read_gexf),
     Format("graphml", "GraphML", _text(r"<(\?xml|!--|!DOCTYPE|graphml)"), documents.read_graphml),
@@ -120,9 +128,7 @@ FORMATS = (
         _text(_AFTER_COMMENTS + r'(?:\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,8}graph\s*\['),
         documents.read_gml,
     ),
-    Format(
-        "json", "node-link JSON", _text(r'(//.*\n)*\{\s*"|\[\s*[\[{]'), node_link.read_node_link
-    ),
+    Format("json", "JSON", _text(_JSON), json_files.read_json),
     Format("dl", "UCINET DL", _text(r"dl[\s,]+(n[rcm]?[\s=]+\d|format\b)"), ucinet.read_dl),
     _refused(
         "Graphviz DOT",
@@ -137,6 +143,7 @@ FORMATS = (
     _refused(
         "LGL", _text(r"(# \S+\n([^#\s]\S*( [\d.e+-]+)?\n)+){2}(# \S+\n|\Z)|# \S+\n([^#\s]\S*\n)+# ")
     ),
+    Format("tgf", "TGF", tgf.is_tgf, tgf.read_tgf),
     Format(
         "netzschleuder",
         "an archive of edges and nodes",
@@ -182,7 +189,7 @@ def _told(source: Source, request: Request, formats: list[Format]) -> Format:
             f for f in formats if (shapes or not f.table or f is formats[-1]) and f.test(start)
         )
     named = next(f for f in FORMATS if f.name == check_choice("format", request.format, NAMES))
-    if not source.parts and (named.name not in ("npz", "xlsx")):
+    if not source.parts and (named.name not in ("npz", "xlsx", "npy", "mat")):
         return named
     actual = format_of(source, Request(request.edges))
     if actual is not named and not (actual.name == "xlsx" and named.table):

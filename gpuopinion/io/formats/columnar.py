@@ -1,4 +1,4 @@
-"""Parquet files, and folders of them."""
+"""Parquet files and folders of them, and Arrow's own files, which are also called Feather."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -62,7 +62,26 @@ def _read_groups(file: Any, report: Report) -> Any:
     return pa.concat_tables(tables) if tables else file.read()
 
 
-def read_edges(source: Source | str, request: Request) -> EdgeList:
+def read_feather(source: Source) -> Any:
+    """An Arrow table, from an IPC file or stream or a Feather file of version 1."""
+    from pyarrow import feather, ipc
+
+    try:
+        if source.head.startswith(b"\xff"):
+            table = ipc.open_stream(source.as_file().read()).read_all()
+        else:
+            table = feather.read_table(pa.BufferReader(source.as_file().read()))
+        table.validate(full=True)  # Arrow uses a file's offsets without checking them.
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{source.name}: not readable as Feather ({str(error)[:200]})") from None
+    return table
+
+
+def read_feather_edges(source: Source, request: Request) -> EdgeList:
+    return table_edges(source.name, read_feather(source), request)
+
+
+def read_parquet_edges(source: Source | str, request: Request) -> EdgeList:
     table, name = read_parquet(source), source if isinstance(source, str) else source.name
     return table_edges(name, table, request)
 

@@ -1,20 +1,14 @@
-"""Adjacency matrices in files: Matrix Market, SciPy's .npz and MATLAB's .mat."""
+"""Matrix Market files."""
 
-import io
 import re
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError, show
+from ...errors import InputError
 from ...graph.adapters.columns import edge_columns
-from ...graph.adapters.matrices import from_matrix
 from ...graph.edge_list import EdgeList
 from ...graph.labels import Labels
-from ...graph.store import Parts
-from ..source import DAMAGE, DOCUMENT_LIMIT, Source
+from ..source import Source
 from ..text.cells import numbers
 from ..text.decoding import chunks
 from ..text.dialect import SAMPLE, SPACE, Dialect, split
@@ -22,7 +16,7 @@ from ..text.numeric import Wanted
 from ..text.table import Rows, Table
 from .declared import Declared, check_declared_nodes
 from .edge_table import Piece, join_pieces, negative_columns, piece_of, wanted_of
-from .request import Opening, Request, pick_sheet
+from .request import Request
 
 
 def read_matrix_market(source: Source, request: Request) -> EdgeList:
@@ -111,62 +105,3 @@ def _dense(table: Table, n: int, symmetric: bool) -> EdgeList:
     return EdgeList(
         labels, tails[held], heads[held], values[held], not symmetric, origin=table.name
     )
-
-
-def is_npz(start: Opening) -> bool:
-    return any(part.endswith(".npy") for part in start.source.parts[:1])
-
-
-def read_npz(source: Source, request: Request) -> Parts:
-    from scipy import sparse
-
-    archive, name = source.stream, source.name
-    if "format.npy" not in source.parts:
-        raise InputError(f"{name} is not from scipy.sparse.save_npz; it holds {show(source.parts)}")
-    try:
-        with archive.open("shape.npy") as member:
-            shape = np.lib.format.read_array(io.BytesIO(member.read(DOCUMENT_LIMIT)))
-        # An entry takes a byte or more of each array.
-        check_declared_nodes(name, int(shape.max()), archive.getinfo("data.npy").file_size)
-        archive.fp.seek(0)
-        matrix = sparse.load_npz(archive.fp)  # never unpickles
-    except InputError:
-        raise
-    except (*DAMAGE, ValueError, KeyError, TypeError, NotImplementedError) as error:
-        raise InputError(f"{name}: not a readable sparse matrix ({error})") from None
-    return _built(name, matrix, None, request)
-
-
-def _built(name: str, matrix: Any, nodes: Array | None, request: Request) -> Parts:
-    try:
-        return from_matrix(matrix, nodes, request.edges)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def read_mat(source: Source, request: Request) -> Parts:
-    from scipy.io import loadmat
-
-    name, content = source.name, source.as_file()
-    try:
-        found = dict(_square_matrices("", loadmat(content, simplify_cells=True)))
-    except MemoryError:
-        raise
-    except Exception as error:  # SciPy lets through whatever a damaged file causes
-        raise InputError(f"{name}: not a readable MATLAB file ({str(error)[:200]})") from None
-    if not found:
-        raise InputError(f"{name}: none of this MATLAB file's variables is a square matrix")
-    title = pick_sheet(name, "matrix", list(found), request.sheet, list(found))
-    request.said.append(f"variable {title!r}")
-    n = found[title].shape[0]
-    check_declared_nodes(name, n, found[title].size)
-    return _built(name, found[title], np.arange(1, n + 1), request)
-
-
-def _square_matrices(prefix: str, variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in variables.items():
-        shape = list(getattr(value, "shape", ()))
-        if isinstance(value, dict):
-            yield from _square_matrices(f"{prefix}{key}.", value)
-        elif len(shape) == 2 and shape[0] == shape[1] > 0 and value.dtype.kind in "biufc":
-            yield prefix + key, value
