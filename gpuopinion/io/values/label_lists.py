@@ -6,12 +6,14 @@ from typing import Any
 
 from ...graph.adapters.columns import NODE_NAMES, VALUE_NAMES
 from ...graph.names import plain_name
+from ..formats import json_files
 from ..source import Source, open_source
 from ..text.decoding import document
 from ..text.dialect import DELIMITERS, split
 from ..text.numeric import Wanted
 from .cleaning import cleaned
 from .columns import Columns, ValueOptions
+from .from_arrays import from_json
 from .from_text import sampled, text_table
 from .loading import from_file, kind_of
 
@@ -19,7 +21,13 @@ from .loading import from_file, kind_of
 def load_labels(path: Any, options: ValueOptions) -> Any:
     """A column of labels as a list, even beside a row index; a wider table as values by label."""
     with open_source(path) as source:
-        if kind_of(source, options).name != "edgelist" or options.column is not None:
+        kind = kind_of(source, options).name
+        if kind == "json":
+            content = json_files.parse(source, options.encoding)
+            if isinstance(content, list) and all(isinstance(x, int | str) for x in content):
+                return content
+            return cleaned(from_json(source.name, content, options), options).values
+        if kind != "edgelist" or options.column is not None:
             return cleaned(from_file(source, [options])[0], options).values
         text = document(source, options.encoding)
     items = [split(x, "\n")[0] for x in text.split("\n") if x.strip() and x[:2] != "# "]
