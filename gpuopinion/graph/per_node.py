@@ -57,8 +57,8 @@ def _refuse_shift(graph: Graph, labels: Array, name: str) -> None:
     shift = {0: 1, 1: -1}.get(first)
     if shift and np.isin(nodes, ids + shift).all():
         raise InputError(
-            f"{name}: its ids run from {first} to {ids.max()}, and the graph's from {nodes.min()} to "
-            f"{nodes.max()}, so they seem to be shifted by one. "
+            f"{name}: its ids run from {first} to {ids.max()}, and the graph's from "
+            f"{nodes.min()} to {nodes.max()}, so they seem to be shifted by one. "
             f"{'Add 1 to' if shift > 0 else 'Subtract 1 from'} its ids, or list the values without "
             "ids, in the order of the nodes"
         )

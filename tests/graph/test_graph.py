@@ -1,6 +1,7 @@
 """Graphs and per-node values in memory, and what is refused at the door."""
 
 import pickle
+from contextlib import nullcontext
 
 import igraph
 import networkx as nx
@@ -195,5 +196,6 @@ def test_an_unused_numeric_edge_attribute_draws_a_warning(library, trust):
     with pytest.warns(UserWarning, match="attribute 'trust' was ignored"):
         assert not gop.Graph(network(trust=trust)).weighted
     assert not gop.Graph(network(trust=trust), weight=False).weighted
-    assert gop.Graph(network(trust=trust, weight=2)).weighted
+    with pytest.warns(UserWarning, match="distrust") if trust < 0 else nullcontext():
+        assert gop.Graph(network(trust=trust, weight=2)).weighted
     assert not gop.Graph(network(kind="friend", mutual=True, timestamp=5, id=3)).weighted

@@ -26,6 +26,7 @@ HARDLY_ANY = 0.2  # Ends share hardly any labels below this part of the smaller 
 # The Jaccard index from which two columns are plausible ends, and from which they are likely ones.
 PLAUSIBLE, LIKELY = 0.1, 0.3
 MOST_LOOPS = 1 / 3  # Columns that agree in more of the rows hold categories, and not ends.
+WIDE = 8  # columns
 CHECKED_ARCS = 10_000
 
 _NOT_ENDS = ("weight", "id", "edgeid", "index", "key", "label", "type", "unnamed")
@@ -178,7 +179,8 @@ class Sample:
             return True
         dropped = [self[end] for end in usual if end not in rival]
         is_clock = all(each.only_rises or each.never_repeats for each in dropped)
-        return self._shared(rival) > 1 and (is_clock or self._jaccard(rival) >= LIKELY)
+        is_chance = self._shared(rival) < 2 and len(self.rows) <= FEW_ROWS
+        return not is_chance and (is_clock or self._jaccard(rival) >= LIKELY)
 
     def _doubt(self, usual: Pair, rival: Pair | None, others: list[int]) -> Doubt | None:
         if not others or not self.rows:
@@ -217,7 +219,12 @@ class Sample:
             return None
         known = sources.labels
         are_nodes = all(2 * sum(x in known for x in each.cells) > len(self.rows) for each in others)
-        if are_nodes and (len(others) > 1 or any(each.kind == "text" for each in others)):
+        are_varied = all(4 * len(each.labels) > len(self.rows) for each in others)
+        if (
+            are_nodes
+            and are_varied
+            and (len(others) > 1 or any(each.kind == "text" for each in others))
+        ):
             return Doubt(
                 f"{self.origin} was read as an edge list, and its further columns name nodes too; "
                 f"pass format='adjlist' for a file whose rows list a node's neighbours, "
@@ -246,7 +253,9 @@ class Sample:
         are_flags = targets.labels <= {"0", "1"} and (
             sources.never_repeats or sources.labels <= {"0", "1"}
         )
-        is_mostly_width = self.width > max(4, 2 * len(labels) if self.is_named else count)
+        is_mostly_width = self.width >= WIDE and (
+            self.width > 2 * len(labels) or (self.width > count and not self.is_named)
+        )
         if (are_flags and self.width > 3 and count > 2) or is_mostly_width:
             return (
                 f" has {self.width:,} columns for {len(labels):,} nodes, and looks like a matrix "

@@ -21,6 +21,7 @@ from . import edge_index
 from .request import Opening, Request, content_of, is_content
 
 EMPTY = MISSING | {"-", ".", "x", "X"}  # as people mark the diagonal
+LONG_ROW = 500  # cells
 JUDGED = 40  # rows that are looked at to find the layout
 
 
@@ -32,16 +33,28 @@ class Grid(NamedTuple):
     labelled: bool  # whether each row starts with one
     sure: bool  # both sides have the same labels
     likely: bool  # the entries look like a matrix's
+    crossed: bool = False  # the two sides have different labels of one set of nodes
 
 
 def is_grid(start: Opening) -> bool:
     if re.match(r"%\s*a?sym\b", start.text):
         return False
+    if not start.whole and 0 < len(start.content) <= 2 and _is_long_row(start.content[0]):
+        return True  # Only the whole file shows whether it is a matrix or an edge_index.
     grid = _layout(start.content, start.whole)
     return grid is not None and (grid.sure or grid.likely)
 
 
+def _is_long_row(line: str) -> bool:
+    cells = re.split(r"[\s,;|]+", line)
+    return len(cells) > LONG_ROW and all(map(is_number, cells[1:JUDGED]))
+
+
 def _layout(lines: list[str], whole: bool) -> Grid | None:
+    return _crossed_layout(lines) or _square_layout(lines, whole)
+
+
+def _square_layout(lines: list[str], whole: bool) -> Grid | None:
     for delimiter in DELIMITERS if lines else ():
         width = len(split(lines[-1], delimiter))
         if width < 2 or len(lines) > width + TITLE_ROWS:
@@ -61,7 +74,7 @@ def _layout(lines: list[str], whole: bool) -> Grid | None:
                 found = _judged([first, *rest], headed, labelled, n)
                 if found is not None:
                     return Grid(delimiter, titles + headed, n, found[0], labelled, *found[1:])
-    return _crossed_layout(lines)
+    return None
 
 
 def _crossed_layout(lines: list[str]) -> Grid | None:
@@ -74,10 +87,11 @@ def _crossed_layout(lines: list[str]) -> Grid | None:
         if any(len(row) != len(top) for row in rows):
             continue
         side = [row[0] for row in rows] + [split(x, delimiter)[0] for x in lines[JUDGED:]]
-        if is_crossed(side, top[1:], bool(top[0])) and not _has_many_blemishes(
-            [row[1:] for row in rows], True
-        ):
-            return Grid(delimiter, 1, len(top) - 1, top[1:], True, set(side) == set(top[1:]), True)
+        if set(side) == set(top[1:]) or not is_crossed(side, top[1:], bool(top[0])):
+            continue
+        is_respelled = len(side) == len(top) - 1 and all(map(_same_name, side, top[1:]))
+        if not is_respelled and not _has_many_blemishes([row[1:] for row in rows], True):
+            return Grid(delimiter, 1, len(top) - 1, top[1:], True, False, True, True)
     return None
 
 
@@ -142,7 +156,7 @@ def read_grid(source: Source, request: Request) -> EdgeList:
     refuse_named_weight(request.edges, "a matrix")
     grid = _layout(content_of(lines), True)
     if grid is None and request.format is None and edge_index.has_two_rows(content_of(lines)):
-        return edge_index.from_lines(name, content_of(lines), request)  # too wide to be told before
+        return edge_index.from_lines(name, content_of(lines), request)
     if grid is None:
         raise InputError(
             f"{name} is not a square matrix of numbers, or one whose rows and columns share "
@@ -164,7 +178,10 @@ def read_grid(source: Source, request: Request) -> EdgeList:
     tails = np.repeat(np.arange(len(body), dtype=np.int32), [len(row) for row in heads])
     edges = EdgeList(Labels(grid.n), tails, np.concatenate(heads), np.concatenate(weights))
     edges.origin, edges.matrix = name, True
-    _label(edges, side if grid.labelled else None, grid.columns)
+    if grid.crossed:
+        label_matrix(edges, side, grid.columns or [], text_labels)
+    else:
+        _label(edges, side if grid.labelled else None, grid.columns)
     if request.format is None and not grid.sure:
         warn(
             f"{name} was read as an adjacency matrix of {edges.labels.n:,} nodes, with one set of "
@@ -198,13 +215,11 @@ def _entries(cells: list[str], row: int, where: str) -> Array:
 def _label(edges: EdgeList, side: list[str] | None, top: list[str] | None) -> None:
     """Rows give the labels, unless they are only numbered and the columns are named."""
     if top and side and set(top) != set(side):
-        is_square = len(side) == len(top)
-        is_numbered = is_default_header(top) and (set(side).isdisjoint(top) or is_counter(side))
-        if is_square and (is_numbered or all(map(_same_name, side, top))):
+        if is_default_header(top) or all(map(_same_name, side, top)):
             top = side
-        elif is_square and is_counter(side) and not is_crossed(side, top, True):
+        elif is_counter(side):
             side = top
-        elif not is_crossed(side, top, True):
+        else:
             raise InputError(f"{edges.origin}: rows and columns differ; two-mode data is not read")
     if names := side or top:
         label_matrix(edges, names, top or names, text_labels)

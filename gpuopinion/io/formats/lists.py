@@ -40,7 +40,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def is_adjacency_list(start: Opening) -> bool:
-    """By NetworkX's comments, by lists in cells, or by rows of three lengths with different starts."""
+    """By NetworkX's comments, by lists in cells, or by rows of three lengths that start apart."""
     if _BY_NETWORKX.match(start.text):
         return True
     body = start.content[1:] or start.content
@@ -72,7 +72,7 @@ def _networkx_delimiter(lines: list[str]) -> str:
     if not marks or agreement(SPACE) == 1:
         return SPACE
     tried = dict.fromkeys([SPACE, *(mark for mark, _ in marks.most_common(4)), *DELIMITERS])
-    return max(tried, key=agreement)
+    return str(max(tried, key=agreement))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
