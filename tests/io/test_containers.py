@@ -133,6 +133,11 @@ def test_networkx_lists_with_any_delimiter(read, delimiter, label, multiline):
     assert (set(graph.nodes), set(arcs(graph))) == (set(network), set(network.edges))
 
 
+def test_nested_json_is_refused_by_name(read):
+    with pytest.raises(gop.InputError, match="list"):
+        read("[[1, 2, 3, 4], [[1], [2, 3], [], []]]")
+
+
 def test_fractional_metis_weights(read):
     graph = read("3 2 1\n2 0.5\n1 0.5 3 2e-1\n2 2e-1\n")
     assert arcs(graph) == {(1, 2): 0.5, (2, 1): 0.5, (2, 3): 0.2, (3, 2): 0.2}

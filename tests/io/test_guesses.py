@@ -138,6 +138,7 @@ def test_inexact_counts(read, counts):
         ("from,to\na,b|c\nb,c\nc,a|b\n", "list of neighbours"),
         (text(np.random.default_rng(0).integers(0, 9, (40, 3))), "40 columns for"),
         (text(np.random.default_rng(0).integers(0, 4, (30, 50))), "two-mode"),
+        (",e1,e2,e3\na,1,0,3\nb,0,2,0\nc,1,3,0\nd,2,0,1\n", "two-mode"),
         (text([range(1, 13), [f"p{k}" for k in range(12)]]), "list of nodes"),
         (":START_ID(Person),:END_ID(Film)\n1,1\n", "id groups"),
     ],

@@ -40,15 +40,23 @@ def label_matrix(
 
     The nodes are the rows in their order; or if rows and columns differ, all of them ascending.
     """
-    assert edges.weights is not None
-    if {plain_name(side[-1]), plain_name(top[-1])} <= set(TOTALS):
-        is_sum = edges.heads == len(top) - 1
-        balance = np.bincount(edges.tails, np.where(is_sum, -edges.weights, edges.weights))
-        if np.allclose(balance[: len(side) - 1], 0):
-            warn(f"{edges.origin}: the row and column {side[-1]!r} hold sums, and were left out")
-            kept, side, top = ~is_sum & (edges.tails < len(side) - 1), side[:-1], top[:-1]
-            edges.tails, edges.heads = edges.tails[kept], edges.heads[kept]
-            edges.weights = edges.weights[kept]
+    is_shared = side[-1] == top[-1]
+    has_row = _holds_sums(edges, side, edges.tails, edges.heads)
+    has_column = _holds_sums(edges, top, edges.heads, edges.tails)
+    if has_row or has_column:
+        name = (side if has_row else top)[-1]
+        warn(f"{edges.origin}: the entries for {name!r} hold sums, and were left out")
+        side, top = (
+            side[: len(side) - (has_row or is_shared)],
+            top[: len(top) - (has_column or is_shared)],
+        )
+        assert edges.weights is not None
+        kept = (edges.tails < len(side)) & (edges.heads < len(top))
+        edges.tails, edges.heads, edges.weights = (
+            edges.tails[kept],
+            edges.heads[kept],
+            edges.weights[kept],
+        )
     try:
         if set(side) == set(top):
             edges.labels = Labels.checked(len(side), spell(side))
@@ -60,6 +68,14 @@ def label_matrix(
     labels, (numbers,) = number_nodes([np.asarray(spell(side + top))])
     edges.labels = Labels(labels.size, labels)
     edges.tails, edges.heads = numbers[edges.tails], numbers[len(side) :][edges.heads]
+
+
+def _holds_sums(edges: EdgeList, labels: list[Any], own: Array, other: Array) -> bool:
+    """Whether the last row, or the last column, is named like a total and is one."""
+    if len(labels) < 2 or plain_name(labels[-1]) not in TOTALS or edges.weights is None:
+        return False
+    signed = np.where(own == len(labels) - 1, -edges.weights, edges.weights)
+    return np.allclose(np.bincount(other, signed)[:-1], 0)
 
 
 def from_frame(frame: Any, nodes: Any, options: EdgeOptions, origin: str) -> tuple[EdgeList, str]:

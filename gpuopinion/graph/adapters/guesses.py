@@ -183,9 +183,11 @@ class Sample:
         return not is_chance and (is_clock or self._jaccard(rival) >= LIKELY)
 
     def _doubt(self, usual: Pair, rival: Pair | None, others: list[int]) -> Doubt | None:
+        first, second, message = self[usual[0]], self[usual[1]], self._only_a_guess(usual)
+        if self.width > 2 and "fraction" in (first.kind, second.kind):
+            return Doubt(message)
         if not others or not self.rows:
             return None
-        first, second, message = self[usual[0]], self[usual[1]], self._only_a_guess(usual)
         is_long = len(self.rows) > FEW_ROWS
         if rival and usual[0] not in rival and is_long:
             is_closer = self._jaccard(rival) >= max(self._jaccard(usual), LIKELY)
@@ -256,7 +258,9 @@ class Sample:
         is_mostly_width = self.width >= WIDE and (
             self.width > 2 * len(labels) or (self.width > count and not self.is_named)
         )
-        if (are_flags and self.width > 3 and count > 2) or is_mostly_width:
+        has_row_labels = self.is_named and self[0].kind == "text" and self[0].never_repeats
+        are_counts = has_row_labels and self[0] is not sources and len(labels) <= self.width + 2
+        if ((are_flags or are_counts) and self.width > 3 and count > 2) or is_mostly_width:
             return (
                 f" has {self.width:,} columns for {len(labels):,} nodes, and looks like a matrix "
                 "that is not square; two-mode data is not read, and edges in rows need transposing"

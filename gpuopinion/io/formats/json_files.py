@@ -3,16 +3,14 @@
 import json
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
 from ...graph.adapters.columns import named_ends
 from ...graph.edge_list import EdgeList
-from ...graph.store import Parts
 from ..source import DOCUMENT_LIMIT, Source
 from ..text.decoding import document
-from . import array_files, node_link
+from . import node_link
 from .columnar import table_edges
 from .request import Request
 
@@ -67,7 +65,7 @@ def _column(values: list[Any]) -> Any:
         return pa.array(spelled, pa.string())
 
 
-def read_json(source: Source, request: Request) -> EdgeList | Parts:
+def read_json(source: Source, request: Request) -> EdgeList:
     name, content = source.name, parse(source, request.encoding)
     if node_link.is_node_link(content):
         return node_link.from_node_link(name, content, request)
@@ -79,7 +77,7 @@ def read_json(source: Source, request: Request) -> EdgeList | Parts:
     ):
         content = [content]  # JSON Lines with one record
     if _are_rows(content) and len(content) == 2 < len(content[0]) - 1:
-        return array_files.from_variables(name, {"edge_index": np.array(content)}, request)
+        content = {"source": content[0], "target": content[1]}  # an edge_index
     if (table := table_of(content)) is None or table.num_columns < 2:
         raise InputError(
             f"{name} is JSON, but not a node-link graph or a list of edges; save it as one of "

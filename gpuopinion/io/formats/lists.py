@@ -95,7 +95,12 @@ def read_adjacency_list(source: Source, request: Request) -> EdgeList:
     delimiter = _networkx_delimiter(lines) if by_networkx else delimiter
     request.edges.weight_attribute([], name)
     is_exact = by_networkx and delimiter != SPACE
-    rows = [line.split(delimiter) if is_exact else _cells(line, delimiter) for line in lines]
+    rows = [
+        [x.strip() for x in line.split(delimiter) if x.strip()]
+        if is_exact
+        else _cells(line, delimiter)
+        for line in lines
+    ]
     firsts = {row[0] for row in rows}
     if all(len(row) <= 2 for row in rows) and delimiter != SPACE and not is_exact:
         # Each list is in one cell.
