@@ -32,7 +32,9 @@ def measure(model: Model, opinions: Opinions, rtol: float) -> tuple[list[Bounds]
     while True:
         bounds = equilibrium.within(atol)
         z, error = bounds.values, bounds.greatest_error()
-        found = _sums(model, to_host(z), to_host(opinions.values), error * (1 + 4 * UNIT_ROUNDOFF))
+        found = sums_of(
+            model, to_host(z), to_host(opinions.values), error * (1 + 4 * UNIT_ROUNDOFF)
+        )
         short = max(_shortfall(each, rtol, n) for each in found)
         if short <= 1 or error > atol or atol <= LEAST_ATOL or not math.isfinite(found[2].values):
             return found, short <= 1
@@ -46,7 +48,8 @@ def _shortfall(bounds: Bounds, rtol: float, n: int) -> float:
     return 0.0 if upper <= NIL * n else max(upper - value, value - lower) / (rtol * value + TINY)
 
 
-def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]:
+def sums_of(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]:
+    """The five measures, for any equilibrium within `error` of z in each entry."""
     n, least = z.size, float(z.min())
     # Opinions are measured from the least, so that little cancels.
     above, rounding_err = z - least, (z.size + 8) * UNIT_ROUNDOFF
@@ -55,7 +58,7 @@ def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]
 
     def squares(vector: Array, error: float) -> Bounds:
         total = float(np.einsum("v,v", vector, vector))
-        return _widened(total, total * rounding_err, error * math.sqrt(n))
+        return widened(total, total * rounding_err, error * math.sqrt(n))
 
     return [
         Bounds(mean, max(mean - err_bound, 0.0), min(mean + err_bound, 1.0)),
@@ -66,7 +69,7 @@ def _sums(model: Model, z: Array, opinions: Array, error: float) -> list[Bounds]
     ]
 
 
-def _widened(total: float, rounding: float, err_bound: float) -> Bounds:
+def widened(total: float, rounding: float, err_bound: float) -> Bounds:
     """Bounds on a square within `rounding` of `total`, whose root has a further `err_bound`."""
     lower = max(
         math.sqrt(max(total - rounding, 0.0)) * (1 - 8 * UNIT_ROUNDOFF)
@@ -107,7 +110,7 @@ def _disagreement(model: Model, y: Array, spread: float, error: float) -> Bounds
         rounding_err * float(np.abs(terms).sum())
         + 4 * neighbour_average.rel_err * weight * spread**2
     )
-    value, lower, upper = _widened(
+    value, lower, upper = widened(
         float(terms.sum()), rounding, 2 * error * math.sqrt(weight * (1 + rounding_err))
     )
     # A sum beyond the range of float64 is infinite, with the largest float as its lower bound.
