@@ -27,6 +27,11 @@ def silent(_: float) -> None:
     """Report to nobody."""
 
 
+def within(report: Report, start: float, end: float) -> Report:
+    """The report of a part of the work, which fills that part of the bar."""
+    return lambda done: report(start + done * (end - start))
+
+
 class _NotebookLine:
     """A stream that replaces one output of a cell. A saved notebook would keep all of stderr."""
 

@@ -1,0 +1,1 @@
+"""Reducing polarization: one greedy search and one dual bound, for new links and for moderation."""

@@ -1,0 +1,107 @@
+"""An upper bound on the best reduction, from convex duality.
+
+For any vector p, convexity gives q . Q q >= 2 p . Q q - p . Q p for the response q of every set. So
+no set reduces the measure by more than p . Q p plus the best k terms of a linear function. The
+bound is valid whatever p is. Fully corrective Frank-Wolfe steps on fractional sets make it tight.
+"""
+
+import numpy as np
+
+from ...arrays import Array
+from ...progress import Report
+from ...solve.bounds import Bounds, outward
+from ...solve.response import responses
+from .greedy import Choice
+from .problem import TIE_RTOL, Problem, Tolerances
+
+DIRECTIONS = 8  # Tuning: a step solves for this many, in one block.
+# Tuning: a graph of up to this many arcs and nodes gets the first number of steps, and others the
+# second. They end once the bound is within this share of the relaxation's optimum.
+SMALL_SIZE, SMALL_STEPS, STEPS, GAP_RTOL = 200_000, 12, 4, 0.003
+MAX_HELD = 30_000_000  # Safeguard: beyond this many numbers, the kept responses are merged.
+
+
+def opt_upper_bound(problem: Problem, choice: Choice, report: Report) -> float:
+    """No set of at most k items reduces the measure by more."""
+    model, secured = problem.model, float(choice.reduction.lower)
+    is_small = model.graph.n_arcs + model.graph.n_nodes <= SMALL_SIZE
+    steps, hull = SMALL_STEPS if is_small else STEPS, _Hull(problem)
+    response, best = choice.response, float(problem.before.upper)
+    if choice.gains.size:
+        hull.add([problem.move(choice.items).linear], [response])
+    for step in range(steps + 1):
+        state = problem.state(response)
+        best = min(best, _bound(problem, response, state))
+        is_tight = hull.value * (1 + GAP_RTOL) >= best and hull.value > secured * (1 + GAP_RTOL)
+        if best <= secured * (1 + TIE_RTOL) or model.meter.deadline_passed():
+            return best
+        if step == steps or is_tight or not (moves := problem.directions(state, DIRECTIONS)):
+            break
+        solved = responses(model, [move.change for move in moves], Tolerances.of(model).search)
+        hull.add([move.linear for move in moves], [found for found, _ in solved])
+        response = hull.best_response()
+        report((step + 1) / (steps + 1))
+    for variant in problem.variants(response):
+        best = min(best, _bound(problem, variant, problem.state(variant)))
+    return best
+
+
+def _bound(problem: Problem, response: Array, state: Bounds) -> float:
+    total = problem.form.value(response).upper + problem.greatest_linear_gain(state)
+    return float(outward(0.0, total)[1]) if total >= 0 else np.inf
+
+
+class _Hull:
+    """The convex hull of the empty set and some moves, over which the reduction is maximised."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._form, self.value = problem.form, 0.0
+        self._responses: list[Array] = []
+        self._linear, self._gram = np.empty(0), np.empty((0, 0))
+
+    def add(self, linear: list[float], found: list[Array]) -> None:
+        self._responses += found
+        self._linear, self._gram = (
+            np.append(self._linear, linear),
+            np.pad(self._gram, (0, len(found))),
+        )
+        for place in range(self._linear.size - len(found), self._linear.size):
+            product = self._form.times(self._responses[place])
+            row = [np.einsum("v,v", product, other) for other in self._responses[: place + 1]]
+            self._gram[place, : place + 1] = self._gram[: place + 1, place] = row
+
+    def best_response(self) -> Array:
+        """Also drops the moves that it does not use."""
+        weights = self._best_weights()
+        used = np.flatnonzero(weights > 1e-9)
+        response = np.zeros(self._responses[0].size)
+        for place in used:
+            response += weights[place] * self._responses[place]
+        linear, square = self._linear @ weights, weights @ self._gram @ weights
+        self.value = float(linear - square)
+        if used.size * response.size > MAX_HELD:
+            self._responses, self._linear, self._gram = [response], linear[None], square[None, None]
+        else:
+            self._responses = [self._responses[place] for place in used]
+            self._linear, self._gram = self._linear[used], self._gram[np.ix_(used, used)]
+        return response
+
+    def _best_weights(self) -> Array:
+        from scipy.optimize import minimize
+
+        size, scale = self._linear.size, np.abs(self._linear).max() or 1
+        linear, gram = self._linear / scale, self._gram / scale
+        found = minimize(
+            lambda t: (t @ gram @ t - linear @ t, 2 * gram @ t - linear),
+            np.zeros(size),
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, None)] * size,
+            constraints={
+                "type": "ineq",
+                "fun": lambda t: 1 - t.sum(),
+                "jac": lambda t: -np.ones(size),
+            },
+            options={"ftol": 1e-12},
+        )
+        return np.asarray(np.nan_to_num(found.x).clip(0, 1))

@@ -1,0 +1,166 @@
+"""New links that reduce polarization plus disagreement, on an undirected graph.
+
+Under classic resistance z = K s, with K the inverse of M = I + L. A link of weight w between u and
+v, with b = e_u - e_v, reduces the measure by
+
+    (z[u] - z[v])^2 / (1 / w + b . K b)
+
+and changes K by a matrix of rank one (Sherman-Morrison). A set of links moves z as flows along
+them would, taken from the internal opinion at one end and added at the other.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ...arrays import Array, among, distinct, to_host
+from ...backends import host
+from ...backends.common import row_sum_depth_of
+from ...backends.protocol import UNIT_ROUNDOFF
+from ...graph.per_node import Opinions
+from ...solve.bounds import TINY, Bounds, outward
+from ...solve.measures import sums_of
+from ...solve.model import Model
+from ...solve.quadratic import QuadraticForm
+from ...solve.response import Change
+from .pairs import Candidates, width
+from .problem import Move, Tolerances, first_best, largest
+
+MAX_POOL = 1024  # Safeguard: a step takes time in proportion to the square of the pool's size.
+# Tuning: the extremes of the dual vector are clipped at these ranks, as multiples of k.
+CLIPPED_RANKS = 0.5, 1, 2, 4, 8
+SHORTLIST = 8  # Tuning: the pool is chosen from this many times as many wide pairs.
+
+
+class Links:
+    def __init__(
+        self, model: Model, opinions: Opinions, k: int, candidates: Candidates, weight: float
+    ) -> None:
+        store = model.graph.store
+        self.model, self.k, self._candidates, self._weight = model, k, candidates, weight
+        self.form, self.is_only_set = QuadraticForm(store, True, False, True), k == candidates.count
+        self._z, error = model.new_equilibrium(opinions).with_uniform_error(
+            Tolerances.of(model).proof
+        )
+        # Proof: the classic resistance is rounded, which moves z by at most as much.
+        depth = row_sum_depth_of(int(store.on_host().degrees().max()))
+        self._model_err = 2 * (depth + 8) * UNIT_ROUNDOFF
+        self._error = error + self._model_err
+        sums = sums_of(model, self._z, to_host(opinions.values), self._error)
+        self.before = sums[1].plus(sums[2], 1)
+        # For an absent pair, b . K b is at least the sum of this at its two ends.
+        self._least_diagonal = 1 / (1 + host.cached_out_weights(store)[0])
+        self._pool, self._inverse = np.empty(0, np.int64), np.empty((0, 0))
+
+    def state(self, response: Array) -> Bounds:
+        """The dual vector: the true equilibrium, moved by the response."""
+        y = self._z + response
+        error = self._error + 4 * UNIT_ROUNDOFF * float(np.abs(y).max())
+        return Bounds(y, -error, error)
+
+    def promising(self, state: Bounds, least_gain: float, count: int) -> Array:
+        y = state.values
+        if count >= y.size and y.size <= MAX_POOL:
+            return np.setdiff1d(np.arange(y.size), self._pool)
+        count = min(count, MAX_POOL - self._pool.size)
+        needed = self._candidates.widest(y, self.k).pairs[: 0 if self._pool.size else None]
+        pairs = self._candidates.spread(y, SHORTLIST * max(count, 0))
+        gains = width(y, pairs) ** 2 / (1 / self._weight + self._least_diagonal[pairs].sum(axis=1))
+        ranked = pairs[largest(gains, int((gains > least_gain).sum()))].ravel()
+        ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
+        return distinct(needed.ravel(), ranked[~among(ranked, np.sort(self._pool))][:count])
+
+    def extend_pool(self, nodes: Array, columns: Iterable[Array]) -> None:
+        first, self._pool = self._pool.size, np.append(self._pool, nodes)
+        inverse = np.pad(self._inverse, (0, nodes.size))
+        added = np.arange(first, self._pool.size)
+        inverse[added, added] = self._least_diagonal[nodes]  # for those that time does not reach
+        for place, column in zip(added, columns, strict=False):
+            inverse[place, : place + 1] = inverse[: place + 1, place] = column[
+                self._pool[: place + 1]
+            ]
+        self._inverse = inverse
+
+    def steps(self) -> Iterator[tuple[tuple[int, ...], float]]:
+        order = np.argsort(self._pool)
+        nodes, inverse = self._pool[order], self._inverse[np.ix_(order, order)]
+        (u, v), z = self._candidates.within(nodes).T, self._z[nodes]
+        is_used = np.zeros(u.size, np.bool_)
+        for _ in range(u.size):
+            diagonal = inverse.diagonal()
+            divisors = 1 / self._weight + np.maximum(
+                diagonal[u] + diagonal[v] - 2 * inverse[u, v], 0
+            )
+            gains = np.where(is_used, -1, (z[u] - z[v]) ** 2 / divisors)
+            best = first_best(gains)
+            yield (int(nodes[u[best]]), int(nodes[v[best]])), float(gains[best])
+            column, is_used[best] = inverse[u[best]] - inverse[v[best]], True
+            z = z - column * ((z[u[best]] - z[v[best]]) / divisors[best])
+            inverse -= np.outer(column / divisors[best], column)
+
+    def _flows(self, items: Array) -> Array:
+        """What flows along each link at the new equilibrium, as far as the pool knows."""
+        order = np.argsort(self._pool)
+        u, v = order[np.searchsorted(self._pool, items, sorter=order)].T
+        rows = self._inverse[u] - self._inverse[v]
+        system = rows[:, u] - rows[:, v] + np.eye(len(items)) / self._weight
+        drops = self._z[items[:, 0]] - self._z[items[:, 1]]
+        try:
+            return np.nan_to_num(np.linalg.solve(system, drops))
+        except np.linalg.LinAlgError:  # Very heavy links close a cycle.
+            return np.asarray(np.linalg.lstsq(system, drops)[0])
+
+    def _move(self, pairs: Array, flows: Array, weight: float) -> Move:
+        drops = self._z[pairs[:, 0]] - self._z[pairs[:, 1]]
+        change = Change(pairs.T.ravel(), np.concatenate([-flows, flows]))
+        return Move(change, math.fsum((flows * (2 * drops - flows / weight)).tolist()))
+
+    def move(self, items: Array) -> Move:
+        return self._move(items, self._flows(items), self._weight)
+
+    def reduction(self, items: Array, response: Array, error: float) -> Bounds:
+        """Any flows give a lower bound, and any dual vector an upper bound."""
+        flows, state = self._flows(items), self.state(response)
+        linear = self._move(items, flows, self._weight).linear
+        size = float(np.abs(flows).sum())
+        linear_err = 4 * (self._error + 4 * UNIT_ROUNDOFF) * size
+        linear_err += 8 * UNIT_ROUNDOFF * float(flows @ flows) / self._weight
+        square = self.form.value(response, error + 4 * self._model_err * size)
+        lower = outward(linear - linear_err * (1 + 1e-9) - square.upper - TINY, 0.0)[0]
+        upper = self.form.value(response).upper + self._linear_gain(
+            width(state.values, items), state
+        )
+        found = Bounds(
+            linear - square.values, lower - 4 * UNIT_ROUNDOFF * square.upper, outward(0.0, upper)[1]
+        )
+        return found.clipped(0.0, self.before.upper)
+
+    def _linear_gain(self, widths: Array, state: Bounds) -> float:
+        total = math.fsum(((widths + 2 * state.upper) ** 2).tolist())
+        return self._weight * total * (1 + 16 * UNIT_ROUNDOFF) + TINY
+
+    def greatest_linear_gain(self, state: Bounds) -> float:
+        pairs, others = self._candidates.widest(state.values, self.k)
+        widths = np.concatenate([width(state.values, pairs), np.full(self.k, others)])
+        return self._linear_gain(np.sort(widths)[-self.k :], state)
+
+    def directions(self, state: Bounds, count: int) -> list[Move]:
+        y, k = state.values, self.k
+        spread = self._candidates.spread(y, k << count - 2)
+        sizes = {min(k << power, len(spread)) for power in range(count - 1)}
+        moves = []
+        for pairs in (
+            self._candidates.widest(y, k).pairs,
+            *(spread[:size] for size in sorted(sizes) if size),
+        ):
+            weight = self._weight * min(k / len(pairs), 1)
+            moves.append(self._move(pairs, weight * (y[pairs[:, 0]] - y[pairs[:, 1]]), weight))
+        return moves
+
+    def variants(self, response: Array) -> Iterator[Array]:
+        """The best dual vector has level extremes, and a few stragglers spoil the bound."""
+        y, most = self._z + response, min(int(CLIPPED_RANKS[-1] * self.k) + 1, self._z.size // 2)
+        highs, lows = y[largest(y, most)], y[largest(-y, most)]
+        for rank in sorted({min(int(share * self.k), most - 1) for share in CLIPPED_RANKS}):
+            yield y.clip(lows[rank], highs[rank]) - self._z

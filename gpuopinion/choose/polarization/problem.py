@@ -1,0 +1,97 @@
+"""What the greedy search and the dual bound need to know of an intervention.
+
+An intervention picks k items: links, or people. Its effect on the equilibrium is the response p to
+a change of a few internal opinions, and it reduces the measure by
+
+    linear - p . Q p
+
+where `linear` is a sum over the items. This is concave, which is what the dual bound rests on.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...arrays import Array
+from ...solve.bounds import Bounds
+from ...solve.model import Model
+from ...solve.quadratic import QuadraticForm
+from ...solve.response import Change
+
+TIE_RTOL = 1e-9  # Proof: gains this close tie, and the earlier item wins. The manual states it.
+# Tuning: up to this many arcs and nodes, solves are cheap enough to be exact.
+SMALL_SIZE = 20_000
+# Tuning: the tolerance of the solves that are reported, on small graphs and on others; and of those
+# that only guide the search.
+EXACT_TOL, PROOF_TOL, SEARCH_TOL = 1e-12, 1e-8, 5e-5
+
+
+class Tolerances(NamedTuple):
+    proof: float
+    search: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Tolerances":
+        is_small = model.graph.n_arcs + model.graph.n_nodes <= SMALL_SIZE
+        return cls(EXACT_TOL, EXACT_TOL) if is_small else cls(PROOF_TOL, SEARCH_TOL)
+
+
+class Move(NamedTuple):
+    """A set of items, or a fraction of each item in a larger set."""
+
+    change: Change
+    linear: float
+
+
+class Problem(Protocol):
+    """A `state` is a vector that scores every item, after the equilibrium has responded."""
+
+    model: Model
+    k: int
+    form: QuadraticForm
+    before: Bounds  # the measure
+    is_only_set: bool  # whether a set of k must hold every item
+
+    def state(self, response: Array) -> Bounds: ...
+
+    def promising(self, state: Bounds, least_gain: float, count: int) -> Array:
+        """About `count` nodes outside the pool, whose items may gain more than `least_gain`."""
+
+    def extend_pool(self, nodes: Array, columns: Iterable[Array]) -> None:
+        """`columns` are the responses to a unit opinion at each node. They may end early."""
+
+    def steps(self) -> Iterator[tuple[tuple[int, ...], float]]:
+        """The greedy choice within the pool, from the start: each item's nodes and its gain."""
+
+    def move(self, items: Array) -> Move:
+        """What these items of the pool do together."""
+
+    def reduction(self, items: Array, response: Array, error: float) -> Bounds:
+        """Bounds on their reduction, from the response to their `move`."""
+
+    def greatest_linear_gain(self, state: Bounds) -> float:
+        """No k items reduce the measure by more than this plus p . Q p.
+
+        Here p is the state's response. It may be any vector, however it was found.
+        """
+
+    def directions(self, state: Bounds, count: int) -> list[Move]:
+        """The best k items for that linear gain, and fractions of ever larger sets of the best."""
+
+    def variants(self, response: Array) -> Iterator[Array]:
+        """Other vectors that may give a tighter bound than this one."""
+
+
+def first_best(gains: Array) -> int:
+    """The first of those that tie for the greatest."""
+    best = gains.max()
+    return int(np.argmax(gains >= best - TIE_RTOL * abs(best)))
+
+
+def largest(values: Array, count: int) -> Array:
+    """The places of the `count` largest, the largest first."""
+    cut = values.size - min(count, values.size)
+    places = np.sort(np.argpartition(values, cut)[cut:]) if cut < values.size else np.arange(0)
+    ordered: Array = places[np.argsort(-values[places], kind="stable")]
+    return ordered
