@@ -2,8 +2,10 @@
 
 import sys as _sys
 
-from . import distributions, metrics, plot
+from . import datasets, distributions, metrics, plot
+from .api.gradient import gradient
 from .api.levers import select_leaders, tune_resistance
+from .api.polarization import depolarize, select_links
 from .api.questions import equilibrium, evaluate, select, structural_centrality
 from .api.reading import read_graph, read_values
 from .api.selector import Selector
@@ -13,7 +15,7 @@ from .api.verification import verify
 from .errors import BackendUnavailable, InputError
 from .graph import Graph
 from .metrics import compare
-from .results import Batch, NodeValues, Selection, Tuning
+from .results import Batch, Gradient, NodeValues, Reduction, Selection, Tuning
 
 # Modules that stored pickles name, and where they are now.
 for _then, _now in {"arcs": "arcs", "labels": "labels", "values": "per_node"}.items():
@@ -24,16 +26,21 @@ __version__ = "0.2.0"
 __all__ = [
     "BackendUnavailable",
     "Batch",
+    "Gradient",
     "Graph",
     "InputError",
     "NodeValues",
+    "Reduction",
     "Selection",
     "Selector",
     "Tuning",
     "compare",
+    "datasets",
+    "depolarize",
     "distributions",
     "equilibrium",
     "evaluate",
+    "gradient",
     "internal_opinions",
     "measures",
     "metrics",
@@ -42,6 +49,7 @@ __all__ = [
     "read_values",
     "select",
     "select_leaders",
+    "select_links",
     "stability",
     "structural_centrality",
     "trajectory",

@@ -126,6 +126,11 @@ def unlike_quantities(numbers: Sequence[Bounded]) -> list[str]:
     return cells
 
 
+def rounded_up(bound: float) -> str:
+    """An upper bound to about three digits, rounded up so that it still holds."""
+    return f"{bound * 1.005:.3g}" if bound < 995 else f"{bound + 0.5:,.0f}"
+
+
 def exact_column(values: Array) -> list[str]:
     """Given numbers in [0, 1], to the fewest decimals that show all; at most 4, marked with "~"."""
     decimals = next((d for d in range(4) if np.array_equal(values.round(d), values)), 4)

@@ -3,17 +3,22 @@
 from .base import Stats
 from .batch import Batch
 from .choices import GREEDY, Audience, Selection, Terms, Tuning, Verification
+from .gradient import Gradient
 from .interval import Interval
+from .reduction import LINKS_MEASURE, Reduction
 from .values import REDRAWN, Measures, NodeValues
 
 __all__ = [
     "GREEDY",
+    "LINKS_MEASURE",
     "REDRAWN",
     "Audience",
     "Batch",
+    "Gradient",
     "Interval",
     "Measures",
     "NodeValues",
+    "Reduction",
     "Selection",
     "Stats",
     "Terms",

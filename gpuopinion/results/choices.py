@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..arrays import Array, to_host
-from ..display import column, exact_column, in_prose
+from ..display import column, exact_column, in_prose, rounded_up
 from ..errors import printable, require
 from ..graph.columns import ByLabel
 from ..graph.labels import Labels
@@ -141,7 +141,7 @@ class Selection(Labelled):
         else:
             odds = "" if self.confidence is None else f", with confidence {self.confidence:g}"
             lines.append(
-                f"Not certified: the best set gains at most {_above(self.regret)} more{odds}."
+                f"Not certified: the best set gains at most {rounded_up(self.regret)} more{odds}."
             )
             if self.stats.method == GREEDY:
                 lines.append(
@@ -162,12 +162,7 @@ def _loss_in_ties(regret: float, gain: Interval) -> list[str]:
     """A line for a certified result, if a wide `tie_rtol` may hide a loss that would show."""
     if regret <= 1e-6 * max(abs(gain.value), 1):
         return []
-    return [f"Within the tolerance for ties, the best gains at most {_above(regret)} more."]
-
-
-def _above(bound: float) -> str:
-    """About three digits, rounded up so that it still holds."""
-    return f"{bound * 1.005:.3g}" if bound < 995 else f"{bound + 0.5:,.0f}"
+    return [f"Within the tolerance for ties, the best gains at most {rounded_up(regret)} more."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,7 +210,7 @@ class Tuning(Labelled):
         if self.certified:
             lines += ["Proved optimal.", *_loss_in_ties(self.regret, self.total_gain)]
         else:
-            lines.append(f"Not certified: the best gains at most {_above(self.regret)} more.")
+            lines.append(f"Not certified: the best gains at most {rounded_up(self.regret)} more.")
         return ["node", "resistance"], rows, lines
 
 

@@ -1,0 +1,102 @@
+"""The result of `select_links` and of `depolarize`."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, astuple, dataclass
+from typing import Any
+
+from ..arrays import Array
+from ..display import in_prose, rounded_up
+from ..errors import printable
+from .base import Stats, Tabular
+from .interval import Interval
+
+LINKS_MEASURE = "polarization plus disagreement"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction(Tabular):
+    """The links or the people that were chosen to reduce a measure, in the order of their choice.
+
+    Attributes
+    ----------
+    links : list of tuple or None
+        The new edges, as pairs of labels. None for `depolarize`.
+    nodes : numpy.ndarray or None
+        The labels of the people. None for `select_links`.
+    gains : numpy.ndarray
+        An estimate of how much each step reduces the measure, after the steps before it.
+    before, after : Interval
+        The measure without and with the intervention, with proved bounds.
+    total_gain : Interval
+        The reduction, with proved bounds.
+    regret : float
+        An upper bound on the best possible reduction minus this one.
+    certified : bool
+        Whether the regret is 0, up to ties.
+    measure : str
+        The name of the measure.
+    stats : Stats
+        The backend, time and work of the call.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> result = gop.depolarize(gop.datasets.karate(), "opinion", resistance=0.3, k=2)
+    >>> bool(result.after < result.before), len(result)
+    (True, 2)
+    """
+
+    links: list[tuple[Any, Any]] | None
+    nodes: Array | None
+    gains: Array
+    before: Interval
+    after: Interval
+    total_gain: Interval
+    regret: float
+    certified: bool
+    measure: str
+    stats: Stats
+
+    @property
+    def proved_share(self) -> float:
+        """This choice achieves at least this share of the best possible reduction."""
+        if not self.regret:
+            return 1.0
+        secured = max(self.total_gain.lower, 0.0)
+        return secured / (secured + self.regret) * (1 - 2.0**-51)
+
+    def __len__(self) -> int:
+        return self.gains.size
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Any:
+        return iter(self.links or []) if self.nodes is None else iter(self.nodes.tolist())
+
+    def _records(self) -> tuple[tuple[str, ...], Iterable[Sequence[object]]]:
+        names = ("source", "target") if self.nodes is None else ("node",)
+        items = (item if self.nodes is None else (item,) for item in self)
+        steps = enumerate(zip(items, self.gains.tolist(), strict=True), 1)
+        return ("rank", *names, "gain"), [(rank, *item, gain) for rank, (item, gain) in steps]
+
+    def _fields(self) -> dict[str, Any]:
+        return asdict(self) | {"proved_share": self.proved_share}
+
+    def _shown(self, limit: int | None) -> tuple[list[str], list[list[str]], list[str]]:
+        rows = [
+            [str(rank), " -- ".join(map(printable, item)), f"{gain:#.4g}"]
+            for rank, *item, gain in list(self._records()[1])[:limit]
+        ]
+        lines = [f"... {len(self):,} steps"] * (len(rows) < len(self))
+        before, after = in_prose([astuple(self.before), astuple(self.after)])
+        lines.append(f"{self.measure.capitalize()}: {before} before, {after} after.")
+        if self.certified:
+            lines.append("The choice is proved optimal.")
+        else:
+            lines.append(
+                f"It is proved to achieve {math.floor(100 * self.proved_share)}% of the best "
+                f"reduction, which is at most {rounded_up(self.regret)} more."
+            )
+        return ["rank", "link" if self.nodes is None else "node", "gain"], rows, lines
