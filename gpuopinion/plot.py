@@ -13,9 +13,9 @@ from .choose.objective import make_objective
 from .errors import InputError, check_choice, check_integer, printable, require, show
 from .graph.forms import NodeSet, PerNode
 from .graph.node_sets import audience_weights
-from .results import GREEDY, NodeValues, Selection, Tuning
+from .results import GREEDY, NodeValues, Reduction, Selection, Tuning
 
-__all__ = ["comparison", "gains", "levers", "opinions", "stability", "trajectory"]
+__all__ = ["comparison", "gains", "levers", "opinions", "reduction", "stability", "trajectory"]
 
 METRICS = {"overall_opinion": "Overall opinion", "precision": "Precision", "ndcg": "NDCG"}
 BEFORE, AFTER = "#8a8f98", "#1f6fb2"
@@ -164,6 +164,25 @@ def levers(results: Mapping[str, Selection | Tuning], ax: Any = None) -> Any:
     _legend(ax, lines, [f" {printable(name)}" for name in results])
     ax.locator_params(axis="x", integer=True)
     ax.set_ylim(bottom=0)
+    return ax
+
+
+def reduction(result: Reduction, ax: Any = None) -> Any:
+    """The measure against k, and the proved lower bound on any choice."""
+    ax = _axes(ax, "Links added, k" if result.nodes is None else "People moderated, k", "")
+    ax.set_ylabel(result.measure.capitalize().replace(" plus ", " + "))
+    values = float(result.before) - np.append(0, np.cumsum(result.gains))
+    ax.plot(
+        values,
+        color=AFTER,
+        marker="o" if values.size <= 33 else None,
+        markersize=4,
+        label="Greedy choice",
+    )
+    least = max(result.before.lower - result.total_gain.lower - result.regret, 0)
+    ax.axhline(least, color=BEFORE, linestyle="--", label="Lower bound for the whole budget")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(frameon=False)
     return ax
 
 

@@ -9,6 +9,7 @@ from .. import __version__
 from ..api.reading import FormatName
 from ..backends.resolver import NAMES
 from ..choose.objective import Goal
+from ..choose.polarization.moderation import MEASURES
 from ..errors import InputError
 from ..solve.options import METHODS, SAMPLERS, SOLVERS
 
@@ -16,6 +17,8 @@ COMMANDS = {
     "select": "choose whom to persuade",
     "leaders": "choose whose expressed opinion to fix",
     "resistance": "choose how far people resist",
+    "links": "choose new edges that reduce polarization and disagreement",
+    "depolarize": "choose whom to moderate, to reduce polarization",
     "equilibrium": "the opinion that each comes to express",
     "centrality": "how far each one's own opinion moves the overall one",
     "measures": "polarization, disagreement and their kin",
@@ -84,11 +87,12 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
     add("graph", help=GRAPH)
     if name != "centrality":
         add("--opinions", required=True, help=VALUES)
-    add(
-        "--resistance",
-        help="how far each keeps to their own opinion, from 0 (only follows others) to 1 (never "
-        f"moves): classic, which is 1 / (1 + out-weight); or {VALUES}",
-    )
+    if name != "links":
+        add(
+            "--resistance",
+            help="how far each keeps to their own opinion, from 0 (only follows others) to 1 "
+            f"(never moves): classic, which is 1 / (1 + out-weight); or {VALUES}",
+        )
     add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
     if name in _COUNTS:
         add("-k", type=int, help=_COUNTS[name])
@@ -99,6 +103,16 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
             help="raise or lower the overall opinion",
         )
         _add_campaign(name, command)
+    elif name == "links":
+        add("-k", type=int, help="how many edges to add (10)")
+        add("--candidates", metavar="FILE", help="an edge list of the pairs that may be linked")
+        add("--link-weight", type=float, default=1.0, help="the weight of each new edge (1)")
+    elif name == "depolarize":
+        add("-k", type=int, help="the most people to moderate (10)")
+        add("--measure", choices=list(MEASURES), default="polarization", help="what to reduce")
+        add("--neutral", metavar="VALUES", default="0.5", help="the moderated opinion (0.5)")
+        add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
+        add("--exclude", metavar="NODES", help="who cannot")
     elif name == "equilibrium":
         add("--atol", type=float, default=1e-8, help="the error that is proved (1e-8)")
     else:
@@ -145,6 +159,7 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
     roles = {
         "select": ("opinions", "resistance", "costs", "audience"),
         "centrality": ("resistance", "audience"),
+        "links": ("opinions",),
     }
     _add_graph_reading(command)
     _add_value_reading(command, roles.get(name, ("opinions", "resistance")))

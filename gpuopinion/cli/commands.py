@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..api.levers import select_leaders, tune_resistance
+from ..api.polarization import depolarize, select_links
 from ..api.questions import equilibrium, select, structural_centrality
 from ..api.study import measures
 from ..errors import BackendUnavailable, InputError, check_integer, require
@@ -18,13 +19,13 @@ from ..graph.per_node import join_isolated
 from ..results import NodeValues, Selection, Tuning
 from ..solve.options import METHODS, OPTIONS
 from .destinations import check_destination, other_format
-from .figures import plot_format, save_lever, save_spread, save_summary
+from .figures import plot_format, save_lever, save_reduction, save_spread, save_summary
 from .inputs import NODE_SETS, PER_NODE, Inputs
 
 
 def run(args: Namespace) -> int:
     check_integer("--seed", args.seed, 0, 2**64 - 1)
-    if args.resistance is None:
+    if getattr(args, "resistance", "classic") is None:
         raise InputError(
             "--resistance is needed: a number, a file, or classic for 1 / (1 + out-weight)"
         )
@@ -35,7 +36,8 @@ def run(args: Namespace) -> int:
             stack.enter_context(_debug_log())
         client = _connect(args, stack)
         # Samplers, heuristics and greedy choices need the whole graph in one place.
-        greedy = args.command == "leaders" or (args.command == "resistance" and args.k is not None)
+        greedy = args.command in ("leaders", "links", "depolarize")
+        greedy |= args.command == "resistance" and args.k is not None
         whole = greedy or getattr(args, "method", "mis") != "mis"
         graph = inputs.graph(None if whole else client)
         values = {name: inputs.values(name, graph) for name in PER_NODE}
@@ -154,7 +156,25 @@ def _lever(
     return result
 
 
+def _reduction(
+    args: Namespace, inputs: Inputs, graph: Graph, values: dict[str, Any], client: Any
+) -> Any:
+    k, options = 10 if args.k is None else args.k, _shared(args, client)
+    if args.command == "links":
+        options |= {"candidates": inputs.pairs("candidates"), "weight": args.link_weight}
+        result = select_links(graph, values["opinions"], k, **options)
+    else:
+        options |= {name: inputs.nodes(name) for name in ("candidates", "exclude")}
+        given = values["opinions"], values["resistance"]
+        result = depolarize(graph, *given, k, args.measure, neutral=values["neutral"], **options)
+    if args.plot:
+        save_reduction(args.plot, result)
+    return result
+
+
 _ANSWERS = {
+    "links": _reduction,
+    "depolarize": _reduction,
     "leaders": _lever,
     "resistance": _lever,
     "select": _select,

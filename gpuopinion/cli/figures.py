@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import plot
 from ..errors import InputError, require
-from ..results import NodeValues, Selection, Tuning
+from ..results import NodeValues, Reduction, Selection, Tuning
 from ..writing import write_atomically
 
 FORMATS = ("png", "svg", "pdf")
@@ -35,6 +35,11 @@ def save_summary(
 def save_lever(path: str, name: str, result: Selection | Tuning) -> None:
     with _saved(path, 5.5) as figure:
         plot.levers({name: result}, figure.subplots())
+
+
+def save_reduction(path: str, result: Reduction) -> None:
+    with _saved(path, 5.5) as figure:
+        plot.reduction(result, figure.subplots())
 
 
 def save_spread(path: str, values: NodeValues, name: str, ends: tuple[int, int] | None) -> None:

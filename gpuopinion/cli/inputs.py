@@ -23,7 +23,7 @@ from ..io.values.label_lists import load_labels
 from ..io.values.loading import load_columns
 from ..solve.resistance import is_classic
 
-PER_NODE = "opinions", "resistance", "target", "costs", "low", "high"
+PER_NODE = "opinions", "resistance", "target", "costs", "low", "high", "neutral"
 NODE_SETS = "candidates", "exclude", "audience"
 
 
@@ -88,7 +88,7 @@ class Inputs:
         """A distribution to draw from, a number, a file's values, or an attribute's."""
         text, options = getattr(self.args, name, None), self._options(name)
         if text is None or text in distributions.BY_NAME:
-            low = 0.0 if name in ("opinions", "target") else 0.01
+            low = 0.0 if name in ("opinions", "target", "neutral") else 0.01
             return text and (lambda n, rng: distributions.BY_NAME[text](n, rng, low=low))
         try:
             return float(text)
@@ -117,7 +117,7 @@ class Inputs:
         )
         key = os.path.realpath(os.path.expanduser(path)), options.sheet, column
         earlier = self._columns.setdefault(key, name)
-        if name not in (earlier, "target", "low", "high") and options.column is None:
+        if name not in (earlier, "target", "low", "high", "neutral") and options.column is None:
             raise InputError(
                 f"{path}: column {column} would be both --{earlier} and --{name}; pass "
                 f"--{name}-column to say which holds the {name}"
@@ -134,6 +134,16 @@ class Inputs:
         first, *rest = load_columns(path, list(map(self._options, names)))
         self._loaded.update(zip(names[1:], rest, strict=True))
         return first
+
+    def pairs(self, name: str) -> list[tuple[Any, Any]] | None:
+        """The edges of a graph file."""
+        if (text := getattr(self.args, name)) is None:
+            return None
+        request = Request(EdgeOptions(directed=True, weight=False), encoding=self.args.encoding)
+        listed = read_requested(_path(text), request, "auto", None, False)
+        ends = (listed.nodes[end].tolist() for end in listed.to_scipy().nonzero())
+        self._say(f"read {name} from {_path(text)}: {listed.n_arcs:,} pairs")
+        return list(zip(*ends, strict=True))
 
     def nodes(self, name: str) -> Any:
         text = getattr(self.args, name)

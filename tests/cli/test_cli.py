@@ -50,6 +50,20 @@ def test_the_table(run):
     assert out.endswith("The set is proved optimal.\n")
 
 
+def test_links_and_depolarize(run, capsys):
+    Path("pairs.txt").write_text("bo di\nann bo\n")
+    given = "g.csv --undirected --opinions people.csv -k 1 --json --plot p.png"
+    for flags, field, wanted in [
+        (f"links {given}", "links", [["ann", "di"]]),
+        (f"links {given} --candidates pairs.txt --link-weight 2", "links", [["bo", "di"]]),
+        (f"depolarize {given} --resistance 1", "nodes", ["di"]),
+        (f"depolarize {given} --resistance 1 --exclude di --neutral 0.4", "nodes", ["cy"]),
+    ]:
+        assert main(flags.split()) == 0
+        assert json.loads(capsys.readouterr().out)[field] == wanted
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_clipped_opinions_and_centrality_for_an_audience(run, capsys):
     flags = "-k 1 --json --opinions-scale 0.3..0.8"
     assert "--opinions-clip" in run(flags)[2]
