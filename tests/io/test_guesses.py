@@ -134,6 +134,7 @@ def test_inexact_counts(read, counts):
     ("content", "message"),
     [
         ("(1, 2)\n(2, 3)\n(3, 1)\n", "bracket"),
+        ("source,target\n(a,b)\n(b,c)\n", "bracket"),
         ("a\tb;\nb\tc;\nc\ta;\n", "stray separator"),
         ("from,to\na,b|c\nb,c\nc,a|b\n", "list of neighbours"),
         (text(np.random.default_rng(0).integers(0, 9, (40, 3))), "40 columns for"),

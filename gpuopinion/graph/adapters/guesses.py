@@ -213,7 +213,7 @@ class Sample:
             return None
         sources, targets = self[ends[0]], self[ends[1]]
         others = [self[place] for place in range(min(self.width, SAMPLE)) if place not in ends]
-        if finding := _compound_label(sources, targets) or (
+        if finding := _compound_label(sources, targets, are_named) or (
             None if are_named else self._other_table(sources, targets, others)
         ):
             raise InputError(f"{self.origin}{finding}. {_OVERRULE}")
@@ -268,12 +268,15 @@ class Sample:
         return None
 
 
-def _compound_label(sources: _Column, targets: _Column) -> str | None:
+def _compound_label(sources: _Column, targets: _Column, are_named: bool) -> str | None:
     """A label that holds a list, or that a wrong delimiter has cut out of something longer."""
+    unmatched = []
     for column in sources, targets:
         halves = [x for x in column.labels if sum(map(x.count, "([{")) != sum(map(x.count, ")]}"))]
         if 2 * len(halves) > len(column.labels):
-            return f": the label {show(min(halves))} has an unmatched bracket; remove the brackets"
+            unmatched.append(min(halves))
+    if len(unmatched) >= (2 if are_named else 1):  # A pair that was cut in two marks both ends.
+        return f": the label {show(unmatched[0])} has an unmatched bracket; remove the brackets"
     known = sources.labels | {label.rstrip(":") for label in sources.labels}
     are_whole = all(label.rstrip(":").isdecimal() for label in known)
 
