@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from .adapters import sources
+from .adapters import networks, sources
 from .adapters.pairs import from_pairs_of_labels
 from .device_input import with_host_fallback
 from .edge_list import EdgeOptions
@@ -109,6 +109,24 @@ class Graph:
     def to_scipy(self) -> Any:
         """The adjacency matrix, as a new `scipy.sparse.csr_array` in the order of `nodes`."""
         return self.store.on_host().to_scipy().copy()
+
+    def to_networkx(self) -> Any:
+        """Convert to a new NetworkX graph, with the labels, weights and node attributes.
+
+        Returns
+        -------
+        networkx.Graph or networkx.DiGraph
+            The nodes are in the order of `nodes`. The edges of a weighted graph have the attribute
+            "weight".
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> club = gop.datasets.karate().to_networkx()
+        >>> club.number_of_edges(), club.nodes[1]
+        (78, {'opinion': 1.0})
+        """
+        return networks.to_networkx(Parts(self.store, self.labels, self.attributes))
 
     def save(self, path: FilePath) -> None:
         """Write the graph to a binary file that `read_graph` opens far faster than text.

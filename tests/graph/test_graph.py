@@ -199,3 +199,17 @@ def test_an_unused_numeric_edge_attribute_draws_a_warning(library, trust):
     with pytest.warns(UserWarning, match="distrust") if trust < 0 else nullcontext():
         assert gop.Graph(network(trust=trust, weight=2)).weighted
     assert not gop.Graph(network(kind="friend", mutual=True, timestamp=5, id=3)).weighted
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+@pytest.mark.parametrize("weights", [{}, {"weight": 2.5}])
+def test_a_graph_returns_to_networkx_unchanged(kind, weights):
+    network = kind([("b", (1, 2), weights), ((1, 2), 7, weights), (7, 7, weights)])
+    network.add_node("alone", tags=["x"])
+    network.nodes[7]["opinion"] = 0.25
+    graph = gop.Graph(network)
+    back = graph.to_networkx()
+    assert type(back) is kind and list(back) == list(network)
+    assert nx.utils.graphs_equal(back, network)
+    back.nodes["alone"]["tags"].clear()
+    assert graph.to_networkx().nodes["alone"] == {"tags": ["x"]}

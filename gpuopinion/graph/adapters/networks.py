@@ -1,14 +1,16 @@
 """Edges from NetworkX and igraph."""
 
+from copy import deepcopy
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from ...arrays import as_numbers
-from ...errors import InputError
+from ...errors import InputError, require
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels, as_labels
+from ..store import Parts
 from .ignored import warn_ignored_attributes
 
 
@@ -45,3 +47,19 @@ def from_igraph(graph: Any, options: EdgeOptions) -> EdgeList:
     n = graph.vcount()
     labels = Labels.checked(n, attributes["name"]) if "name" in attributes else Labels(n)
     return EdgeList(labels, ends[:, 0], ends[:, 1], weights, graph.is_directed(), attributes, what)
+
+
+def to_networkx(parts: Parts) -> Any:
+    networkx, labels = require("networkx", "formats", "to_networkx"), parts.labels.array.tolist()
+    arcs = parts.store.on_host().to_scipy().tocoo()
+    network = networkx.DiGraph() if parts.store.directed else networkx.Graph()
+    network.add_nodes_from(labels)
+    for name, column in deepcopy(parts.attributes).items():
+        known = zip(labels, column, strict=True)
+        networkx.set_node_attributes(network, {v: x for v, x in known if x is not None}, name)
+    ends = [[labels[node] for node in end.tolist()] for end in (arcs.row, arcs.col)]
+    if parts.store.weighted:
+        network.add_weighted_edges_from(zip(*ends, arcs.data.tolist(), strict=True))
+    else:
+        network.add_edges_from(zip(*ends, strict=True))
+    return network
