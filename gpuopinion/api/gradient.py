@@ -8,15 +8,13 @@ from ..arrays import Array, on_device, to_device, to_host
 from ..backends.resolver import BackendName
 from ..errors import InputError, check_real, warn
 from ..graph.forms import DaskClient, PerNode
-from ..graph.per_node import Range, node_values
+from ..graph.per_node import SIGNED, node_values
 from ..results import Gradient
 from ..solve.gradient import MEASURES, Derivatives, derivatives
 from ..solve.resistance import is_classic
 from .inputs import GraphLike, as_problem, loaded
 from .outputs import shortfall, stats_of
 from .running import run
-
-SIGNED = Range(-1e100, 1e100, "[-1e100, 1e100]")
 
 
 def gradient(

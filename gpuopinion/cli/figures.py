@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import plot
 from ..errors import InputError, require
+from ..plot.style import BLUE, chart_axes
 from ..results import NodeValues, Reduction, Selection, Tuning
 from ..writing import write_atomically
 
@@ -34,7 +35,7 @@ def save_summary(
 
 def save_lever(path: str, name: str, result: Selection | Tuning) -> None:
     with _saved(path, 5.5) as figure:
-        plot.levers({name: result}, figure.subplots())
+        plot.levers({name.capitalize(): result}, figure.subplots())
 
 
 def save_reduction(path: str, result: Reduction) -> None:
@@ -45,15 +46,14 @@ def save_reduction(path: str, result: Reduction) -> None:
 def save_spread(path: str, values: NodeValues, name: str, ends: tuple[int, int] | None) -> None:
     """Values with no ends have a long tail, so their counts are on a log scale."""
     with _saved(path, 5.5) as figure:
-        ax = figure.subplots()
+        ax = chart_axes(figure.subplots(), name, "People")
         ax.hist(
             values.values,
             40,
             ends or (0, values.values.max(initial=1)),
             log=ends is None,
-            color=plot.AFTER,
+            color=BLUE,
         )
-        ax.set(xlabel=name, ylabel="People")
 
 
 @contextmanager
@@ -63,5 +63,5 @@ def _saved(path: str, width: float) -> Iterator[Any]:
     )
     yield figure
     content = io.BytesIO()
-    figure.savefig(content, format=plot_format(path), dpi=110)
+    figure.savefig(content, format=plot_format(path), dpi=150)
     write_atomically(path, content.getvalue())

@@ -21,6 +21,7 @@ class Range(NamedTuple):
 OPINION = Range(0.0, 1.0, "[0, 1]")
 RESISTANCE = Range(0.0, 1.0, "[0, 1]")
 WEIGHT = Range(0.0, 1e100, "[0, 1e100]")
+SIGNED = Range(-1e100, 1e100, "[-1e100, 1e100]")
 
 Side: TypeAlias = Any  # CuPy moves values to the device; NumPy leaves them where they are
 

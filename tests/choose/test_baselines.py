@@ -112,7 +112,14 @@ def test_plots_show_the_numbers():
     )
     table = gop.compare(graph, OPINIONS, RESISTANCE)
     lines = gop.plot.comparison(table, "ndcg", third).lines
-    assert [line.get_label() for line in lines] == table["method"].unique().tolist()
+    assert [line.get_label() for line in lines] == [
+        "MIS",
+        "Random",
+        "Degree",
+        "Closeness",
+        "Betweenness",
+        "PageRank",
+    ]
     assert lines[1].get_ydata().tolist() == table["ndcg"][8:16].tolist()
 
 
