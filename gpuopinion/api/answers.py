@@ -30,7 +30,7 @@ def equilibria(problems: Problems, atol: float) -> Batch[NodeValues]:
 def measures_of(model: Model, opinions: Opinions, rtol: float) -> Measures:
     found, met = measure(model, opinions, rtol)
     if not met:
-        warn(f"{shortfall(model.meter, f'rtol={rtol:g}')}; the bounds hold")
+        warn(f"{shortfall(model.meter, f'rtol={rtol:g}')}; the bounds are still valid")
     mean, polarization, disagreement, conflict, controversy = map(as_interval, found)
     return Measures(
         mean, polarization, disagreement, conflict, controversy, stats_of(model.meter, "mis")

@@ -58,7 +58,9 @@ class Campaign:
         check_takes_audience(name, self.audience)
         check_can_stop(name, time_limit)
         if self.k is None and name in BASELINES:
-            raise InputError(f"method={name!r} only ranks, so it needs k")
+            raise InputError(
+                f"method={name!r} only ranks nodes, so it needs k and takes no budget= or reach="
+            )
         return replace(
             self,
             candidates=_stored(self.candidates),
@@ -172,7 +174,9 @@ def own_nodes(graph: Graph, nodes: Any, objective: Objective) -> Array:
     if (repeated := np.bincount(chosen, minlength=graph.n_nodes) > 1).any():
         raise InputError(f"nodes repeats {some(graph.nodes[repeated])}")
     if (beyond := objective.worth(chosen) < 0).any():
-        raise InputError(f"nodes: out of reach: {some(graph.nodes[chosen[beyond]])}")
+        raise InputError(
+            f"nodes: these are excluded or are not candidates: {some(graph.nodes[chosen[beyond]])}"
+        )
     return chosen
 
 
@@ -204,6 +208,6 @@ def _warn_if_unproved(method: Method, answers: list[Answer], error: float, meter
         )
     if error > method.epsilon and not unproved:
         warn(
-            f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds hold, but the gains "
+            f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds are still valid, but the gains "
             f"are only proved to {error:.2g}"
         )

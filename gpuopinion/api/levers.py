@@ -83,7 +83,7 @@ class _Problem:
         if self.model.meter.expired:
             warn(
                 f"time_limit={self.model.meter.limit:g} ran out; "
-                f"the best gains at most {regret:.3g} more"
+                f"the optimum gains at most {regret:.3g} more"
             )
         return regret <= self.tie_rtol * secured + REGRET_ATOL * total, regret
 
@@ -216,7 +216,7 @@ def _limits(problem: _Problem, low: Any, high: Any) -> policy.Limits:
     limits = policy.Limits(*(np.where(problem.allowed, end, now) for end in ends))
     if (wrong := problem.allowed & ~((limits.low > 0) & (limits.low <= limits.high))).any():
         raise InputError(
-            f"low must be over 0 and at most high, and is not for {some(graph.nodes[wrong])}"
+            f"low must be positive and at most high; this fails for {some(graph.nodes[wrong])}"
         )
     return limits
 
@@ -245,7 +245,7 @@ def _tune_all(
     if not (certified := regret <= problem.tie_rtol * last.total):
         warn(
             f"not certified: {shortfall(model.meter, 'tie_rtol')}; "
-            f"the best gains at most {regret:.3g} more"
+            f"the optimum gains at most {regret:.3g} more"
         )
     if problem.audience is not None:
         reachable = host.reachable_from(model.graph.store, tuned, problem.audience)

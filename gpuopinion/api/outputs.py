@@ -17,7 +17,7 @@ def stats_of(meter: Meter, method: str) -> Stats:
 def shortfall(meter: Meter, wanted: str) -> str:
     if meter.expired:
         return f"time_limit={meter.limit:g} ran out before {wanted} was met"
-    return f"{wanted} is beyond float64 here"
+    return f"{wanted} cannot be met in float64 for this problem"
 
 
 def values_within(
@@ -32,8 +32,8 @@ def values_within(
         is_met = not bool((error > allowed + 1e-290).any())
     if not is_met:
         warn(
-            f"{shortfall(model.meter, wanted)}; the bounds hold, "
-            f"up to {bounds.greatest_error():.2g} away"
+            f"{shortfall(model.meter, wanted)}; the bounds are still valid, "
+            f"and the error is at most {bounds.greatest_error():.2g}"
         )
     values, lower, upper = map(to_host, bounds)
     return NodeValues(model.graph.nodes, values, lower, upper, stats_of(model.meter, method))

@@ -212,7 +212,7 @@ def _reduce(
                 best = duality.opt_upper_bound(problem, choice, within(report, SEARCH_SHARE, 1))
                 regret = max(float(outward(0.0, best - secured)[1]), 0.0)
         if model.meter.expired:
-            warn(f"time_limit={time_limit:g} ran out; the best gains at most {regret:.3g} more")
+            warn(f"time_limit={time_limit:g} ran out; the optimum gains at most {regret:.3g} more")
         after = problem.before.plus(choice.reduction, -1).clipped(0.0, math.inf)
         labels: Array = model.graph.labels.take(choice.items.ravel())
         is_links, items = measure == LINKS_MEASURE, labels.tolist()

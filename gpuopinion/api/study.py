@@ -77,13 +77,13 @@ def internal_opinions(
         if wrong.any():
             warn(
                 f"{wrong.sum():,} of {nodes.size:,} internal opinions fall outside [0, 1], and "
-                f"were clipped: the resistance is too low to explain what "
-                f"{some(nodes[wrong])} express"
+                f"were clipped: the resistance is too low to explain the expressed opinions of "
+                f"{some(nodes[wrong])}"
             )
         if unknown.any():
             warn(
-                f"{unknown.sum():,} nodes have resistance 0, and could hold any opinion; they are "
-                "given the one that they express"
+                f"{unknown.sum():,} nodes have resistance 0, so their internal opinions cannot be inferred; "
+                "their expressed opinions were returned"
             )
         return NodeValues(
             nodes, bounds.values, bounds.lower, bounds.upper, stats_of(model.meter, "mis")

@@ -50,11 +50,11 @@ def make_constraint(
     tie_rtol: Any,
 ) -> Constraint:
     if (costs is None) != (budget is None):
-        raise InputError("costs= and budget= go together")
+        raise InputError("costs= and budget= must be given together")
     if sum(limit is not None for limit in (k, budget, reach)) != 1:
         raise InputError("give exactly one of k, budget= (with costs=) and reach=")
     if k is not None:
-        name = "k" if reachable == graph.n_nodes else "k, given who can be reached,"
+        name = "k" if reachable == graph.n_nodes else "k, given the number of candidates,"
         k = check_integer(name, k, 0, reachable)
     elif reach is not None:
         reach = check_real("reach", reach, 0, 1, closed=True)

@@ -53,7 +53,7 @@ def fewest_to_reach(
         limit = (before.values + sign * gains.values.sum()) / total
         raise InputError(
             f"no set can bring the mean opinion to reach={level:g}: persuading all "
-            f"{nodes.size:,} who can be reached takes it to about {min(max(limit, 0), 1):.4g}"
+            f"{nodes.size:,} candidates takes it to about {min(max(limit, 0), 1):.4g}"
         )
     k = surely if surely <= nodes.size else min(max(likely, maybe), int((worth > 0).sum()))
     # A tie may put a smaller gain in the place of a greater one, and the level has had its

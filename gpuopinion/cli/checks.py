@@ -40,14 +40,14 @@ def _check_answers(backend: BackendName, client: Any) -> float:
     exact = structural_centrality(graph, resistance, method="exact", backend="scipy")
     found = structural_centrality(graph, resistance, backend=backend, client=client)
     if (found.lower > exact.upper).any() or (found.upper < exact.lower).any():
-        raise ArithmeticError("its bounds miss the direct solve")
+        raise ArithmeticError("its bounds exclude the result of the direct solve")
     wanted = np.sort(np.argsort(exact.values * (opinions - 1))[:10])
     for accelerate in (True, False) if backend != "dask" else (True,):
         best = select(
             graph, opinions, resistance, 10, backend=backend, client=client, accelerate=accelerate
         )
         if not best.certified or not np.array_equal(np.sort(best.nodes), wanted):
-            raise ArithmeticError("its set is not the direct solve's")
+            raise ArithmeticError("its set differs from that of the direct solve")
     return float(np.abs(found.values / exact.values - 1).max())
 
 

@@ -28,4 +28,4 @@ def check_destination(path: str, inputs: list[str | None]) -> None:
         os.path.isfile(given) and os.path.samefile(given, full)
         for given in map(os.path.expanduser, filter(None, inputs))
     ):
-        raise InputError(f"{path} is an input, and would be written over")
+        raise InputError(f"{path} is an input file, and would be overwritten")

@@ -96,7 +96,7 @@ def as_column(value: Any, name: str) -> Any:
         if value.shape[1] != 1:
             raise InputError(
                 f"{name} takes one column, and this table has {value.shape[1]}; "
-                "read_values(table, column, node=) takes one out"
+                "read_values(table, column, node=) extracts one"
             )
         value = column_of(value, 0)
     if library(value) in ("polars", "pyarrow"):

@@ -92,7 +92,7 @@ def audience_weights(graph: Graph, audience: Any, side: Side = np) -> Array:
         audience = node_mask(graph, audience, "audience", side)
     weights, _, most = checked_values(graph, audience, "audience", WEIGHT, 0.0, side)
     if graph.n_nodes and not most > 1e-100:
-        raise InputError("audience gives nobody any weight")
+        raise InputError("audience is empty, or all its weights are 0")
     return to_host(weights) if side is np else weights
 
 

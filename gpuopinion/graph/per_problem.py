@@ -56,7 +56,7 @@ def _refuse_label_column(value: Any, name: str) -> None:
             if items.dtype.kind not in "biuf" or items.max(initial=0) > 1:
                 raise InputError(
                     f"{name}: column {show(key)} seems to hold labels. Make it the index of a "
-                    "pandas frame, or take one column out with read_values(table, column, node=)"
+                    "pandas frame, or extract one column with read_values(table, column, node=)"
                 )
 
 
@@ -93,7 +93,7 @@ def paired(opinions: PerProblem, resistance: PerProblem) -> tuple[PerProblem, li
         longer, extra = (opinions, resistance)[counts[0] < counts[1]], min(counts)
         raise InputError(
             f"opinions has {counts[0]:,} columns and resistance has {counts[1]:,}, so column "
-            f"{show(longer.names[extra] if longer.names else extra)} has no partner; give both "
+            f"{show(longer.names[extra] if longer.names else extra)} is unmatched; give both "
             "the same number, or one of them a single column"
         )
     first, second = opinions.names, resistance.names

@@ -63,7 +63,7 @@ def _relabelled(name: str, parts: Parts, request: Request) -> Parts:
         return parts
     if (place := find_name(wanted, keys)) is None:
         raise InputError(
-            f"{name}: label={show(wanted)} is no node attribute; it has {keys or 'none'}"
+            f"{name}: label={show(wanted)} is not a node attribute; it has {keys or 'none'}"
         )
     values = parts.attributes[keys[place]]
     if None in values:

@@ -41,7 +41,7 @@ class KernelCache:
         content = compiled.read(self.name, self._key(signature, context.codegen()))
         compiled.loaded.add(self.name)
         if content is None:
-            announce("Compiling the CPU kernels, which takes some seconds, once...")
+            announce("Compiling the CPU kernels, which takes a few seconds the first time...")
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
 

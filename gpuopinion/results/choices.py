@@ -162,7 +162,7 @@ def _loss_in_ties(regret: float, gain: Interval) -> list[str]:
     """A line for a certified result, if a wide `tie_rtol` may hide a loss that would show."""
     if regret <= 1e-6 * max(abs(gain.value), 1):
         return []
-    return [f"Within the tolerance for ties, the best gains at most {rounded_up(regret)} more."]
+    return [f"Within the tolerance for ties, the optimum gains at most {rounded_up(regret)} more."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +210,9 @@ class Tuning(Labelled):
         if self.certified:
             lines += ["Proved optimal.", *_loss_in_ties(self.regret, self.total_gain)]
         else:
-            lines.append(f"Not certified: the best gains at most {rounded_up(self.regret)} more.")
+            lines.append(
+                f"Not certified: the optimum gains at most {rounded_up(self.regret)} more."
+            )
         return ["node", "resistance"], rows, lines
 
 

@@ -31,6 +31,7 @@ def check_anchored(graph: Graph, resistance: Array) -> None:
     """A closed group in which all resistance is 0 has no unique equilibrium."""
     if (cannot_reach_absorbing := host.cannot_reach_absorbing(graph.store, resistance)).any():
         raise InputError(
-            f"resistance is 0 for {some(graph.nodes[cannot_reach_absorbing])}, who hear nobody "
-            "of positive resistance, near or far; give one member of each closed group some"
+            f"resistance is 0 for {some(graph.nodes[cannot_reach_absorbing])}, which have no "
+            "path to a node of positive resistance, so the equilibrium is not unique; give one "
+            "node in each closed group a positive resistance"
         )

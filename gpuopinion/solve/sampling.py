@@ -87,7 +87,7 @@ def _in_batches(
         count, start = min(size, total - done), time.perf_counter()
         if not draw(done, count):
             raise InputError(
-                f"a walk passed {MAX_STEPS:,} steps: the resistance is too small to sample; "
+                f"a walk exceeded {MAX_STEPS:,} steps: the resistance is too small to sample; "
                 "use method='mis'"
             )
         done, seconds = done + count, time.perf_counter() - start

@@ -189,7 +189,7 @@ def test_frames_go_by_label_and_keep_their_names():
 @pytest.mark.parametrize(
     ("opinions", "resistance", "message"),
     [
-        (OPINIONS, RESISTANCE[:, :3], "5 columns and resistance has 3, so column 3 has no partner"),
+        (OPINIONS, RESISTANCE[:, :3], "5 columns and resistance has 3, so column 3 is unmatched"),
         (OPINIONS.T, 0.5, r"opinions has shape \(5, 40\)"),
         (np.ones((N, 2, 2)), 0.5, "opinions has shape"),
         ([[0.5, [0.5]], [0.5]], 0.5, "opinions must be real numbers"),

@@ -99,7 +99,7 @@ def test_followers_hold_exactly(model, zeros, k):
     try:
         matrix = exact_matrix(adjacency, resistance)
     except ZeroDivisionError:
-        with pytest.raises(gop.InputError, match="hear nobody of positive"):
+        with pytest.raises(gop.InputError, match="no path to a node of positive"):
             gop.select(graph, opinions, resistance, 0)
         return
     with warnings.catch_warnings(action="ignore"):
@@ -122,7 +122,7 @@ def test_followers_on_every_backend(backend):
     best = selector.select(opinions, 6)
     assert best.certified and set(best.nodes[:4]) == {0, 15, 30, 45} and not best.upper[4:].any()
     assert selector.explain(15).values == pytest.approx(matrix[:, 15], abs=1e-4)
-    with pytest.raises(gop.InputError, match="hear nobody"):
+    with pytest.raises(gop.InputError, match="no path to"):
         selector.update(resistance=0.0)
     with pytest.raises(gop.InputError, match="no resistance of 0"):
         selector.select(opinions, 1, method="forest")

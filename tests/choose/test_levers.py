@@ -155,7 +155,7 @@ def test_a_wide_tolerance_for_ties_overstates_nothing():
     # Persuasion gains 0.95 and 1 here, which tie, and the earlier node wins.
     best = gop.select(np.zeros((2, 2)), [0.05, 0], 0.5, 1, tie_rtol=0.1)
     assert best.certified and list(best) == [0] and best.proved_share <= 0.95
-    assert "the best gains at most 0.05" in str(best)
+    assert "the optimum gains at most 0.05" in str(best)
     best = gop.select(
         np.zeros((3, 3)), [0, 0.44, 0.44], 1, costs=[1.1, 1, 1], budget=2, tie_rtol=0.1
     )

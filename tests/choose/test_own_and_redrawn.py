@@ -46,7 +46,10 @@ def test_a_best_set_is_certified_however_it_is_given(backend):
     assert worse.regret == pytest.approx(float(best.total_gain - worse.total_gain), 0.01)
     assert selector.evaluate(0.2, [0], reach=0.3).certified
     assert not selector.evaluate(0.2, [0, 1], reach=0.3).certified
-    for options, message in ({"exclude": [0]}, "out of reach"), ({"costs": 2, "budget": 1}, "over"):
+    for options, message in (
+        ({"exclude": [0]}, "not candidates"),
+        ({"costs": 2, "budget": 1}, "over"),
+    ):
         with pytest.raises(gop.InputError, match=message):
             selector.evaluate(0.2, [0], **options)
 

@@ -332,7 +332,7 @@ def test_warned(read, name):
         ("# a\nb 1\n# b\nc 2\n", "LGL"),
         ('<?xml version="1.0"?><svg/>', "<svg>"),
         ('[{"a": 1}]', "not a node-link"),
-        ('{"nodes": [{"id": "a"}], "edges": [{"source": "a", "target": "b"}]}', "no node"),
+        ('{"nodes": [{"id": "a"}], "edges": [{"source": "a", "target": "b"}]}', "not a node"),
         ("*Vertices 3 1\n*Edges\n1 2\n", "two-mode"),
         ('*Vertices 2\n*Arcs :1 "a"\n1 2\n*Arcs :2 "b"\n2 1\n', "several relations"),
         (PROJECT * 2, "sheet="),

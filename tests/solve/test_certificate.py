@@ -34,7 +34,7 @@ def test_selection_against_fractions(cpu, model, data):
 
 @settings(max_examples=100)
 @given(tiny_models(), st.sampled_from([0.5, 1e-3, 1e-8, 1e-17]))
-@pytest.mark.filterwarnings("ignore:.*beyond float64")
+@pytest.mark.filterwarnings("ignore:.*cannot be met in float64")
 def test_node_values_against_fractions(cpu, model, tolerance):
     adjacency, graph, opinions, resistance = model
     matrix = reference.exact_matrix(adjacency, resistance)
@@ -137,7 +137,7 @@ def test_a_weight_that_underflows_beside_its_row(backend, away, loop):
     assert holds(rho.lower, np.ones(200), rho.upper)
 
 
-@pytest.mark.filterwarnings("ignore:.*beyond float64")
+@pytest.mark.filterwarnings("ignore:.*cannot be met in float64")
 def test_a_weight_as_small_as_the_resistance_still_counts(cpu):
     adjacency, resistance = np.array([[1e160, 1.37e-160], [0, 0]]), [1.2e-320, 0.5]
     rho = gop.structural_centrality(adjacency, resistance, backend=cpu)

@@ -113,4 +113,4 @@ def check_block(rows: Arcs, state: State, operand: Array, adjoint: bool) -> None
     Ax = Ax * row_scale if adjoint else Ax
     err_bound = TOLERANCE * (np.abs(Ax) + np.abs(rhs) + np.abs(x)) + 1e-290
     if np.isfinite(Ax + x).all() and not (np.abs(Ax + rhs - x - r) <= err_bound).all():
-        raise fault("a worker's residual is not the graph's")
+        raise fault("a worker's residual differs from a recomputation")

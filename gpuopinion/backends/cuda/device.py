@@ -42,7 +42,7 @@ def current() -> "Device":
         number = cupy.cuda.runtime.getDevice()
     except Exception as error:
         remedy = f"nvidia-smi must show a driver that supports {_distribution()}"
-        raise _unavailable("no GPU or driver answers", error, remedy) from error
+        raise _unavailable("no GPU or driver was found", error, remedy) from error
     try:
         return _probed(cupy, number, os.getpid())
     except BackendUnavailable:
@@ -145,7 +145,9 @@ class Device:
             key = file, sources.narrowed(file, variant)
             if key not in self._modules:
                 if not kernel_cache.holds(*key):
-                    announce("Compiling the GPU kernels, which takes some seconds, once...")
+                    announce(
+                        "Compiling the GPU kernels, which takes a few seconds the first time..."
+                    )
                 code = sources.source(*key)
                 self._modules[key] = self.cupy.RawModule(code=code, options=sources.options(file))
             self._kernels[file, name, variant] = self._modules[key].get_function(name)

@@ -38,7 +38,7 @@ class Layout:
         def renumbered(transposed: bool) -> Arcs:
             rows = steps.sorted_rows(self.rank, transposed, wanted[1]).to_device()
             if OnDevice(device, rows).checksum(self.order, transposed) != wanted:
-                raise fault("the arcs that it laid out are not the graph's")
+                raise fault("the arcs in its layout differ from those of the graph")
             return rows
 
         self.out = renumbered(False)
@@ -58,7 +58,7 @@ class Layout:
         self.device.launch("layout", "rank_nodes", *given, self.order, self.rank, ROW_KEYS, found)
         starts = to_host(found)  # waits
         if starts[-1]:
-            raise fault("the nodes that it laid out are not the graph's")
+            raise fault("the nodes in its layout differ from those of the graph")
         return starts[:-1]
 
     def _describe_rows(self, self_weight: Array, batches: int) -> None:

@@ -111,7 +111,7 @@ class CudaSystem(ArrayState):
         # An overflow in x makes no certificate, but a residual of its own making is a fault.
         if self._unaudited and balance.visits < OVERFLOWING:
             if agreed != sample.nodes.size:
-                raise fault("its residual is not the graph's, at rows that were taken again")
+                raise fault("its residual differs from a recomputation of some rows")
             if not self.adjoint:
                 check_balance(residual_stats, balance, self.n)
         elif self._unaudited:
@@ -180,7 +180,7 @@ class CudaSystem(ArrayState):
         nodes, rho = pairs[: 2 * count : 2], pairs[1 : 2 * count : 2].view(np.float64)
         # Counted apart from the search: k nodes reach the floor, and none was left off the list.
         if listed != count or (floor > 0 and leading < min(k, self.n)):
-            raise fault("its list of the leading nodes is incomplete")
+            raise fault("its list of top candidates is incomplete")
         order = np.argsort(nodes)
         return nodes[order], rho[order]
 
@@ -220,7 +220,7 @@ class CudaReversePush:
             sums[MAX_TARGETS : MAX_TARGETS + self.count], self.estimates, self.steps, system.x_max
         )
         if pushed.done and not sums[-1] <= threshold * (1 + TOLERANCE):
-            raise fault("its reverse pushes left a node unsettled")
+            raise fault("its reverse pushes left a residual above the threshold")
         return sums[: self.count], pushed._replace(moved=0.0)
 
     def accumulated(self) -> Array:

@@ -143,7 +143,9 @@ def edge_columns(
             (source, target), doubt = sample.likeliest_ends((source, target), free)
         doubt = sample.check_shape((source, target), named is not None) or doubt
     if weight in (source, target):
-        raise InputError(f"{origin}: weight={show(options.weight)} is an end; columns count from 0")
+        raise InputError(
+            f"{origin}: weight={show(options.weight)} is the source or target column; columns count from 0"
+        )
     others = [place for place in range(first, width) if place not in (source, target)]
     kind = next((place for place in others if plain and plain[place] == "type"), None)
     # Numbers before guessed ends are a time or a row's number.

@@ -241,7 +241,7 @@ class Sample:
         if len(header) > 3 and any(
             2 * len(header & each.labels) >= len(header) for each in columns
         ):
-            return " has the same labels on its rows and columns, but is no matrix of numbers"
+            return " has the same labels on its rows and columns, but is not a matrix of numbers"
         is_disjoint = sources.labels.isdisjoint(targets.labels)
         if is_disjoint and (sources.kind == "fraction") != (targets.kind == "fraction"):
             return (

@@ -83,7 +83,7 @@ def id_column(column: Array, name: str) -> Array:
             whole = column.astype(np.int64)
         exact = (whole == column) & (abs(column) <= 2**53)
         if not bool(exact.all()):
-            raise InputError(f"{name}: {show(float(column[~exact][0]))} is not an exact whole id")
+            raise InputError(f"{name}: {show(float(column[~exact][0]))} is not an exact integer id")
         return whole
     labels = as_labels(column, name)
     if nested := [x for x in labels[:100] if isinstance(x, list | dict | set | np.ndarray)]:

@@ -50,7 +50,7 @@ def from_lines(name: str, lines: list[str], request: Request) -> EdgeList:
     if request.format is None:
         warn(
             f"{name} has two rows, and was read as an edge_index of {len(rows[0]):,} edges; pass "
-            "format='edge_index' to be sure, or format='edgelist' if each row is an edge"
+            "format='edge_index' to confirm, or format='edgelist' if each row is an edge"
         )
     labels, (tails, heads) = number_ids([[texts(row)] for row in rows])
     return EdgeList(Labels(labels.size, labels), tails, heads, origin=name)

@@ -116,7 +116,7 @@ def _read_edge_list(source: Source, request: Request) -> EdgeList:
         warn(
             f"{name}: the first row, {show(' '.join(map(str, dialect.counts)))}, was taken for "
             f"counts, though there are {edges.labels.n:,} nodes and {rows:,} edges; pass "
-            "header=True if it is no edge, or see format="
+            "header=True if it is not an edge, or see format="
         )
     warn_of_outer_rows(edges, dialect, header)
     return edges

@@ -186,7 +186,7 @@ def read_grid(source: Source, request: Request) -> EdgeList:
         warn(
             f"{name} was read as an adjacency matrix of {edges.labels.n:,} nodes, with one set of "
             "nodes for its rows and columns; pass "
-            "format='matrix' to be sure, or format='edgelist' if each row is an edge"
+            "format='matrix' to confirm, or format='edgelist' if each row is an edge"
         )
     halved = (edges.tails >= edges.heads).all() or (edges.tails <= edges.heads).all()
     if halved and blanks > grid.n and request.edges.directed is None:
@@ -207,7 +207,7 @@ def _entries(cells: list[str], row: int, where: str) -> Array:
             cells[column] = "0"
         elif not is_number(cell) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
             raise InputError(
-                f"{where}: entry {column + 1:,} of the row, {show(cell)}, is not plainly a number"
+                f"{where}: entry {column + 1:,} of the row, {show(cell)}, is not an unambiguous number"
             )
     return np.array([to_number(cell) for cell in cells])
 

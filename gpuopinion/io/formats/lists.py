@@ -112,7 +112,7 @@ def read_adjacency_list(source: Source, request: Request) -> EdgeList:
     if request.format is None and not by_networkx:
         warn(
             f"{name} was read as an adjacency list, with a node and its neighbours in each row; "
-            "pass format='adjlist' to be sure"
+            "pass format='adjlist' to confirm"
         )
     edges = _from_rows(name, rows)
     if request.format is None and not all(label.isalnum() for label in firsts):

@@ -31,7 +31,9 @@ def read_matrix_market(source: Source, request: Request) -> EdgeList:
         :3
     ]
     if field == "complex" or symmetry not in ("general", "symmetric", "asymmetric"):
-        raise InputError(f"{name}, line 1: a {field} {symmetry} matrix is not a graph's")
+        raise InputError(
+            f"{name}, line 1: a {field} {symmetry} matrix cannot be an adjacency matrix"
+        )
     n, width = dialect.counts[:2]
     if n != width:
         raise InputError(f"{name}, line {dialect.start}: {n:,} by {width:,} is not square")

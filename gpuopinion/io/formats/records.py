@@ -34,7 +34,9 @@ def from_records(
     try:
         ends = np.array([(number[e.source], number[e.target]) for e in listed], np.int32)
     except KeyError as error:
-        raise InputError(f"{name}: an edge names {show(error.args[0])}, which is no node") from None
+        raise InputError(
+            f"{name}: an edge names {show(error.args[0])}, which is not a node"
+        ) from None
     ends, undirected = (
         ends.reshape(-1, 2),
         np.array([e.directed is False for e in listed], np.bool_),

@@ -46,7 +46,7 @@ def pick_sheet(name: str, kind: str, titles: list[str], wanted: object, likely: 
             int(wanted) if -len(titles) <= wanted < len(titles) else find_name(str(wanted), titles)
         )
     if found is None:
-        raise InputError(f"{name}: sheet={show(wanted)} is no {kind} of it; it has {listed}")
+        raise InputError(f"{name}: sheet={show(wanted)} names no {kind}; it has {listed}")
     return titles[found]
 
 

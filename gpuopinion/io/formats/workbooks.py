@@ -64,11 +64,11 @@ class Workbook:
             )
         ]
         if not filled:
-            raise InputError(f"{self.name}: no sheet holds anything")
+            raise InputError(f"{self.name}: every sheet is empty")
         likely = tables if len(tables) == 1 else self.titled(words) or headed
         title = pick_sheet(self.name, "sheet", list(self.sheets), wanted, likely)
         if wanted is None and len(tables) > 1 and not self.titled(words):
-            warn(f"{self.name}: only the sheet {show(title)} was read; pass sheet= to be sure")
+            warn(f"{self.name}: only the sheet {show(title)} was read; pass sheet= to confirm")
         return title
 
     def read(self, title: str, reader: Callable[[Source], T]) -> T:
@@ -102,7 +102,7 @@ class Workbook:
         columns = range(min(used), max(used) + 1)
         if len(rows) * len(columns) > DOCUMENT_LIMIT // 8:
             raise InputError(
-                f"{name}: {len(rows):,} rows of {len(columns):,} columns pass the limit"
+                f"{name}: {len(rows):,} rows of {len(columns):,} columns exceed the limit"
             )
         text, line = io.StringIO(), 0
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -118,7 +118,7 @@ def _cells(sheet: Any) -> Cells:
     rows, size = {}, 0
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
         if number >= MOST_ROWS or (size := size + len(row)) > DOCUMENT_LIMIT // 4:
-            raise ValueError("its rows and columns pass the limit")
+            raise ValueError("its rows and columns exceed the limit")
         filled = ((place, _text(value)) for place, value in enumerate(row) if value is not None)
         if row and (cells := {place: text for place, text in filled if text.strip()}):
             rows[number] = cells

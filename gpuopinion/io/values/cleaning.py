@@ -53,8 +53,8 @@ def _scaled(listed: Listed, options: ValueOptions) -> Array:
         if not options.clip and (outside := (scaled < 0) | (scaled > 1)).any():
             row = int(outside.argmax())
             raise InputError(
-                f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}), "
-                f"as {outside.sum():,} in all are; they run from "
+                f"{where(row)}: {values[row]:g} is outside scale=({low:g}, {high:g}) "
+                f"({outside.sum():,} in all); the values run from "
                 f"{np.nanmin(values)} to {np.nanmax(values)}, and read_values clips them with "
                 "clip=True"
             )

@@ -182,7 +182,7 @@ class Columns:
         fractional = [place for place in left if not self.whole[place]]
         if len(fractional) == 1 and self.names is None:
             taken = f"column {fractional[0]} was taken for the values"
-            return fractional[0], f"{self.origin}: {taken}; pass column= to be sure"
+            return fractional[0], f"{self.origin}: {taken}; pass column= to confirm"
         choices = ", ".join(map(self.name, left))
         raise InputError(
             f"{self.origin}: pass column= to say which holds the values: {choices or 'none does'}"

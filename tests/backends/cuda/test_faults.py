@@ -63,17 +63,17 @@ FAULTS = {
         break_kernel(
             "layout", "keys[arc] = tail == head ?", "keys[arc] = tail == head || arc == 77 ?"
         ),
-        "laid out",
+        "in its layout",
     ),
-    "a corrupt sort of arcs": (partial(corrupt_sort, of_arcs=True), "arcs that it laid out"),
-    "a corrupt sort of nodes": (partial(corrupt_sort, of_arcs=False), "nodes that it laid out"),
+    "a corrupt sort of arcs": (partial(corrupt_sort, of_arcs=True), "arcs in its layout"),
+    "a corrupt sort of nodes": (partial(corrupt_sort, of_arcs=False), "nodes in its layout"),
     "short rows": (
         break_kernel(
             "residual",
             "finish(first + threadIdx.x, sum)",
             "finish(first + threadIdx.x, sum * 1.000001)",
         ),
-        "taken again",
+        "recomputation of some",
     ),
     "middling rows": (
         break_kernel(
@@ -81,15 +81,15 @@ FAULTS = {
             "+ lane(); arc < stop; arc += WARP) sum += term",
             "+ lane(); arc < stop - 1; arc += WARP) sum += term",
         ),
-        "taken again",
+        "recomputation of some",
     ),
     "long rows": (
         break_kernel("residual", "i < end; i += BLOCK", "i < end - (pieces == 1); i += BLOCK"),
-        "taken again",
+        "recomputation of some",
     ),
     "rows in pieces": (
         break_kernel("residual", "other < pieces;", "other < pieces - 1;"),
-        "taken again",
+        "recomputation of some",
     ),
     "one row that is not sampled": (
         break_kernel("residual", "r[v] = (", "r[v] = (v == 500) * 1e-4 + ("),
@@ -97,11 +97,11 @@ FAULTS = {
     ),
     "the wrong resistance": (
         break_kernel("residual", "resistance[order[v]]", "resistance[v]"),
-        "taken again",
+        "recomputation of some",
     ),
     "a leader left out": (
         break_kernel("filter", "v < n && score", "v < n && order[v] != 2 && score"),
-        "leading nodes",
+        "top candidates",
     ),
     "a lost device": (lose_the_device, "cudaErrorIllegalAddress"),
 }
@@ -126,7 +126,7 @@ def test_a_planted_fault_is_never_proved(emulated, monkeypatch, name):
 
 def test_a_wrong_equilibrium_is_never_proved(emulated, monkeypatch):
     FAULTS["short rows"][0](monkeypatch)
-    with pytest.raises(gop.BackendUnavailable, match="taken again"):
+    with pytest.raises(gop.BackendUnavailable, match="recomputation of some"):
         gop.equilibrium(reference.random_graph(50, 200), np.linspace(0, 1, 50), 0.5, backend="cuda")
 
 
@@ -134,7 +134,7 @@ def test_a_wrong_equilibrium_is_never_proved(emulated, monkeypatch):
     ("old", "new", "message"),
     [
         ("row_scale[u] * weight * ONE", "row_scale[u] * weight * ONE * 0.99999", "lost or gained"),
-        ("> threshold * absorb[v]", "> 9 * threshold * absorb[v]", "unsettled"),
+        ("> threshold * absorb[v]", "> 9 * threshold * absorb[v]", "above the threshold"),
     ],
 )
 def test_wrong_reverse_pushes_are_never_proved(emulated, monkeypatch, old, new, message):
