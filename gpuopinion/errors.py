@@ -5,18 +5,38 @@ import inspect
 import numbers
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the value, and the node or the file and line."""
+    """Invalid input. The message names the value, and the node or the file and line.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> try:
+    ...     gop.equilibrium(gop.datasets.karate(), opinions="opinion", resistance=2)
+    ... except gop.InputError as error:
+    ...     print(error)
+    resistance must lie in [0, 1], not 2.0
+    """
 
 
 class BackendUnavailable(RuntimeError):
-    """A backend asked for by name cannot run here. The message gives the cause and the remedy."""
+    """A backend that was requested by name cannot run. The message gives the cause and a remedy.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> problem = dict(graph=gop.datasets.karate(), opinions="opinion", resistance=0.3, k=3)
+    >>> try:
+    ...     best = gop.select(**problem, backend="cuda")
+    ... except gop.BackendUnavailable:
+    ...     best = gop.select(**problem, backend="scipy")
+    """
 
 
 class DeviceFault(BackendUnavailable):
@@ -96,9 +116,21 @@ def cupy_advice(with_toolkit: bool = False) -> str:
     return f"{names[0]} is installed: {command}, and restart Python"
 
 
+def suggestion(word: object, choices: Iterable[object], form: str = "{!r}") -> str:
+    """A clause that names the most similar choice, or nothing if none is similar."""
+    from difflib import get_close_matches
+
+    known = {str(choice).lower(): choice for choice in choices}
+    close = get_close_matches(str(word)[:80].lower(), known, 1, 0.7)
+    return f" (did you mean {form.format(known[close[0]])}?)" if close else ""
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"unknown {name} {show(value)}; choose from {', '.join(choices)}")
+        raise InputError(
+            f"unknown {name} {show(value)}{suggestion(value, choices)}; "
+            f"choose from {', '.join(choices)}"
+        )
     return value
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..arrays import Array, on_device, to_device, to_host
 from ..backends.resolver import BackendName
-from ..errors import InputError, check_real, warn
+from ..errors import InputError, check_real, suggestion, warn
 from ..graph.forms import DaskClient, PerNode
 from ..graph.per_node import SIGNED, node_values
 from ..results import Gradient
@@ -82,6 +82,7 @@ def gradient(
         if (function := of) not in MEASURES:
             raise InputError(
                 f"of={of!r} is neither a node attribute nor one of {', '.join(MEASURES)}"
+                + suggestion(of, [*MEASURES, *graph.attributes])
             )
     else:
         function = node_values(graph, loaded(of, "of"), "of", SIGNED, 0.0)

@@ -1,43 +1,44 @@
-"""The flags."""
+"""The commands and their flags."""
 
 import argparse
 import re
 from collections.abc import Callable
-from typing import NoReturn, get_args
+from typing import TypeAlias, get_args
 
 from .. import __version__
 from ..api.reading import FormatName
 from ..backends.resolver import NAMES
 from ..choose.objective import Goal
 from ..choose.polarization.moderation import MEASURES
-from ..errors import InputError
 from ..solve.options import METHODS, SAMPLERS, SOLVERS
+from .parser import Parser
 
 COMMANDS = {
-    "select": "choose whom to persuade",
-    "leaders": "choose whose expressed opinion to fix",
-    "resistance": "choose how far people resist",
-    "links": "choose new edges that reduce polarization and disagreement",
-    "depolarize": "choose whom to moderate, to reduce polarization",
-    "equilibrium": "the opinion that each comes to express",
-    "centrality": "how far each one's own opinion moves the overall one",
-    "measures": "polarization, disagreement and their kin",
+    "select": "choose the people whose persuasion moves the overall opinion most",
+    "leaders": "choose opinion leaders, whose expressed opinion is fixed",
+    "resistance": "choose the resistance that moves the overall opinion most",
+    "links": "choose new edges that reduce polarization plus disagreement",
+    "depolarize": "choose the people whose moderation reduces polarization most",
+    "equilibrium": "compute the expressed opinions at equilibrium",
+    "centrality": "compute the structural centrality of each node",
+    "measures": "compute polarization, disagreement and related measures",
 }
 _COUNTS = {
-    "select": "how many to persuade (10, unless --budget or --reach is given)",
-    "leaders": "how many leaders (10)",
-    "resistance": "the most people to change (everybody)",
+    "select": "the number of people to persuade (default: 10, unless --budget or --reach is given)",
+    "leaders": "the number of leaders (default: 10)",
+    "resistance": "the greatest number of people to change (default: all)",
+    "links": "the number of edges to add (default: 10)",
+    "depolarize": "the greatest number of people to moderate (default: 10)",
 }
 GRAPH = "a graph file, in which `u v` means that u listens to v; - for standard input"
 VALUES = (
-    "a file (- for standard input), a number, a node attribute, or uniform, normal or exponential"
+    "VALUES is a file (- for standard input), a number, a node attribute, or random values: "
+    "uniform, normal or exponential."
 )
-AUDIENCE = "whose opinions count: labels, or a file of weights"
+NODES = "NODES is a file of labels, or a list such as a,b,c."
+COLUMNS = "A column is a name, or a position from 0."
 
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
+Add: TypeAlias = Callable[..., object]
 
 
 def _column(text: str) -> str | int:
@@ -52,76 +53,65 @@ def _scale(text: str) -> tuple[float, float]:
     return low, high
 
 
-_VALUE_OPTIONS: tuple[tuple[str, Callable[[str], object], str], ...] = (
-    ("column", _column, "COLUMN"),
-    ("default", float, "X"),
-    ("scale", _scale, "LOW..HIGH"),
-    ("sheet", _column, "SHEET"),
+_VALUE_OPTIONS: tuple[tuple[str, Callable[[str], object], str, str], ...] = (
+    ("column", _column, "COLUMN", "the column that holds the {}"),
+    ("default", float, "X", "the value of nodes that are missing from the {}"),
+    ("scale", _scale, "LOW..HIGH", "map the {} from this range to 0..1"),
+    ("sheet", _column, "SHEET", "the sheet of a workbook that holds the {}"),
 )
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="gpuopinion",
-        description="Name the people whose persuasion moves opinion most, and prove it.",
-        allow_abbrev=False,
+        description="Certified opinion maximisation in the Friedkin-Johnsen model.",
+        epilog="Run `gpuopinion COMMAND --help` for the flags of a command.",
     )
     parser.add_argument("--version", action="version", version=f"gpuopinion {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, about in COMMANDS.items():
-        _add_command(name, commands.add_parser(name, help=about, allow_abbrev=False))
-    convert = commands.add_parser(
-        "convert", help="save a graph in a binary form that opens quickly", allow_abbrev=False
+    commands = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True, prog="gpuopinion"
     )
+
+    def command(name: str, about: str, usage: str) -> Parser:
+        described = about[0].upper() + about[1:] + "."
+        usage = " ".join(["%(prog)s", *usage.split(), "[options]"])
+        return commands.add_parser(name, help=about, description=described, usage=usage)
+
+    for name, about in COMMANDS.items():
+        needed = ["opinions"] * (name != "centrality") + ["resistance"] * (name != "links")
+        needed += ["low", "high"] * (name == "resistance")
+        usage = "GRAPH" + "".join(f" --{flag} VALUES" for flag in needed)
+        _add_command(name, command(name, about, usage))
+    convert = command("convert", "save a graph in a binary format that opens quickly", "IN OUT")
     convert.add_argument("graph", metavar="IN", help=GRAPH)
     convert.add_argument("output", metavar="OUT", help="the file to write, such as graph.arrow")
+    _add_direction(convert.add_argument)
     _add_progress(convert.add_argument)
-    _add_graph_reading(convert)
-    doctor = commands.add_parser("doctor", help="check each backend, and compile the CPU kernels")
-    doctor.add_argument("--benchmark", action="store_true", help="also time each beside its peers")
+    _add_graph_reading(convert.add_argument_group("reading the graph", COLUMNS).add_argument)
+    doctor = command("doctor", "check each backend, and compile the CPU kernels", "")
+    doctor.add_argument(
+        "--benchmark", action="store_true", help="also time each backend against other solvers"
+    )
     return parser
 
 
-def _add_command(name: str, command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("graph", help=GRAPH)
+def _add_command(name: str, command: Parser) -> None:
+    command.epilog = VALUES if name in ("links", "equilibrium", "measures") else f"{VALUES} {NODES}"
+    add = command.add_argument_group("problem").add_argument
+    add("graph", metavar="GRAPH", help=GRAPH)
     if name != "centrality":
-        add("--opinions", required=True, help=VALUES)
+        add("--opinions", metavar="VALUES", required=True, help="the internal opinions, in 0..1")
     if name != "links":
         add(
             "--resistance",
-            help="how far each keeps to their own opinion, from 0 (only follows others) to 1 "
-            f"(never moves): classic, which is 1 / (1 + out-weight); or {VALUES}",
+            metavar="VALUES",
+            help="the weight that each person gives to their own opinion, in 0..1; or classic, "
+            "for 1 / (1 + out-weight)",
         )
-    add("--seed", type=int, default=0, help="for drawn values and random methods (0)")
     if name in _COUNTS:
         add("-k", type=int, help=_COUNTS[name])
-        add(
-            "--goal",
-            choices=get_args(Goal),
-            default="max",
-            help="raise or lower the overall opinion",
-        )
-        _add_campaign(name, command)
-    elif name == "links":
-        add("-k", type=int, help="how many edges to add (10)")
-        add("--candidates", metavar="FILE", help="an edge list of the pairs that may be linked")
-        add("--link-weight", type=float, default=1.0, help="the weight of each new edge (1)")
-    elif name == "depolarize":
-        add("-k", type=int, help="the most people to moderate (10)")
-        add("--measure", choices=list(MEASURES), default="polarization", help="what to reduce")
-        add("--neutral", metavar="VALUES", default="0.5", help="the moderated opinion (0.5)")
-        add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
-        add("--exclude", metavar="NODES", help="who cannot")
-    elif name == "equilibrium":
-        add("--atol", type=float, default=1e-8, help="the error that is proved (1e-8)")
-    else:
-        rtol = 1e-6 if name == "measures" else 1e-8
-        add(
-            "--rtol", type=float, default=rtol, help=f"the relative error that is proved ({rtol:g})"
-        )
-    if name == "centrality":
-        add("--audience", metavar="NODES", help=AUDIENCE)
+    _add_intervention(name, add)
+    _add_direction(add)
 
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON instead of a table")
@@ -132,92 +122,122 @@ def _add_command(name: str, command: argparse.ArgumentParser) -> None:
         help="also write CSV, or JSON if the name ends in .json; - prints the CSV",
     )
     add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
-    _add_progress(add)
-    add("-v", "--verbose", action="store_true", help="log each step of the solver")
 
-    add = command.add_argument_group("method").add_argument
-    add("--backend", choices=("auto", *NAMES), default="auto")
-    add("--scheduler", metavar="ADDRESS", help="the Dask scheduler, for --backend dask")
-    add("--time-limit", type=float, metavar="SECONDS", help="then give the best so far")
+    _add_solver(name, command.add_rare_group("the solver").add_argument)
     if name in ("select", "centrality"):
-        add(
-            "--method",
-            choices=list(METHODS if name == "select" else SOLVERS | SAMPLERS),
-            default="mis",
-        )
-        add("--epsilon", type=float, help="mis: the first tolerance; rwb: sets the number of walks")
-        add(
-            "--no-accelerate",
-            dest="accelerate",
-            action="store_const",
-            const=False,
-            help="as published",
-        )
-        add("--walks", type=int, help="for rwb")
-        add("--samples", type=int, help="forests, or sources of paths")
-        add("--confidence", type=float, help="of a sampler's intervals (0.99)")
+        _add_method(name, command.add_rare_group("other methods").add_argument)
     roles = {
         "select": ("opinions", "resistance", "costs", "audience"),
         "centrality": ("resistance", "audience"),
         "links": ("opinions",),
     }
-    _add_graph_reading(command)
-    _add_value_reading(command, roles.get(name, ("opinions", "resistance")))
+    _add_graph_reading(command.add_rare_group("reading the graph", COLUMNS).add_argument)
+    add = command.add_rare_group("reading values", COLUMNS).add_argument
+    _add_value_reading(add, roles.get(name, ("opinions", "resistance")))
 
 
-def _add_campaign(name: str, command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("campaign").add_argument
-    add("--candidates", metavar="NODES", help="who can be reached: a file of labels, or a,b,c")
-    add("--exclude", metavar="NODES", help="who cannot")
-    add("--audience", metavar="NODES", help=AUDIENCE)
-    add("--tie-rtol", type=float, default=1e-9, help="gains this close tie (1e-9)")
-    if name == "leaders":
-        add("--voice", type=float, metavar="WEIGHT", help="they listen to an outside voice instead")
+def _add_intervention(name: str, add: Add) -> None:
+    has_goal = name in ("select", "leaders", "resistance")
     if name == "resistance":
-        add("--low", required=True, metavar="VALUES", help="the least resistance that may be given")
-        add("--high", required=True, metavar="VALUES", help="and the greatest")
-    if name != "select":
-        return
-    add("--target", metavar="VALUES", help="the opinion that persuasion takes a person to")
-    add("--costs", metavar="VALUES", help="what each person costs")
-    add("--budget", type=float, help="the most that the set may cost, in place of -k")
-    add("--reach", type=float, help="the mean opinion to arrive at, in place of -k")
-    add("--ranked", action="store_true", help="prove the order too")
+        add("--low", required=True, metavar="VALUES", help="the lowest resistance allowed")
+        add("--high", required=True, metavar="VALUES", help="the highest resistance allowed")
+    if has_goal:
+        about = "raise or lower the overall opinion (default: max)"
+        add("--goal", choices=get_args(Goal), default="max", help=about)
+    if has_goal or name == "depolarize":
+        add("--candidates", metavar="NODES", help="the only people who may be chosen")
+        add("--exclude", metavar="NODES", help="people who may not be chosen")
+    if has_goal or name == "centrality":
+        about = "count only the opinions of these people; a file may give weights"
+        add("--audience", metavar="NODES", help=about)
+    if name == "select":
+        add("--target", metavar="VALUES", help="the opinion after persuasion (default: 1 or 0)")
+        add("--costs", metavar="VALUES", help="the cost of persuading each person")
+        add("--budget", type=float, help="the greatest total cost, in place of -k")
+        add("--reach", type=float, metavar="MEAN", help="the mean opinion to reach, in place of -k")
+        add("--ranked", action="store_true", help="also prove the order of the people")
+    elif name == "leaders":
+        about = "instead of fixing their opinion, add an arc of this weight to a source at the goal"
+        add("--voice", type=float, metavar="WEIGHT", help=about)
+    elif name == "links":
+        add("--candidates", metavar="FILE", help="an edge list of the pairs that may be linked")
+        about = "the weight of each new edge (default: 1)"
+        add("--link-weight", type=float, metavar="WEIGHT", default=1.0, help=about)
+    elif name == "depolarize":
+        about = "the measure to reduce (default: polarization)"
+        add("--measure", choices=list(MEASURES), default="polarization", help=about)
+        about = "the opinion after moderation (default: 0.5)"
+        add("--neutral", metavar="VALUES", default="0.5", help=about)
 
 
-def _add_progress(add: Callable[..., object]) -> None:
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+def _add_solver(name: str, add: Add) -> None:
+    about = "where the solver runs (default: auto)"
+    add("--backend", choices=("auto", *NAMES), default="auto", help=about)
+    add("--scheduler", metavar="ADDRESS", help="the Dask scheduler, for --backend dask")
+    about = "stop after this time, and report the best result so far"
+    add("--time-limit", type=float, metavar="SECONDS", help=about)
+    add("--seed", type=int, default=0, help="the seed for random values and methods (default: 0)")
+    if name in ("select", "leaders", "resistance"):
+        about = "the relative difference within which gains are tied (default: 1e-9)"
+        add("--tie-rtol", type=float, default=1e-9, help=about)
+    elif name == "equilibrium":
+        add("--atol", type=float, default=1e-8, help="the absolute error to prove (default: 1e-8)")
+    elif name in ("centrality", "measures"):
+        rtol = "1e-6" if name == "measures" else "1e-8"
+        about = f"the relative error to prove (default: {rtol})"
+        add("--rtol", type=float, default=float(rtol), help=about)
+    _add_progress(add)
+    add("-v", "--verbose", action="store_true", help="log each step of the solver")
 
 
-def _add_graph_reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group(
-        "reading the graph (columns: a name, or a position from 0)"
-    ).add_argument
-    add("--directed", action="store_const", const=True)
-    add("--undirected", dest="directed", action="store_const", const=False)
-    add("--weight", type=_column, metavar="COLUMN")
-    add("--no-weight", dest="weight", action="store_const", const=False)
-    add("--source-column", type=_column, metavar="COLUMN")
-    add("--target-column", type=_column, metavar="COLUMN")
-    add("--reverse", action="store_true", help="`u v` means that u influences v")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is one")
-    add("--format", choices=get_args(FormatName), help="where the content does not settle it")
-    add("--sheet", type=_column, help="of a workbook; or a .mat variable, or a Pajek network")
+def _add_method(name: str, add: Add) -> None:
+    methods = list(METHODS if name == "select" else SOLVERS | SAMPLERS)
+    about = f"one of {', '.join(methods)}; only mis (the default) and exact give a proof"
+    add("--method", choices=methods, metavar="METHOD", default="mis", help=about)
+    about = "for mis, the initial tolerance; for rwb, sets the number of walks"
+    add("--epsilon", type=float, help=about)
+    about = "run mis exactly as it was published"
+    add("--no-accelerate", dest="accelerate", action="store_const", const=False, help=about)
+    add("--walks", type=int, help="the number of random walks, for rwb")
+    add("--samples", type=int, help="the number of forests, or of sources of shortest paths")
+    add("--confidence", type=float, help="the confidence level for rwb and forest (default: 0.99)")
+
+
+def _add_progress(add: Add) -> None:
+    about = "show a progress bar (default: on a terminal)"
+    add("--progress", action=argparse.BooleanOptionalAction, help=about)
+
+
+def _add_direction(add: Add) -> None:
+    add("--directed", action="store_const", const=True, help="read the graph as directed")
+    about = "read the graph as undirected"
+    add("--undirected", dest="directed", action="store_const", const=False, help=about)
+
+
+def _add_graph_reading(add: Add) -> None:
+    add("--weight", type=_column, metavar="COLUMN", help="the column or attribute of edge weights")
+    add("--no-weight", dest="weight", action="store_const", const=False, help="ignore edge weights")
+    add("--source-column", type=_column, metavar="COLUMN", help="the column of each arc's source")
+    add("--target-column", type=_column, metavar="COLUMN", help="the column of each arc's target")
+    add("--reverse", action="store_true", help="read `u v` as u influences v")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
+    about = f"the format, if the content is ambiguous: {', '.join(get_args(FormatName))}"
+    add("--format", choices=get_args(FormatName), metavar="FORMAT", help=about)
+    add("--sheet", type=_column, help="the sheet of a workbook, MATLAB variable or Pajek network")
     add("--label", metavar="ATTRIBUTE", help="the node attribute that holds the labels, or id")
-    add("--encoding", help="of text files that are not Unicode")
+    add("--encoding", help="the encoding of text files that are not Unicode, such as cp1251")
 
 
-def _add_value_reading(command: argparse.ArgumentParser, roles: tuple[str, ...]) -> None:
-    add = command.add_argument_group("reading values").add_argument
-    add("--node-column", type=_column, metavar="COLUMN", help="the labels")
-    add("--aggregate", choices=("mean", "last"), help="for nodes that are listed more than once")
+def _add_value_reading(add: Add, roles: tuple[str, ...]) -> None:
+    add("--node-column", type=_column, metavar="COLUMN", help="the column that holds the labels")
+    about = "how to combine the values of a node that is listed more than once"
+    add("--aggregate", choices=("mean", "last"), help=about)
     for role in roles:
-        for option, kind, shown in _VALUE_OPTIONS:
+        for option, kind, shown, about in _VALUE_OPTIONS:
             flags = [f"--{role}-{option}"]
             flags += [f"--{option}"] if role == "opinions" and option != "sheet" else []
-            add(*flags, type=kind, metavar=shown)
-        add(f"--{role}-header", action=argparse.BooleanOptionalAction)
+            add(*flags, type=kind, metavar=shown, help=about.format(role))
+        about = f"whether the first row of the {role} file is a header"
+        add(f"--{role}-header", action=argparse.BooleanOptionalAction, help=about)
         if role in ("opinions", "resistance"):
-            add(
-                f"--{role}-clip", action="store_true", help="move values outside [0, 1] to its ends"
-            )
+            add(f"--{role}-clip", action="store_true", help=f"clip the {role} to 0..1")

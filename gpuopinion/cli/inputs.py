@@ -10,7 +10,7 @@ import numpy as np
 from .. import distributions
 from ..api.reading import read_requested
 from ..backends import host
-from ..errors import InputError, printable, show
+from ..errors import InputError, printable, show, suggestion
 from ..graph import Graph
 from ..graph.columns import ByLabel
 from ..graph.edge_list import EdgeOptions
@@ -99,9 +99,11 @@ class Inputs:
         if name == "resistance" and is_classic(graph, text):
             return text
         if text not in graph.attributes:
+            words = [*distributions.BY_NAME, *["classic"] * (name == "resistance")]
             raise InputError(
                 f"--{name} {show(text)} is not a file, a number, a node attribute, or one of "
-                + ", ".join([*distributions.BY_NAME, *["classic"] * (name == "resistance")])
+                + ", ".join(words)
+                + suggestion(text, [*words, *graph.attributes])
             )
         given = attribute_values(graph, text, name)
         low, high = options.scale or (0, 1)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..arrays import Array, as_numbers, extremes, to_device, to_host
-from ..errors import InputError, show, warn
+from ..errors import InputError, show, suggestion, warn
 from .columns import ByLabel, by_label, flat_numbers
 from .graph import Graph, with_isolated
 from .labels import as_labels, respelled, some
@@ -128,8 +128,9 @@ def checked_values(
 
 def attribute_values(graph: Graph, key: str, name: str) -> ByLabel:
     if key not in graph.attributes:
+        hint = suggestion(key, [*graph.attributes, *["classic"] * (name == "resistance")])
         raise InputError(
-            f"{name}: the graph has no node attribute {show(key)}; it has "
+            f"{name}: the graph has no node attribute {show(key)}{hint}; it has "
             f"{sorted(graph.attributes) or 'none'}. To read a file, use read_values"
         )
     column = graph.attributes[key]

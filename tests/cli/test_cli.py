@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import gpuopinion as gop
 from gpuopinion.cli import main
+from gpuopinion.cli.arguments import make_parser
 from gpuopinion.display import supported
 
 from .. import reference
@@ -326,3 +327,34 @@ def test_the_solver_logs_its_steps_only_on_request(run, caplog):
         logged = gop.equilibrium(*given, backend="scipy")
     assert sum(record.args[3] for record in caplog.records) == plain.stats.sweeps > 0
     assert logged.values.tolist() == plain.values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("words", "meant"),
+    [
+        ("selct g.csv", "'select'"),
+        ("--versoin", "--version"),
+        ("select g.csv --opinons 0.5", "--opinions"),
+        ("select g.csv --opinions 0.5 --res=0.5", "--resistance"),
+        ("select g.csv --opinions 0.5 --method PageRank", "'pagerank'"),
+        ("select g.csv --directed --opinions 0.5 --resistance clasic", "'classic'"),
+        ("select g.csv --opinions 0.5 --resistance 0.5 --source-column sorce", "'source'"),
+    ],
+)
+def test_a_typo_gets_a_suggestion(run, capsys, words, meant):
+    assert main(words.split()) == 2
+    assert f"(did you mean {meant}?)" in capsys.readouterr().err
+
+
+def test_help_is_short_and_help_all_describes_every_flag(capsys):
+    def page(*words):
+        with pytest.raises(SystemExit, match="0"):
+            main(words)
+        return capsys.readouterr().out
+
+    for name, command in make_parser()._subparsers._group_actions[0].choices.items():
+        short = page(name, "--help")
+        full = page(name, "--help-all") if "--help-all" in short else short
+        assert len(short.splitlines()) < 50 and "--opinions-sheet" not in short
+        for action in command._actions:
+            assert action.help and all(flag in full for flag in action.option_strings), action

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ...errors import InputError, show
+from ...errors import InputError, show, suggestion
 from ..edge_list import EdgeList, EdgeOptions
 from ..names import INDEX_NAMES, find_name, plain_name
 from .guesses import Doubt, Sample, check_arcs
@@ -92,7 +92,8 @@ def position(wanted: str | int, names: Sequence[object] | None, width: int, what
     found = wanted if not isinstance(wanted, str) else find_name(wanted, list(names or ()))
     if found is None or isinstance(found, bool) or not -width <= found < width:
         has = f"{width} unnamed, numbered from 0" if names is None else ", ".join(map(show, names))
-        raise InputError(f"{what}={show(wanted)} is not a column; the columns are {has}")
+        hint = suggestion(wanted, names or ()) if isinstance(wanted, str) else ""
+        raise InputError(f"{what}={show(wanted)} is not a column{hint}; the columns are {has}")
     if names is not None and isinstance(wanted, str) and list(names).count(names[found]) > 1:
         raise InputError(f"{what}={show(wanted)} names more than one column")
     return int(found) % width
@@ -144,7 +145,8 @@ def edge_columns(
         doubt = sample.check_shape((source, target), named is not None) or doubt
     if weight in (source, target):
         raise InputError(
-            f"{origin}: weight={show(options.weight)} is the source or target column; columns count from 0"
+            f"{origin}: weight={show(options.weight)} is the source or target column; "
+            "columns count from 0"
         )
     others = [place for place in range(first, width) if place not in (source, target)]
     kind = next((place for place in others if plain and plain[place] == "type"), None)

@@ -207,7 +207,8 @@ def _entries(cells: list[str], row: int, where: str) -> Array:
             cells[column] = "0"
         elif not is_number(cell) or re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
             raise InputError(
-                f"{where}: entry {column + 1:,} of the row, {show(cell)}, is not an unambiguous number"
+                f"{where}: entry {column + 1:,} of the row, {show(cell)}, is not an "
+                "unambiguous number"
             )
     return np.array([to_number(cell) for cell in cells])
 
