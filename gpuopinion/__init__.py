@@ -9,6 +9,7 @@ from .api.polarization import depolarize, select_links
 from .api.questions import equilibrium, evaluate, select, structural_centrality
 from .api.reading import read_graph, read_values
 from .api.selector import Selector
+from .api.signatures import hide_annotations as _hide_annotations
 from .api.stability import stability
 from .api.study import internal_opinions, measures, trajectory
 from .api.verification import verify
@@ -56,3 +57,5 @@ __all__ = [
     "tune_resistance",
     "verify",
 ]
+
+_hide_annotations(_sys.modules[__name__])

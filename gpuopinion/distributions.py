@@ -1,4 +1,4 @@
-"""The paper's three distributions of resistance, which serve for opinions too."""
+"""The three distributions from which the paper draws resistance. They also suit opinions."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -15,21 +15,80 @@ Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSeq
 
 
 def uniform(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
-    """n values drawn uniformly from [low, 1].
+    """Draw values uniformly from [low, 1].
 
-    >>> bool(uniform(100, seed=1).min() >= 0.01)
-    True
+    Parameters
+    ----------
+    n : int
+        The number of values.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness, as for `numpy.random.default_rng`.
+    low : float, default 0.01
+        The lower end of the range.
+
+    Returns
+    -------
+    numpy.ndarray
+        The n values.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> resistance = gop.distributions.uniform(n=34, seed=0)
+    >>> best = gop.select(gop.datasets.karate(), opinions="opinion", resistance=resistance, k=3)
     """
     return _stretch(_generator(n, seed).random(n), low)
 
 
 def normal(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
-    """n standard normal draws, mapped linearly so that the least is `low` and the greatest 1."""
+    """Draw normally distributed values, and rescale them to span [low, 1].
+
+    Parameters
+    ----------
+    n : int
+        The number of values.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness, as for `numpy.random.default_rng`.
+    low : float, default 0.01
+        The smallest value.
+
+    Returns
+    -------
+    numpy.ndarray
+        The n values.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> float(gop.distributions.normal(n=34, seed=0).min())
+    0.01
+    """
     return _stretch(_span(_generator(n, seed).standard_normal(n)), low)
 
 
 def exponential(n: int, seed: Seed = None, *, low: float = 0.01) -> Array:
-    """n exponential draws, mapped linearly so that the least is `low` and the greatest 1."""
+    """Draw exponentially distributed values, and rescale them to span [low, 1].
+
+    Parameters
+    ----------
+    n : int
+        The number of values.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness, as for `numpy.random.default_rng`.
+    low : float, default 0.01
+        The smallest value.
+
+    Returns
+    -------
+    numpy.ndarray
+        The n values, most of which are small.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> float(gop.distributions.exponential(n=34, seed=0).max())
+    1.0
+    """
     return _stretch(_span(_generator(n, seed).standard_exponential(n)), low)
 
 

@@ -1,4 +1,4 @@
-"""How good a set is, by the paper's three measures."""
+"""The paper's three metrics for a chosen set: overall opinion, precision and NDCG."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -32,20 +32,65 @@ def gains(
     goal: Goal = "max",
     backend: BackendName = "auto",
 ) -> NodeValues:
-    """Every node's true gain, to a part in 10^8: what `precision` and `ndcg` judge by."""
+    """Compute the gain from persuading each node, to a relative error of 1e-8.
+
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+
+    Returns
+    -------
+    NodeValues
+        The gains, which `precision` and `ndcg` take as the ground truth.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> round(gop.metrics.gains(karate, opinions="opinion", resistance=0.3)[34], 2)
+    3.16
+    """
     return _Truth(graph, opinions, resistance, goal, backend).gains
 
 
 def precision(
     nodes: NodeSet | Selection, gains: NodeValues | PerNode, *, tie_rtol: float = 1e-9
 ) -> float:
-    """The share of `nodes` that an optimal set of that size could hold.
+    """Compute the fraction of a set that belongs to an optimal set of the same size.
 
-    A node that ties for the last place counts, for as many places as the tie is about. `gains` is
-    from `metrics.gains`, a mapping or Series by label, or an array by position.
+    Nodes that are tied for the last places count, up to the number of those places.
 
-    >>> precision([0, 2], [5.0, 3.0, 3.0]), precision([1, 2], [5.0, 3.0, 3.0])
-    (1.0, 0.5)
+    Parameters
+    ----------
+    nodes : list of labels or Selection
+        The chosen people.
+    gains : NodeValues, mapping or array
+        The gain of every node: from `metrics.gains`, by label, or by position.
+    tie_rtol : float, default 1e-9
+        Gains within this relative difference are tied.
+
+    Returns
+    -------
+    float
+        The precision, from 0 to 1.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> gains = gop.metrics.gains(karate, opinions="opinion", resistance=0.3)
+    >>> gop.metrics.precision(nodes=[34, 1], gains=gains)
+    0.5
     """
     tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)
     chosen, truth = _locate(nodes, gains)
@@ -57,10 +102,29 @@ def precision(
 
 
 def ndcg(nodes: NodeSet | Selection, gains: NodeValues | PerNode) -> float:
-    """The gains of `nodes`, each over log2(rank + 1), as a share of the best such sum.
+    """Compute the normalised discounted cumulative gain of a ranking.
 
-    >>> ndcg([0, 1], [5.0, 3.0, 1.0]), round(ndcg([1, 0], [5.0, 3.0, 1.0]), 3)
-    (1.0, 0.893)
+    Each gain is divided by log2(rank + 1), and their sum by that of the best ranking.
+
+    Parameters
+    ----------
+    nodes : list of labels or Selection
+        The chosen people, best first.
+    gains : NodeValues, mapping or array
+        The gain of every node: from `metrics.gains`, by label, or by position.
+
+    Returns
+    -------
+    float
+        The NDCG, from 0 to 1.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> gains = gop.metrics.gains(karate, opinions="opinion", resistance=0.3)
+    >>> round(gop.metrics.ndcg(nodes=[33, 34], gains=gains), 2)
+    0.93
     """
     chosen, truth = _locate(nodes, gains)
     if not (k := chosen.size):
@@ -78,10 +142,35 @@ def overall_opinion(
     goal: Goal = "max",
     backend: BackendName = "auto",
 ) -> float:
-    """The sum of expressed opinions once `nodes` are persuaded, to a part in 10^8.
+    """Compute the sum of the expressed opinions after a set is persuaded.
 
-    >>> round(overall_opinion([[0, 1], [0, 0]], 0.0, 0.25, [1]), 6)
-    1.75
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    nodes : list of labels or Selection, optional
+        The people who are persuaded. By default, nobody is.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+
+    Returns
+    -------
+    float
+        The overall opinion, to a relative error of 1e-8.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> problem = dict(graph=gop.datasets.karate(), opinions="opinion", resistance=0.3)
+    >>> round(gop.metrics.overall_opinion(**problem, nodes=[34]), 1)
+    20.6
     """
     return _Truth(graph, opinions, resistance, goal, backend).after(nodes)
 
@@ -100,17 +189,48 @@ def compare(
     seed: int = 0,
     progress: bool | None = None,
 ) -> Any:
-    """A pandas frame of overall_opinion, precision and ndcg, for each method and k.
+    """Compare selection methods by overall opinion, precision and NDCG. This needs pandas.
 
-    Each method ranks once, for the largest k, and `seconds` is the time that took.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    ks : list of int, optional
+        The sizes of the sets. By default, the powers of two up to 1,024.
+    methods : list of str or mapping, optional
+        The methods, or a mapping from each to its options for `select`. By default, "mis" and the
+        five heuristics.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    candidates : labels or Boolean mask, optional
+        The people who can be chosen. Precision and NDCG then refer to the best of these.
+    skip_at_goal : bool, default False
+        Leave out people whose opinion is already at the goal. This is fairer to the heuristics,
+        which ignore opinions and would otherwise choose such people.
+    seed : int, default 0
+        The seed for methods that draw at random.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
 
-    Args:
-        ks: By default the powers of two up to 1,024.
-        methods: Names, or a mapping from each name to its options for `select`.
-        candidates: Labels, or a mask, of who can be persuaded. Precision and NDCG are then
-            measured against the best of these.
-        skip_at_goal: Leave out those whose opinion is already at the goal. This is fairer to the
-            heuristics, which do not look at opinions and would waste places on them.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method and k, with the columns method, k, overall_opinion, precision, ndcg
+        and seconds. Each method ranks once, for the largest k, and seconds is the time for that.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> problem = dict(graph=gop.datasets.karate(), opinions="opinion", resistance=0.3)
+    >>> gop.compare(**problem, ks=[2], methods=["mis", "degree"])["precision"].tolist()
+    [1.0, 0.5]
     """
     pandas = require("pandas", "pandas", "compare")
     names: list[Any] = [methods] if isinstance(methods, str) else list(methods)

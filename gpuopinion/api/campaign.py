@@ -208,6 +208,6 @@ def _warn_if_unproved(method: Method, answers: list[Answer], error: float, meter
         )
     if error > method.epsilon and not unproved:
         warn(
-            f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds are still valid, but the gains "
-            f"are only proved to {error:.2g}"
+            f"{shortfall(meter, f'epsilon={method.epsilon:g}')}; the bounds are still valid, "
+            f"but the gains are only proved to {error:.2g}"
         )

@@ -105,16 +105,55 @@ def select_leaders(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> Selection:
-    """k people whose expressed opinion is fixed at the goal, in the order of a greedy choice.
+    """Choose k opinion leaders, whose expressed opinion is fixed at the goal.
 
-    Each gain is what that person adds to those before. The problem is NP-hard, so the set is
-    seldom `certified`; `regret` and `proved_share` say how good it is proved to be.
+    The problem is NP-hard, and the choice is greedy. It is seldom `certified`, but `regret` and
+    `proved_share` bound its distance from the optimum.
 
-    Args:
-        weight: Instead, each gets an arc of this weight to an outside voice at the goal.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    k : int
+        The number of leaders.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    weight : float, optional
+        Instead of fixing a leader's opinion, add an arc of this weight from the leader to an
+        external source whose opinion is the goal.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    candidates, exclude : labels or Boolean mask, optional
+        The people who can be chosen, and those who cannot.
+    audience : labels, array or mapping, optional
+        The people whose opinions count, or a weight for each node. By default, everybody.
+    tie_rtol : float, default 1e-9
+        Gains within this relative difference are tied.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
 
-    >>> list(select_leaders([[0, 1, 0], [0, 0, 1], [0, 0, 0]], 0.0, 0.1, 1))
-    [2]
+    Returns
+    -------
+    Selection
+        The leaders in the order of their choice. Each gain is marginal: it is what that leader adds
+        to the earlier ones.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> leaders = gop.select_leaders(karate, opinions="opinion", resistance=0.3, k=2)
+    >>> leaders.nodes.tolist(), round(leaders.total_gain, 1)
+    ([34, 33], 9.3)
     """
     model, given = as_problem(graph, opinions, resistance, backend, client)
     problem = _Problem(model, given, goal, candidates, exclude, audience, tie_rtol)
@@ -166,12 +205,53 @@ def tune_resistance(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> Tuning:
-    """Everybody's best resistance between `low` and `high`, proved; or with k, a greedy few.
+    """Choose the resistance, within limits, that moves the overall opinion most.
 
-    Somebody whose resistance makes no difference keeps it, if it is within the limits.
+    Without `k`, every node may change, and the result is proved optimal. A node whose resistance
+    has no effect keeps it, if it is within the limits. With `k`, the choice is greedy.
 
-    >>> tune_resistance([[0, 1], [0, 0]], [0, 1], 0.5, low=0.1, high=0.9).resistance.tolist()
-    [0.1, 0.5]
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    k : int, optional
+        The greatest number of people to change.
+    low, high : float, array, mapping or str
+        The lowest and the highest resistance allowed, with 0 < low <= high <= 1.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    candidates, exclude : labels or Boolean mask, optional
+        The people who can be chosen, and those who cannot.
+    audience : labels, array or mapping, optional
+        The people whose opinions count, or a weight for each node. By default, everybody.
+    tie_rtol : float, default 1e-9
+        Gains within this relative difference are tied.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+
+    Returns
+    -------
+    Tuning
+        The new `resistance` of all nodes, the `nodes` that changed, and the `total_gain`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> tuned = gop.tune_resistance(karate, opinions="opinion", resistance=0.3, low=0.1, high=0.9)
+    >>> tuned.certified, round(tuned.opinion_before, 1), round(tuned.opinion_after, 1)
+    (True, 17.5, 25.7)
     """
     model, given = as_problem(graph, opinions, resistance, backend, client)
     problem = _Problem(model, given, goal, candidates, exclude, audience, tie_rtol)

@@ -25,6 +25,7 @@ from .batch import as_problems
 from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_graph, as_model, loaded_columns, loaded_together, read_if_path
 from .running import run
+from .signatures import check_keywords
 
 
 def select(
@@ -56,43 +57,94 @@ def select(
     confidence: float | None = None,
     **unknown: Never,
 ) -> Selection | OrBatch:
-    """The k people whose persuasion moves the overall opinion most.
+    """Choose the k people whose persuasion moves the overall opinion most.
 
-    With "mis" and "exact", the set is proved optimal or a warning says that it is not. "mis" is
-    the MaxInfluenceSelector of Wang, Zhang and Zhang (NeurIPS 2025), with an accelerated solve.
+    Persuading a person sets their internal opinion to 1, or to 0 with ``goal="min"``. The default
+    method proves that the set is optimal, or warns that it could not.
 
-    Args:
-        graph: A `Graph`, anything that `Graph` takes, or a path.
-        opinions: In [0, 1]: a number, an array in the order of `graph.nodes`, a mapping or Series
-            by label, or the name of a node attribute. Other per-node values take the same forms.
-        resistance: In [0, 1], or "classic" for 1 / (1 + out-weight). Either this or `opinions`, or
-            both, may have a column for each of several problems. The result is then a `Batch`.
-        k: How many to persuade. Give `k`, `budget` or `reach`.
-        goal: "max" persuades towards 1, and "min" towards 0.
-        method: "mis", "exact", the samplers "rwb" and "forest", or the heuristics "random",
-            "degree", "closeness", "betweenness" and "pagerank".
-        backend: "auto", "cuda", "numba", "scipy" or "dask".
-        client: The `distributed.Client` for "dask"; by default the current one.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    k : int, optional
+        The number of people to persuade. Give exactly one of `k`, `budget` and `reach`.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    method : str, default "mis"
+        "mis" and "exact" give a proof. "rwb" and "forest" sample, and give confidence intervals.
+        "random", "degree", "closeness", "betweenness" and "pagerank" are heuristics.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    candidates, exclude : labels or Boolean mask, optional
+        The people who can be chosen, and those who cannot.
+    audience : labels, array or mapping, optional
+        The people whose opinions count, or a weight for each node. By default, everybody.
+    target : float, array, mapping or str, optional
+        The internal opinion of a person after persuasion. By default, 1 or 0.
+    costs : float, array, mapping or str, optional
+        The cost of persuading each person. It must be given with `budget`.
+    budget : float, optional
+        The greatest total cost of the set.
+    reach : float, optional
+        The mean opinion to reach, with as few people as possible.
+    ranked : bool, default False
+        Also prove the order of the nodes.
+    tie_rtol : float, default 1e-9
+        Gains within this relative difference are tied, and the earlier node is chosen.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
 
-    Keyword Args:
-        candidates, exclude: Labels, or a mask, of who can and who cannot be persuaded.
-        audience: Labels, or a weight for each node: whose opinions count.
-        target: The opinion that persuasion takes each person to, instead of 1 or 0.
-        costs, budget: The cost of each node, and the most that the set may cost.
-        reach: The mean opinion to arrive at, with as few people as possible.
-        ranked: Prove the order too.
-        tie_rtol: Gains this close (1e-9) tie, and the earlier node wins.
-        progress: Show a bar; by default on a terminal or in a notebook.
-        time_limit: Seconds after which the best so far is returned, with true bounds.
-        epsilon: For "mis", the first tolerance (1e-3). For "rwb", n ln n / epsilon^2 walks (0.1).
-        accelerate: False runs "mis" as published.
-        walks, samples: How many walks, and how many forests (4,000) or sources of paths.
-        seed, confidence: For the methods that draw at random (0 and 0.99).
+    Returns
+    -------
+    Selection or Batch
+        The chosen `nodes`, their `gains`, and whether the set is `certified`. If `opinions` or
+        `resistance` has a column for each of several problems, the result is a `Batch`.
 
-    >>> best = select([[0, 0, 1], [0, 0, 1], [0, 0, 0]], opinions=0.0, resistance=0.5, k=1)
-    >>> best.nodes.tolist(), best.certified, round(best.opinion_after.value, 6)
-    ([2], True, 2.0)
+    Other Parameters
+    ----------------
+    epsilon : float, optional
+        For "mis", the initial tolerance (default 1e-3). For "rwb", the number of walks is
+        n ln(n) / epsilon^2 (default 0.1).
+    accelerate : bool, default True
+        With False, "mis" runs exactly as it was published.
+    walks : int, optional
+        The number of walks for "rwb", in place of `epsilon`.
+    samples : int, optional
+        The number of forests for "forest" (default 4,000), or of source nodes for "closeness" and
+        "betweenness".
+    seed : int, default 0
+        The seed for methods that draw at random.
+    confidence : float, default 0.99
+        The confidence level of the intervals from "rwb" and "forest".
+
+    See Also
+    --------
+    Selector : Reuse one solve for many selections.
+    evaluate : Assess a set that you chose yourself.
+
+    References
+    ----------
+    G. Wang, R. Zhang and Z. Zhang, "Opinion Maximization in Social Networks by Modifying Internal
+    Opinions", NeurIPS 2025. "mis" is their MaxInfluenceSelector, with an accelerated solver.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> best = gop.select(karate, opinions="opinion", resistance=0.3, k=3)
+    >>> best.nodes.tolist(), best.certified
+    ([34, 33, 32], True)
     """
+    check_keywords(select, unknown)
     campaign = Campaign(
         method=make_method(
             method,
@@ -102,7 +154,6 @@ def select(
             samples=samples,
             seed=seed,
             confidence=confidence,
-            **unknown,
         ),
         k=k,
         goal=goal,
@@ -147,14 +198,46 @@ def evaluate(
     time_limit: float | None = None,
     epsilon: float | None = None,
 ) -> Selection:
-    """What your own set achieves. Its `regret` is what it loses against the best one.
+    """Compute the gain from persuading a given set, and how far it falls short of the optimum.
 
-    The best has as many nodes; or with `costs`, keeps to `budget` or else to this set's cost; or is
-    the fewest that `reach`. The other arguments are those of `select`.
+    The set is compared with the best set of the same size. With `costs`, it is compared with the
+    best set within `budget`, or else within its own cost. With `reach`, it is compared with the
+    smallest set that reaches that mean opinion.
 
-    >>> mine = evaluate([[0, 0, 1], [0, 0, 1], [0, 0, 0]], 0.0, 0.5, [0])
-    >>> mine.certified, round(mine.total_gain, 2), round(mine.regret, 2)
-    (False, 0.5, 1.5)
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    nodes : list of labels or Selection
+        The chosen people.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    candidates, exclude, audience, target, costs, budget, reach : optional
+        The problem's constraints and objective, as in `select`.
+    ranked, tie_rtol, progress, time_limit, epsilon : optional
+        As in `select`.
+
+    Returns
+    -------
+    Selection
+        The given nodes and their gains. Its `regret` bounds how much more the best set gains.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> mine = gop.evaluate(karate, opinions="opinion", resistance=0.3, nodes=[34, 31, 30])
+    >>> mine.certified, round(mine.total_gain, 1), round(mine.regret, 1)
+    (False, 4.9, 1.7)
     """
     campaign = Campaign(
         method=make_method("mis", epsilon=epsilon),
@@ -196,19 +279,50 @@ def structural_centrality(
     confidence: float | None = None,
     **unknown: Never,
 ) -> NodeValues | OrBatch:
-    """How far the overall opinion moves for each unit of each node's own opinion.
+    """Compute the derivative of the overall opinion with respect to each internal opinion.
 
-    "mis" and "exact" prove each value to within `rtol`. "rwb" and "forest" give confidence
-    intervals instead, and take their options as in `select`. With a column of resistance for each
-    of several problems, the result is a `Batch`.
+    The centralities do not depend on the opinions, and add up to the number of nodes.
 
-    Args:
-        audience: Labels, or a weight for each node: whose opinions count. A value that float64
-            cannot prove to `rtol` is then proved to `rtol` times the mean value.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    resistance : float, array, mapping or str
+        In [0, 1]: one number, an array in the order of ``graph.nodes``, a mapping or Series by
+        label, the name of a node attribute, or "classic" for 1 / (1 + out-weight).
+    rtol : float, default 1e-8
+        The relative error to prove for each value.
+    method : {"mis", "exact", "rwb", "forest"}, default "mis"
+        The last two sample, and give confidence intervals instead of proved bounds.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    audience : labels, array or mapping, optional
+        The people whose opinions count, or a weight for each node. A value that is too small to
+        prove to `rtol` is then proved to `rtol` times the mean value.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+    epsilon, accelerate, walks, samples, seed, confidence : optional
+        The options of the method, as in `select`.
 
-    >>> structural_centrality([[0, 1], [0, 0]], 0.25).values.round(6).tolist()
-    [0.25, 1.75]
+    Returns
+    -------
+    NodeValues or Batch
+        The centralities, with bounds. If `resistance` has a column for each of several problems,
+        the result is a `Batch`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> centrality = gop.structural_centrality(karate, resistance=0.3)
+    >>> round(centrality[34], 2), round(centrality.sum(), 2)
+    (3.16, 34.0)
     """
+    check_keywords(structural_centrality, unknown)
     rtol = check_real("rtol", rtol, 0, 1)
     chosen = make_method(
         method,
@@ -219,7 +333,6 @@ def structural_centrality(
         samples=samples,
         seed=seed,
         confidence=confidence,
-        **unknown,
     )
     check_can_stop(method, time_limit)
     check_takes_audience(method, audience)
@@ -252,12 +365,41 @@ def equilibrium(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> NodeValues | OrBatch:
-    """The opinion that each node comes to express, proved to within `atol`.
+    """Compute the expressed opinions at the equilibrium of the Friedkin-Johnsen model.
 
-    With a column of opinions or resistance for each of several problems, the result is a `Batch`.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    atol : float, default 1e-8
+        The absolute error to prove for each value.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
 
-    >>> equilibrium([[0, 1], [0, 0]], [0, 1], 0.25).values.round(6).tolist()
-    [0.75, 1.0]
+    Returns
+    -------
+    NodeValues or Batch
+        The expressed opinions, with bounds. If `opinions` or `resistance` has a column for each of
+        several problems, the result is a `Batch`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> expressed = gop.equilibrium(karate, opinions="opinion", resistance="classic")
+    >>> round(expressed[1], 2), round(expressed[34], 2)
+    (0.76, 0.28)
     """
     atol = check_real("atol", atol, 0, math.inf)
     opinions, resistance = loaded_columns(opinions, resistance)

@@ -56,22 +56,53 @@ def read_graph(
     client: DaskClient | None = None,
     progress: bool | None = None,
 ) -> Graph:
-    """A graph from a file of edges, a matrix, a workbook, a graph program, or `Graph.save`.
+    """Read a graph from a file, whose format is detected from its content.
 
-    The file may be compressed, or the one graph in an archive. `u v` means that u listens to v.
+    An arc ``u v`` means that u listens to v. The file may be compressed, or be the only data file
+    in an archive. If it is ambiguous, a warning or an error names the argument to pass.
 
-    Args:
-        directed: Overrides what the file declares.
-        weight: The column or attribute that holds weights, or False to ignore weights.
-        reverse: Turn every arc round, for files in which `u v` means that u influences v.
-        source, target: The columns of the two ends. Columns go by name, or by position from 0.
-        header: Whether the first row is a header or a count, where that cannot be told.
-        encoding: For text that is not Unicode, such as "cp1251".
-        format: For content that can be read in two ways, such as "matrix", "adjlist" or "edgelist".
-        sheet: Which sheet of a workbook, variable of a .mat file, or network of a Pajek project.
-        label: The node attribute that holds the labels, or "id" for the file's own ids.
-        backend, client: With "dask", the graph is split over a cluster as it is read.
-        progress: Show a bar; by default on a terminal or in a notebook.
+    Parameters
+    ----------
+    path : str or path
+        A file, a folder of Parquet files, or a URL. With Dask, also a pattern or a list.
+    directed : bool, optional
+        Whether the graph is directed. By default, as the file declares.
+    weight : str, int or bool, optional
+        The column or attribute that holds the weights, or False to ignore weights.
+    reverse : bool, default False
+        Reverse every arc, for files in which ``u v`` means that u influences v.
+    source, target : str or int, optional
+        The columns of an arc's two ends, by name or by position from 0.
+    header : bool, optional
+        Whether the first row is a header or holds counts. By default this is detected.
+    encoding : str, optional
+        The encoding of text that is not Unicode, such as "cp1251".
+    format : str, optional
+        The format of an ambiguous file, such as "edgelist", "matrix" or "adjlist".
+    sheet : str or int, optional
+        The sheet of a workbook, the variable of a MATLAB file, or the network of a Pajek project.
+    label : str, optional
+        The node attribute that holds the labels, or "id" for the file's own ids.
+    backend : str, default "auto"
+        With "dask", the graph is split over a cluster as it is read.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+
+    Returns
+    -------
+    Graph
+        The graph, with any node attributes that the file has.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "follows.csv")
+    ...     _ = path.write_text("source,target\\nann,bob\\nbob,cat\\n")
+    ...     gop.read_graph(path, directed=True)
+    Graph(3 nodes, 2 arcs, directed, unweighted)
     """
     from ..io.formats.request import Request
 
@@ -110,19 +141,41 @@ def read_values(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Any:
-    """Opinions, resistance or other per-node values, from a file, a frame, a Series or a mapping.
+    """Read opinions, resistance or other per-node values, and rescale them if necessary.
 
-    Returns a read-only mapping by label; or for one value a line, an array.
+    Parameters
+    ----------
+    path : str, path, frame, Series or mapping
+        The file, or data that is already in memory.
+    column : str or int, optional
+        The column of values, by name or by position from 0.
+    node : str or int, optional
+        The column of labels. By default it is detected.
+    default : float, optional
+        The value, after scaling, of a node that is missing or blank.
+    aggregate : {"mean", "last"}, optional
+        How to combine the values of a node that is listed more than once.
+    scale : (float, float), optional
+        The ends of the data's scale, which are mapped to 0 and 1.
+    clip : bool, default False
+        Clip the values to [0, 1], after scaling.
+    header : bool, optional
+        Whether the first row is a header. By default this is detected.
+    encoding : str, optional
+        The encoding of text that is not Unicode, such as "cp1251".
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 0.
 
-    Args:
-        column, node: The columns of values and of labels, by name or by position from 0.
-        default: The value of a node that the file leaves out or leaves blank, after scaling.
-        aggregate: "mean" or "last", for a node that is listed more than once.
-        scale: The (low, high) of the file's scale, which become 0 and 1.
-        clip: Move values outside [0, 1], after scaling, to the nearer end.
-        header: Whether the first row is a header, where that cannot be told.
-        encoding: For text that is not Unicode, such as "cp1251".
-        sheet: Which sheet of a workbook, by name or by position from 0.
+    Returns
+    -------
+    mapping or numpy.ndarray
+        A read-only mapping from labels to values, or an array if the data has no labels.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> dict(gop.read_values({"ann": -1, "bob": 0.5}, scale=(-1, 1)))
+    {'ann': 0.0, 'bob': 0.75}
     """
     from ..io.values.columns import ValueOptions
     from ..io.values.loading import load_values

@@ -27,21 +27,35 @@ from .campaign import Campaign, listed_once
 from .inputs import GraphLike, as_model, loaded_columns, read_if_path
 from .outputs import values_within
 from .running import T, run
+from .signatures import check_keywords
 
 
 class Selector:
-    """Keeps its solve, on the device too, so that later calls resume it.
+    """A graph and its resistance, with a solve that later calls reuse.
 
-    Args:
-        graph: A `Graph`, anything that `Graph` takes, or a path.
-        resistance: "classic", or in [0, 1]: a number, an array in the order of `graph.nodes`, a
-            mapping or Series by label, or the name of a node attribute.
-        backend: "auto", "cuda", "numba", "scipy" or "dask".
-        client: The `distributed.Client` for "dask"; by default the current one.
+    A selector is copied and pickled as its graph, its resistance and the name of its backend. The
+    copy solves again when it is first used.
 
-    >>> selector = Selector(Graph.from_edges([("ann", "cy"), ("bo", "cy")]), 0.5)
-    >>> selector.select(0.2, k=1).nodes.tolist()
-    ['cy']
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    resistance : float, array, mapping or str
+        In [0, 1]: one number, an array in the order of ``graph.nodes``, a mapping or Series by
+        label, the name of a node attribute, or "classic" for 1 / (1 + out-weight).
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+    >>> selector.select(opinions="opinion", k=2, ranked=True).nodes.tolist()
+    [34, 33]
+    >>> selector.select(opinions="opinion", k=1, goal="min").nodes.tolist()
+    [1]
     """
 
     def __init__(
@@ -85,7 +99,7 @@ class Selector:
 
     @property
     def graph(self) -> Graph:
-        """The network as it stands, with every update."""
+        """The current network, including all updates."""
         with self._alone():
             return self._changing.graph
 
@@ -115,7 +129,26 @@ class Selector:
         confidence: float | None = None,
         **unknown: Never,
     ) -> Selection | OrBatch:
-        """The people to persuade. The arguments are those of `gpuopinion.select`."""
+        """Choose the people whose persuasion moves the overall opinion most.
+
+        Parameters
+        ----------
+        opinions, k, goal, method
+            As in `gpuopinion.select`, whose keyword options also apply.
+
+        Returns
+        -------
+        Selection or Batch
+            A `Batch` if `opinions` has a column for each of several topics.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> selector.select(opinions="opinion", k=1, exclude=[34]).nodes.tolist()
+        [33]
+        """
+        check_keywords(self.select, unknown)
         campaign = Campaign(
             method=make_method(
                 method,
@@ -125,7 +158,6 @@ class Selector:
                 samples=samples,
                 seed=seed,
                 confidence=confidence,
-                **unknown,
             ),
             k=k,
             goal=goal,
@@ -165,7 +197,25 @@ class Selector:
         time_limit: float | None = None,
         epsilon: float | None = None,
     ) -> Selection:
-        """What your own set achieves. The arguments are those of `gpuopinion.evaluate`."""
+        """Compute the gain from persuading a given set, and how far it falls short of the optimum.
+
+        Parameters
+        ----------
+        opinions, nodes, goal
+            As in `gpuopinion.evaluate`, whose keyword options also apply.
+
+        Returns
+        -------
+        Selection
+            The given nodes and their gains, with a `regret`.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> selector.evaluate(opinions="opinion", nodes=[33, 34]).certified
+        True
+        """
         campaign = Campaign(
             method=make_method("mis", epsilon=epsilon),
             k=None,
@@ -209,7 +259,29 @@ class Selector:
         confidence: float | None = None,
         **unknown: Never,
     ) -> Batch[Selection]:
-        """`select` for each column of an (n, topics) array or a frame, from one solve."""
+        """Choose people for each of several topics, from one solve.
+
+        Parameters
+        ----------
+        opinions : array of shape (n, topics), or frame
+            The internal opinions, with a column for each topic.
+        k, goal, method
+            As in `gpuopinion.select`, whose keyword options also apply.
+
+        Returns
+        -------
+        Batch
+            A `Selection` for each topic.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> topics = [[side, 1 - side] for side in selector.graph.attributes["opinion"]]
+        >>> [best.nodes.tolist() for best in selector.select_many(opinions=topics, k=1)]
+        [[34], [1]]
+        """
+        check_keywords(self.select_many, unknown)
         campaign = Campaign(
             method=make_method(
                 method,
@@ -219,7 +291,6 @@ class Selector:
                 samples=samples,
                 seed=seed,
                 confidence=confidence,
-                **unknown,
             ),
             k=k,
             goal=goal,
@@ -252,7 +323,25 @@ class Selector:
         progress: bool | None = None,
         time_limit: float | None = None,
     ) -> NodeValues | OrBatch:
-        """The expressed opinions. The arguments are those of `gpuopinion.equilibrium`."""
+        """Compute the expressed opinions on the current network.
+
+        Parameters
+        ----------
+        opinions, atol, progress, time_limit
+            As in `gpuopinion.equilibrium`.
+
+        Returns
+        -------
+        NodeValues or Batch
+            The expressed opinions, with bounds.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> round(selector.equilibrium(opinions="opinion").mean(), 3)
+        0.514
+        """
         atol = check_real("atol", atol, 0, math.inf)
         one, many = (
             partial(answers.equilibrium_of, atol=atol),
@@ -270,7 +359,25 @@ class Selector:
         progress: bool | None = None,
         time_limit: float | None = None,
     ) -> Measures | OrBatch:
-        """Polarization and related sums. The arguments are those of `gpuopinion.measures`."""
+        """Compute polarization and related measures on the current network.
+
+        Parameters
+        ----------
+        opinions, rtol, progress, time_limit
+            As in `gpuopinion.measures`.
+
+        Returns
+        -------
+        Measures or Batch
+            The measures, with bounds.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> round(selector.measures(opinions="opinion").polarization, 3)
+        4.468
+        """
         rtol = check_real("rtol", rtol, 0, 1)
         one, many = (
             partial(answers.measures_of, rtol=rtol),
@@ -296,17 +403,29 @@ class Selector:
         remove_edges: Pairs | None = None,
         resistance: PerNode | None = None,
     ) -> None:
-        """Change the network. The next answer resumes from the last, and is proved as ever.
+        """Change the network in place. The next call continues from the previous solve.
 
-        Args:
-            add_edges: (listener, speaker) pairs, or triples with a weight. New labels become
-                nodes, after the present ones. In an undirected graph each is an edge.
-            remove_edges: Pairs, which must exist. They are removed before any is added.
-            resistance: A mapping for some nodes, or values for all. New nodes need one, unless
-                the selector was given one number for everybody, or "classic", which follows
-                the arcs.
+        An update that raises an error changes nothing. The `Graph` that was passed to the selector
+        never changes.
 
-        A refused update changes nothing, and the `Graph` that was passed in never changes.
+        Parameters
+        ----------
+        add_edges : list of tuple, optional
+            (listener, speaker) pairs, or triples with a weight. New labels become nodes, after the
+            existing ones. In an undirected graph, each pair is an edge.
+        remove_edges : list of tuple, optional
+            Pairs that must exist. They are removed before any edge is added.
+        resistance : float, array or mapping, optional
+            New values for some nodes or for all. A new node needs one, unless the selector was
+            given a single number or "classic".
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> selector.update(add_edges=[(35, 1)], remove_edges=[(33, 34)], resistance={32: 0.9})
+        >>> selector.graph.n_nodes
+        35
         """
         with self._alone():
             self._changing.update(add_edges, remove_edges, read_if_path(resistance))
@@ -319,9 +438,30 @@ class Selector:
         progress: bool | None = None,
         time_limit: float | None = None,
     ) -> NodeValues:
-        """How far each expressed opinion moves, for each unit that `node`'s own opinion moves.
+        """Compute the derivative of each expressed opinion with respect to one internal opinion.
 
-        The values sum to the node's structural centrality. Each is right to within `atol`.
+        Parameters
+        ----------
+        node : label
+            The node whose internal opinion changes.
+        atol : float, default 1e-4
+            The absolute error to prove for each value.
+        progress : bool, optional
+            Show a progress bar; by default on a terminal or in a notebook.
+        time_limit : float, optional
+            Seconds after which the best result so far is returned, with a warning.
+
+        Returns
+        -------
+        NodeValues
+            The derivatives, which add up to the structural centrality of `node`.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> selector = gop.Selector(gop.datasets.karate(), resistance=0.3)
+        >>> round(selector.explain(node=34).sum(), 1)
+        3.2
         """
         atol = check_real("atol", atol, 0, 1)
 

@@ -43,14 +43,57 @@ def stability(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> NodeValues:
-    """Each node's share of the draws in which it is chosen. This samples; each draw is proved.
+    """Estimate how often each node is selected when opinions and resistance are uncertain.
 
-    A draw takes each opinion and resistance uniformly from within its error, and within [0, 1].
-    `lower` and `upper` are each node's own limits, at that `confidence`. The other arguments are
-    those of `select`.
+    Each draw takes every opinion and resistance uniformly from within its error and within [0, 1],
+    and then finds the optimal set for those values.
 
-    >>> stability([[0, 0, 1], [0, 0, 1], [0, 0, 0]], 0.2, 0.5, 1, 0.1, 0.1).values.tolist()
-    [0.0, 0.0, 1.0]
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    k : int, optional
+        The number of people to persuade. Give exactly one of `k`, `budget` and `reach`.
+    opinion_error, resistance_error : float, array, mapping or str, default 0
+        The greatest distance of a drawn value from the given one.
+    draws : int, default 100
+        The number of draws.
+    seed : int, default 0
+        The seed for the draws.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    confidence : float, default 0.99
+        The confidence level of each node's interval, taken on its own.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    candidates, exclude, audience, target, costs, budget, reach : optional
+        The problem's constraints and objective, as in `select`.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
+
+    Returns
+    -------
+    NodeValues
+        The fraction of draws in which each node was selected, with a confidence interval.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> frequency = gop.stability(
+    ...     karate, opinions="opinion", resistance=0.3, k=3, resistance_error=0.1, draws=20
+    ... )
+    >>> frequency[34], frequency[1]
+    (1.0, 0.0)
     """
     campaign = Campaign(
         method=make_method("mis"),

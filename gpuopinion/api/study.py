@@ -30,12 +30,41 @@ def measures(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> Measures | OrBatch:
-    """Mean, polarization, disagreement, internal conflict and controversy, proved to `rtol`.
+    """Compute the mean opinion, polarization, disagreement, internal conflict and controversy.
 
-    With a column of opinions or resistance for each of several problems, the result is a `Batch`.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    rtol : float, default 1e-6
+        The relative error to prove for each measure.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    progress : bool, optional
+        Show a progress bar; by default on a terminal or in a notebook.
+    time_limit : float, optional
+        Seconds after which the best result so far is returned, with a warning.
 
-    >>> f"{measures([[0, 1], [1, 0]], [0, 1], 'classic').disagreement:.4f}"
-    '0.1111'
+    Returns
+    -------
+    Measures or Batch
+        The five measures at equilibrium, with bounds. If `opinions` or `resistance` has a column
+        for each of several problems, the result is a `Batch`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> found = gop.measures(karate, opinions="opinion", resistance="classic")
+    >>> round(found.polarization, 2), round(found.disagreement, 2)
+    (3.05, 1.81)
     """
     rtol = check_real("rtol", rtol, 0, 1)
     opinions, resistance = loaded_columns(opinions, resistance)
@@ -58,12 +87,38 @@ def internal_opinions(
     *,
     client: DaskClient | None = None,
 ) -> NodeValues:
-    """The opinions that people must hold, if these are what they express at rest.
+    """Infer the internal opinions from the opinions that are expressed at equilibrium.
 
-    One outside [0, 1] shows that the resistance is wrong. It is clipped, with a warning.
+    A value outside [0, 1] shows that the resistance is too low to explain the data. Such values are
+    clipped, with a warning.
 
-    >>> internal_opinions([[0, 1], [0, 0]], [0.75, 1], 0.25).values.tolist()
-    [0.0, 1.0]
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    expressed : float, array, mapping or str
+        The expressed opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+
+    Returns
+    -------
+    NodeValues
+        The internal opinions, with bounds.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> expressed = gop.equilibrium(karate, opinions="opinion", resistance=0.3)
+    >>> internal = gop.internal_opinions(karate, expressed=expressed, resistance=0.3)
+    >>> round(internal[1], 4), round(internal[34], 4)
+    (1.0, 0.0)
     """
     expressed = loaded(expressed, "expressed")
     model = as_model(graph, resistance, backend, client).with_isolated_nodes(expressed)
@@ -82,8 +137,8 @@ def internal_opinions(
             )
         if unknown.any():
             warn(
-                f"{unknown.sum():,} nodes have resistance 0, so their internal opinions cannot be inferred; "
-                "their expressed opinions were returned"
+                f"{unknown.sum():,} nodes have resistance 0, so their internal opinions cannot "
+                "be inferred; their expressed opinions were returned"
             )
         return NodeValues(
             nodes, bounds.values, bounds.lower, bounds.upper, stats_of(model.meter, "mis")
@@ -102,15 +157,38 @@ def trajectory(
     client: DaskClient | None = None,
     start: PerNode | None = None,
 ) -> Iterator[NodeValues]:
-    """Yields the expressed opinions at the start, and then after each step.
+    """Simulate the Friedkin-Johnsen dynamics, with all nodes updating at once in each step.
 
-    In a step, all nodes at once mix their internal opinion with the mean of those they listen to.
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    steps : int, default 20
+        The number of steps.
+    backend : {"auto", "cuda", "numba", "scipy", "dask"}, default "auto"
+        Where the solves run.
+    client : distributed.Client, optional
+        The cluster for ``backend="dask"``; by default the current one.
+    start : float, array, mapping or str, optional
+        The initial expressed opinions. By default, the internal opinions.
 
-    Args:
-        start: The expressed opinions to start from; by default the internal ones.
+    Returns
+    -------
+    iterator of NodeValues
+        The expressed opinions at the start and after each step. They are computed on demand.
 
-    >>> [z.values.tolist() for z in trajectory([[0, 1], [0, 0]], [0, 1], 0.5, 1)]
-    [[0.0, 1.0], [0.5, 1.0]]
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> steps = gop.trajectory(karate, opinions="opinion", resistance=0.3, steps=2)
+    >>> [round(expressed[34], 2) for expressed in steps]
+    [0.0, 0.12, 0.15]
     """
     steps = check_integer("steps", steps, 0, 2**62)
     model, given = as_problem(graph, opinions, resistance, backend, client)

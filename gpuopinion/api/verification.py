@@ -28,9 +28,38 @@ def verify(
     target: PerNode | None = None,
     tie_rtol: float = 1e-9,
 ) -> Verification:
-    """Whether `nodes` is a best set of its size. The other arguments are those of `select`.
+    """Check whether a set is optimal for its size, independently of `select`.
 
-    >>> verify([[0, 1], [0, 0]], 0.5, 0.5, [1]).optimal
+    The check uses SciPy's solvers, and none of gpuopinion's backends or certificates.
+
+    Parameters
+    ----------
+    graph : Graph, graph data or path
+        The network. Anything that `Graph` or `read_graph` takes is accepted.
+    opinions : float, array, mapping or str
+        The internal opinions, in [0, 1]: one number, an array in the order of ``graph.nodes``, a
+        mapping or Series by label, or the name of a node attribute.
+    resistance : float, array, mapping or str
+        In [0, 1], in the same forms; or "classic" for 1 / (1 + out-weight).
+    nodes : list of labels or Selection
+        The chosen people.
+    goal : {"max", "min"}, default "max"
+        Whether to raise the overall opinion or to lower it.
+    candidates, exclude, audience, target : optional
+        The problem's constraints and objective, as in `select`.
+    tie_rtol : float, default 1e-9
+        Gains within this relative difference are tied.
+
+    Returns
+    -------
+    Verification
+        Whether the set is `optimal`, its `gain`, the `best_gain` and the `regret`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> gop.verify(karate, opinions="opinion", resistance=0.3, nodes=[34, 33]).optimal
     True
     """
     tie_rtol = check_real("tie_rtol", tie_rtol, 0, 0.1, closed=True)

@@ -20,20 +20,35 @@ from .store import Parts, Store
 class Graph:
     """A network in which an arc u -> v means that u listens to v.
 
-    Args:
-        data: A square SciPy, NumPy or CuPy matrix whose entry (u, v) is the weight of u -> v; a
-            NetworkX, igraph or cuGraph graph; or a pandas, Polars, Arrow, cuDF or Dask edge table.
-        nodes: For a matrix, the label of each row. For an edge table, labels to include even if
-            they have no edge.
-        directed: Overrides what `data` declares. False makes every arc an edge.
-        weight: The column or edge attribute that holds weights, or False to ignore weights.
-        source, target: An edge table's columns, by name or by position from 0.
-        reverse: Turn every arc round, for data in which u -> v means that u influences v.
+    A graph holds its own copy of the arcs, and caches the data structures that the solvers build
+    from them. Build it once if you will use it for several calls.
 
-    A graph owns a copy of its arcs and caches what backends derive from them, so build it once.
+    Parameters
+    ----------
+    data : matrix, graph or table
+        A square SciPy, NumPy or CuPy matrix whose entry (u, v) is the weight of u -> v; a NetworkX,
+        igraph or cuGraph graph; or a pandas, Polars, Arrow, cuDF or Dask table of edges.
+    nodes : list of labels, optional
+        For a matrix, the label of each row. For a table, labels to include even without an edge.
+    directed : bool, optional
+        Whether the graph is directed. By default, as `data` declares.
+    weight : str, int or bool, optional
+        The column or edge attribute that holds the weights, or False to ignore weights.
+    source, target : str or int, optional
+        The columns of an arc's two ends in a table, by name or by position from 0.
+    reverse : bool, default False
+        Reverse every arc, for data in which u -> v means that u influences v.
 
-    >>> Graph([[0, 1], [0, 0]], nodes=["fan", "star"])
-    Graph(2 nodes, 1 arcs, directed, unweighted)
+    Attributes
+    ----------
+    attributes : dict
+        Each node attribute, as a list in the order of `nodes`.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop, networkx as nx
+    >>> gop.Graph(nx.karate_club_graph(), weight=False)
+    Graph(34 nodes, 156 arcs, undirected, unweighted)
     """
 
     store: Store
@@ -67,12 +82,31 @@ class Graph:
         directed: bool = True,
         reverse: bool = False,
     ) -> Graph:
-        """A graph from an (m, 2) array or list of (listener, speaker) labels.
+        """Build a graph from pairs of labels.
 
-        `weights` has one number for each edge. `nodes` adds labels that may have no edge.
+        Parameters
+        ----------
+        edges : list of tuple, or array of shape (m, 2) or (2, m)
+            The (listener, speaker) pairs.
+        weights : array, optional
+            The weight of each edge.
+        nodes : list of labels, optional
+            Labels to include even if they have no edge.
+        directed : bool, default True
+            With False, each pair is an undirected edge.
+        reverse : bool, default False
+            Reverse every arc, for pairs that are (speaker, listener).
 
-        >>> Graph.from_edges([(10, 30), (30, 20)]).nodes.tolist()
-        [10, 20, 30]
+        Returns
+        -------
+        Graph
+            The graph, with its nodes in ascending order.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> gop.Graph.from_edges([("ann", "bob"), ("bob", "cat")], directed=False)
+        Graph(3 nodes, 4 arcs, undirected, unweighted)
         """
         options = EdgeOptions(directed=directed, reverse=reverse)
         edges = list(edges) if isinstance(edges, Iterator) else edges
@@ -89,6 +123,7 @@ class Graph:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes."""
         return self.labels.n
 
     @property
@@ -98,7 +133,7 @@ class Graph:
 
     @property
     def directed(self) -> bool:
-        """As declared; for a bare matrix, whether it differs from its transpose."""
+        """Whether the graph is directed. A matrix is, by default, if it is not symmetric."""
         return self.store.directed
 
     @property
@@ -107,7 +142,19 @@ class Graph:
         return self.store.weighted
 
     def to_scipy(self) -> Any:
-        """The adjacency matrix, as a new `scipy.sparse.csr_array` in the order of `nodes`."""
+        """Convert to a new adjacency matrix.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The weights, with rows and columns in the order of `nodes`.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop
+        >>> gop.datasets.karate().to_scipy().shape
+        (34, 34)
+        """
         return self.store.on_host().to_scipy().copy()
 
     def to_networkx(self) -> Any:
@@ -129,10 +176,22 @@ class Graph:
         return networks.to_networkx(Parts(self.store, self.labels, self.attributes))
 
     def save(self, path: FilePath) -> None:
-        """Write the graph to a binary file that `read_graph` opens far faster than text.
+        """Write the graph to a binary file that `read_graph` opens much faster than text.
 
-        The file keeps the labels, direction, weights and node attributes. It is an Arrow IPC file,
-        and is replaced whole or not at all.
+        The file keeps the labels, direction, weights and node attributes, in the Arrow IPC format.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing file is replaced atomically.
+
+        Examples
+        --------
+        >>> import gpuopinion as gop, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gop.datasets.karate().save(path=f"{folder}/karate.arrow")
+        ...     gop.read_graph(f"{folder}/karate.arrow")
+        Graph(34 nodes, 156 arcs, undirected, unweighted)
         """
         from .saved.container import save
 

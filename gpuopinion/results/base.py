@@ -19,17 +19,43 @@ from .interval import Interval
 
 @dataclass(frozen=True)
 class Stats:
-    """The work behind one call."""
+    """The backend, time and work of one call.
+
+    Attributes
+    ----------
+    backend, method : str
+        Where the call ran, and with which method.
+    seconds : float
+        The wall-clock time.
+    arc_updates : int
+        The number of arcs read by sweeps and residuals, or written by pushes.
+    sweeps : int
+        The number of sweeps and scans over the graph.
+    rounds : int
+        The number of times that the top candidates were compared.
+    candidates : int
+        The greatest number of nodes that were undecided at once.
+    refined : int
+        The number of nodes that were refined by reverse push.
+    samples : int
+        The number of walks, forests or draws.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> gop.select(gop.datasets.karate(), opinions="opinion", resistance=0.3, k=3).stats.method
+    'mis'
+    """
 
     backend: str
     method: str
     seconds: float
-    arc_updates: int  # arcs read by sweeps and residuals, or written by pushes
+    arc_updates: int
     sweeps: int
-    rounds: int  # times that the candidates were judged
-    candidates: int  # the most nodes that were on the boundary at once
-    refined: int  # nodes that went through targeted refinement
-    samples: int  # walks or forests
+    rounds: int
+    candidates: int
+    refined: int
+    samples: int
 
     def __post_init__(self) -> None:
         vars(self).update({name: _normalised(value) for name, value in vars(self).items()})
@@ -68,7 +94,7 @@ class Tabular:
         return "\n".join([table(header, rows, len(header) - 2), *notes])
 
     def to_pandas(self) -> Any:
-        """The rows of `to_csv` as a frame, indexed by the first column."""
+        """Return the rows of `to_csv` as a pandas frame, indexed by the first column."""
         pandas, (header, rows) = require("pandas", "pandas", "to_pandas"), self._records()
         return pandas.DataFrame(list(rows), columns=list(header)).set_index(header[0])
 
@@ -77,7 +103,21 @@ class Tabular:
     @overload
     def to_csv(self, path: None = None) -> str: ...
     def to_csv(self, path: FilePath | None = None) -> str | None:
-        """The rows and their bounds, as text; or to a file, replaced whole or not at all."""
+        """Write the rows as CSV, with all digits.
+
+        Text that a spreadsheet would take for a formula gets a leading apostrophe, and control
+        characters are escaped.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write. An existing file is replaced atomically.
+
+        Returns
+        -------
+        str or None
+            The text, if no path is given.
+        """
         text = csv_text(*self._records())
         if path is None:
             return text
@@ -85,7 +125,18 @@ class Tabular:
         return None
 
     def to_json(self, path: FilePath | None = None) -> str:
-        """Every field as JSON, also written to `path` if one is given."""
+        """Write every field as JSON, with exact labels.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write. An existing file is replaced atomically.
+
+        Returns
+        -------
+        str
+            The text.
+        """
         text = json_text(self._fields())
         if path is not None:
             write_atomically(path, text.encode())

@@ -13,10 +13,25 @@ T = TypeVar("T")
 
 
 class Batch(list[T]):
-    """A list with one result for each column of the input. Each has its own proof.
+    """A list with one result for each column of the input. Each result has its own bounds.
 
-    `batch[i]` is by position, and `batch["name"]` by the name of a column. For `NodeValues`,
-    `np.asarray(batch)` has a row for each node and a column for each problem.
+    ``batch[i]`` selects by position, and ``batch["name"]`` by the name of a column. For
+    `NodeValues`, ``np.asarray(batch)`` has a row for each node and a column for each problem.
+
+    Parameters
+    ----------
+    results : iterable
+        The results.
+    names : iterable, optional
+        The name of each.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> batch = gop.measures(karate, opinions="opinion", resistance=[[0.1, 0.5, 0.9]])
+    >>> [round(each.polarization, 1) for each in batch]
+    [1.5, 6.1, 8.1]
     """
 
     def __init__(self, results: Iterable[T] = (), names: Iterable[Hashable] | None = None) -> None:
@@ -49,10 +64,13 @@ class Batch(list[T]):
         return np.asarray(np.fromiter(self, object, len(self)), dtype)
 
     def to_pandas(self) -> Any:
-        """One frame of all the results.
+        """Combine the results in one frame.
 
-        `NodeValues` give a column of values for each problem, and `Measures` a row. Selections are
-        stacked, and indexed by problem and rank.
+        Returns
+        -------
+        pandas.DataFrame
+            `NodeValues` give a column for each problem, and `Measures` a row. Selections are
+            stacked, and indexed by problem and rank.
         """
         pandas = require("pandas", "pandas", "to_pandas")
         problems = pandas.Index(self.names, name="problem", tupleize_cols=False)

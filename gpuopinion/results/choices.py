@@ -47,17 +47,37 @@ GREEDY = "greedy"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Labelled):
-    """The people to persuade, best first. It serves wherever a set of nodes does.
+    """A chosen set of people. It can be iterated, and passed wherever a set of nodes is expected.
 
-    Attributes:
-        nodes: Their labels.
-        gains, lower, upper: How far each moves the overall opinion; the truth is in [lower, upper].
-        certified: Whether the set is proved optimal, up to the ties in `tied`.
-        regret: An upper bound on the best set's total gain minus this set's.
-        tied: The nodes that tie for the last place, if they do not all fit.
-        opinion_before, opinion_after: The sum of all expressed opinions.
-        confidence: For a sampler, the chance that all bounds hold. None: they are proved.
-        cost: What the set costs, under a budget.
+    Attributes
+    ----------
+    nodes : numpy.ndarray
+        The labels, best first. The order is proved only with ``ranked=True``.
+    gains, lower, upper : numpy.ndarray
+        How far each person moves the overall opinion. The true gain is in [lower, upper].
+    certified : bool
+        Whether the set is proved optimal, up to ties.
+    regret : float
+        An upper bound on the total gain of the best set minus that of this set.
+    tied : numpy.ndarray
+        The nodes that are tied for the last place, if they do not all fit in the set.
+    opinion_before, opinion_after : Interval
+        The overall opinion without and with the intervention.
+    goal : str
+        "max" or "min".
+    confidence : float or None
+        For a sampler, the probability that all bounds hold. None if they are proved.
+    cost : float or None
+        The total cost of the set, under a budget.
+    stats : Stats
+        The backend, time and work of the call.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> best = gop.select(gop.datasets.karate(), opinions="opinion", resistance=0.3, k=3)
+    >>> 34 in best, round(best.mean_before, 2), round(best.mean_after, 2)
+    (True, 0.51, 0.71)
     """
 
     nodes: Array
@@ -76,20 +96,20 @@ class Selection(Labelled):
     terms: Terms = NO_TERMS
 
     def to_pandas(self) -> Any:
-        """A frame of node, gain, lower and upper, indexed by rank from 1."""
+        """Return a pandas frame of node, gain, lower and upper, indexed by rank from 1."""
         pandas = require("pandas", "pandas", "to_pandas")
         columns = {"node": self.nodes, "gain": self.gains, "lower": self.lower, "upper": self.upper}
         return pandas.DataFrame(columns, pandas.RangeIndex(1, self.nodes.size + 1, name="rank"))
 
     @property
     def total_gain(self) -> Interval:
-        """How far they move the overall opinion together."""
+        """The change in the overall opinion towards the goal, with bounds."""
         value, lower, upper = (math.fsum(x.tolist()) for x in (self.gains, self.lower, self.upper))
         return Interval(value, *outward(lower, upper)) if upper else Interval(0.0, 0.0, 0.0)
 
     @property
     def proved_share(self) -> float:
-        """This set gains at least this share of what the best one does."""
+        """A lower bound on this set's gain over the best set's. Ties can leave it below 1."""
         if not self.regret:
             return 1.0
         secured = max(self.total_gain.lower, 0.0)
@@ -97,11 +117,12 @@ class Selection(Labelled):
 
     @property
     def mean_before(self) -> Interval:
-        """The mean expressed opinion, of the audience if there is one."""
+        """The mean expressed opinion before the intervention, of the audience if there is one."""
         return self._mean(self.opinion_before)
 
     @property
     def mean_after(self) -> Interval:
+        """The mean expressed opinion after the intervention, of the audience if there is one."""
         return self._mean(self.opinion_after)
 
     def _mean(self, overall: Interval) -> Interval:
@@ -167,15 +188,39 @@ def _loss_in_ties(regret: float, gain: Interval) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(Labelled):
-    """New resistance. The other attributes are as in a `Selection`.
+    """The result of `tune_resistance`.
 
-    Attributes:
-        nodes: Those whose resistance changed; with k, in the order chosen.
-        resistance: Everybody's, in the order of `graph.nodes`.
-        before, after: That of each of `nodes`.
-        gains: With k, an estimate of what each change adds to those before it; else None.
-        total_gain: How far all the changes move the overall opinion towards the goal. It can be
-            negative if some resistance was outside its limits.
+    Attributes
+    ----------
+    nodes : numpy.ndarray
+        The labels of the people whose resistance changed; with k, in the order of their choice.
+    resistance : numpy.ndarray
+        The new resistance of all nodes, in the order of ``graph.nodes``.
+    before, after : numpy.ndarray
+        The old and the new resistance of each of `nodes`.
+    gains : numpy.ndarray or None
+        With k, an estimate of the marginal gain of each change.
+    total_gain : Interval
+        The change in the overall opinion towards the goal. It can be negative if some resistance
+        was outside its limits.
+    certified : bool
+        Whether the result is proved optimal, up to ties.
+    regret : float
+        An upper bound on the best possible gain minus this one.
+    opinion_before, opinion_after : Interval
+        The overall opinion without and with the changes.
+    goal : str
+        "max" or "min".
+    stats : Stats
+        The backend, time and work of the call.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> karate = gop.datasets.karate()
+    >>> tuned = gop.tune_resistance(karate, "opinion", resistance=0.3, k=1, low=0.1, high=0.9)
+    >>> tuned.before.tolist(), len(tuned.resistance)
+    ([0.3], 34)
     """
 
     nodes: Array
@@ -218,12 +263,23 @@ class Tuning(Labelled):
 
 @dataclass(frozen=True)
 class Verification:
-    """An independent check of a set of nodes.
+    """The result of `verify`. It is true if the set is optimal.
 
-    Attributes:
-        optimal: Whether no other set of that size gains more, up to ties.
-        gain, best_gain: The total gain of the set, and of the best set.
-        regret: An upper bound on their difference.
+    Attributes
+    ----------
+    optimal : bool
+        Whether no other set of that size gains more, up to ties.
+    gain, best_gain : float
+        The total gain of the set, and that of the best set.
+    regret : float
+        An upper bound on their difference.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> check = gop.verify(gop.datasets.karate(), opinions="opinion", resistance=0.3, nodes=[33])
+    >>> check.optimal, round(check.best_gain, 2)
+    (False, 3.16)
     """
 
     optimal: bool

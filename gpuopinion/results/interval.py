@@ -43,10 +43,24 @@ def triple_of(number: Any) -> tuple[float, float, float] | None:
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Interval(_Number):
-    """A float with bounds that hold the true value.
+    """A float with bounds that contain the true value.
 
-    It serves wherever a float does. `+`, `-`, `*` and `/` give intervals, and other operations
-    give plain floats. Two intervals are equal only if their bounds are equal too.
+    It can be used wherever a float can. ``+``, ``-``, ``*`` and ``/`` give intervals, and other
+    operations give plain floats. Two intervals are equal only if their bounds are equal too.
+
+    Parameters
+    ----------
+    value : float
+        The estimate.
+    lower, upper : float
+        The bounds.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> gain = gop.select(gop.datasets.karate(), opinions="opinion", resistance=0.3, k=3).total_gain
+    >>> gain.lower <= gain.value <= gain.upper, round(gain / 3, 1)
+    (True, 2.2)
     """
 
     value: float

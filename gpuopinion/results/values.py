@@ -23,11 +23,30 @@ REDRAWN = "stability"  # the `Stats.method` of shares of draws
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NodeValues(Labelled):
-    """A value for each of `nodes`; the true one lies in [lower, upper]. Index it by label.
+    """A value with bounds for each node. It can be passed wherever per-node values are expected.
 
-    Like a dict, it iterates over its labels: use `z.sum()`, and not `sum(z)`. `+`, `-`, `*` and
-    `/` keep the bounds, and match other values by label. With a NumPy or pandas operand they give
-    a plain array or Series.
+    Like a dict, it is indexed by label and iterates over its labels, so use ``z.sum()`` and not
+    ``sum(z)``. ``np.asarray(z)`` and ``frame["z"] = z`` take the values by position.
+
+    ``+``, ``-``, ``*``, ``/`` and ``abs`` keep the bounds. Other `NodeValues` and mappings are
+    matched by label, and lists by position. A NumPy operand gives a plain array. A pandas Series
+    gives a Series, and is matched by label if its index holds exactly the nodes.
+
+    Attributes
+    ----------
+    nodes : numpy.ndarray
+        The labels.
+    values, lower, upper : numpy.ndarray
+        The value of each node. The true value is in [lower, upper].
+    stats : Stats
+        The backend, time and work of the call.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> z = gop.equilibrium(gop.datasets.karate(), opinions="opinion", resistance="classic")
+    >>> round(z[1], 2), round(z.mean(), 2), round((2 * z - 1)[1], 2)
+    (0.76, 0.5, 0.52)
     """
 
     nodes: Array
@@ -48,17 +67,17 @@ class NodeValues(Labelled):
             return object.__getattribute__(self, name)
 
     def to_pandas(self) -> Any:
-        """A frame of value, lower and upper, indexed by label."""
+        """Return a pandas frame of value, lower and upper, indexed by label."""
         pandas = require("pandas", "pandas", "to_pandas")
         columns = {"value": self.values, "lower": self.lower, "upper": self.upper}
         return pandas.DataFrame(columns, pandas.Index(self.nodes, name="node", tupleize_cols=False))
 
     def to_series(self) -> Any:
-        """The values as a pandas Series, indexed by label."""
+        """Return the values as a pandas Series, indexed by label."""
         return self.to_pandas()["value"]
 
     def to_dict(self) -> dict[Any, float]:
-        """The values by label."""
+        """Return a dict from labels to values."""
         return dict(zip(self.nodes.tolist(), self.values.tolist(), strict=True))
 
     @cached_property
@@ -66,15 +85,15 @@ class NodeValues(Labelled):
         return self.to_dict()
 
     def keys(self) -> KeysView[Any]:
-        """The labels."""
+        """Return the labels."""
         return self._by_label.keys()
 
     def items(self) -> ItemsView[Any, float]:
-        """Pairs of a label and its value."""
+        """Return the pairs of a label and its value."""
         return self._by_label.items()
 
     def sum(self, **numpy_options: Any) -> Interval:
-        """The sum of the values, with bounds. `np.sum` gives a plain number."""
+        """Return the sum of the values as an `Interval`. ``np.sum`` gives a plain number."""
         if numpy_options:
             return cast(Interval, self.values.sum(**numpy_options))
         parts = self.values, self.lower, self.upper
@@ -85,7 +104,7 @@ class NodeValues(Labelled):
         return Interval(value, *outward(lower - below, upper + above))
 
     def mean(self, **numpy_options: Any) -> Interval:
-        """The mean of the values, with bounds. `np.mean` gives a plain number."""
+        """Return the mean of the values as an `Interval`. ``np.mean`` gives a plain number."""
         if numpy_options:
             return cast(Interval, self.values.mean(**numpy_options))
         return self.sum() / len(self) if len(self) else Interval(math.nan, -math.inf, math.inf)
@@ -201,14 +220,29 @@ class NodeValues(Labelled):
 
 @dataclass(frozen=True, repr=False)
 class Measures(Tabular):
-    """Sums over the expressed opinions z, for internal opinions s.
+    """The result of `measures`, for expressed opinions z and internal opinions s.
 
-    Attributes:
-        mean: Of z / n.
-        polarization: Of (z - mean)^2.
-        disagreement: Of weight * (z[u] - z[v])^2, over edges; or if directed, over arcs.
-        internal_conflict: Of (z - s)^2.
-        controversy: Of z^2.
+    Attributes
+    ----------
+    mean : Interval
+        The mean of z.
+    polarization : Interval
+        The sum of (z - mean)^2.
+    disagreement : Interval
+        The sum of weight * (z[u] - z[v])^2 over the edges, or over the arcs of a directed graph.
+    internal_conflict : Interval
+        The sum of (z - s)^2.
+    controversy : Interval
+        The sum of z^2.
+    stats : Stats
+        The backend, time and work of the call.
+
+    Examples
+    --------
+    >>> import gpuopinion as gop
+    >>> found = gop.measures(gop.datasets.karate(), opinions="opinion", resistance="classic")
+    >>> round(found.polarization + found.disagreement, 3)
+    4.857
     """
 
     mean: Interval

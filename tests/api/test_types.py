@@ -56,3 +56,39 @@ def test_every_option_is_spelled_out_with_a_type(function):
     assert {option for names in METHODS.values() for option in names} <= set(keywords(function))
     assert typing.Any not in typing.get_type_hints(function).values()
     assert typing.get_args(MethodName) == tuple(METHODS)
+
+
+def public(value=gop, name="gop"):
+    for member in getattr(value, "__all__", ()):
+        if inspect.ismodule(found := getattr(value, member)):
+            yield from public(found, f"{name}.{member}")
+        else:
+            yield pytest.param(found, id=f"{name}.{member}")
+
+
+@pytest.mark.parametrize("value", public())
+def test_a_docstring_describes_every_argument_and_the_result(value):
+    text = inspect.getdoc(value)
+    assert "Examples\n--------\n>>> import gpuopinion as gop" in text
+    assert inspect.isclass(value) or "Returns\n-------" in text
+    if not (inspect.isclass(value) and issubclass(value, Exception)):
+        lines = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?\n    \S", text, re.MULTILINE)
+        signature = inspect.signature(value)
+        described = {"unknown", "terms", *", ".join(lines).split(", ")}
+        assert signature.parameters.keys() <= described
+        assert len(str(signature)) < 450
+
+
+@pytest.mark.parametrize(
+    ("typo", "meant"),
+    [
+        ({"exlude": [1]}, "exclude="),
+        ({"method": "page_rank"}, "'pagerank'"),
+        ({"resistance": "clasic"}, "'classic'"),
+        ({"opinions": "opinions"}, "'opinion'"),
+    ],
+)
+def test_a_typo_gets_a_suggestion(typo, meant):
+    given = {"opinions": "opinion", "resistance": 0.3, "k": 1} | typo
+    with pytest.raises(gop.InputError, match=f"did you mean {meant}"):
+        gop.select(gop.datasets.karate(), **given)
