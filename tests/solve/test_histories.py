@@ -1,6 +1,6 @@
 """Any sequence of updates and questions, on selectors that share a graph, against exact fractions.
 
-The test keeps each selector's network by itself, from the rules in docs/api.md.
+The test keeps each selector's network by itself, from the rules in docs/model.md.
 """
 
 import copy
