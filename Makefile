@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-quick test-oldest paper-quick lint bench
+.PHONY: demo test test-quick test-oldest paper-quick lint docs bench
 
 demo: $(VENV)/.base
 	$(BIN)/python -m benchmarks.demo
@@ -21,6 +21,9 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
 
 bench: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
@@ -41,4 +44,8 @@ $(VENV)/.base: pyproject.toml
 
 $(VENV)/.test: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[test,test-cuda,lint]"
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@
