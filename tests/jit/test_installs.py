@@ -1,6 +1,5 @@
 """Upgrades, and the cache of compiled kernels in every state that it can be found in."""
 
-import io
 import os
 import shutil
 import subprocess
@@ -21,7 +20,8 @@ from gpuopinion.jit import compiled
 from ..backends.test_processes import PROBLEM, ROOT
 from ..platforms import with_numba
 
-RELEASE = "e8059d2"
+# The package as `git archive` gave it, so that the test needs no history.
+RELEASE = ROOT / "tests" / "released" / "e8059d2" / "source.tar.xz"
 SOLVE = PROBLEM + "assert gop.verify(graph, opinions, resistance, solve()[0]); print(gop.__file__)"
 # One small kernel, with a constant from another file in it.
 KERNEL = """
@@ -50,9 +50,8 @@ def output(process):
 
 
 @with_numba
-def test_installing_over_the_last_release(tmp_path):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+def test_installing_over_the_first_release(tmp_path):
+    with tarfile.open(RELEASE) as tar:
         tar.extractall(tmp_path / "old", filter="data")
     home = tmp_path / "venv"
     venv.create(home)
