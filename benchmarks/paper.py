@@ -95,7 +95,7 @@ def draw(table: pd.DataFrame, path: Path) -> None:
         timing.set(ylabel="Seconds", yscale="log")
         for ax in axes[1:3]:
             ax.get_legend().remove()
-        axes[0].set_title(f"{distribution} resistance", loc="left")
+        axes[0].set_title(f"Resistance from the {distribution} distribution", loc="left")
     figure.suptitle(table["graph"].iloc[0], parse_math=False)
     figure.savefig(path, dpi=80)
 

@@ -22,8 +22,8 @@ myst_heading_anchors = 3
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]  # Several names may share an entry.
+napoleon_use_param = napoleon_use_rtype = False
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples/gallery",
@@ -35,6 +35,7 @@ sphinx_gallery_conf = {
 }
 
 html_theme, html_title = "furo", "gpuopinion"
+html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = False
 
 

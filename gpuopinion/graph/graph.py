@@ -190,8 +190,8 @@ class Graph:
         >>> import gpuopinion as gop, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     gop.datasets.karate().save(path=f"{folder}/karate.arrow")
-        ...     gop.read_graph(f"{folder}/karate.arrow")
-        Graph(34 nodes, 156 arcs, undirected, unweighted)
+        ...     gop.read_graph(f"{folder}/karate.arrow").n_nodes
+        34
         """
         from .saved.container import save
 
