@@ -62,4 +62,10 @@ def number_texts(
 
 
 def as_text(piece: Ids) -> Any:
-    return (as_arrow(piece) if isinstance(piece, np.ndarray) else piece).cast(pa.large_string())
+    array = as_arrow(piece) if isinstance(piece, np.ndarray) else piece
+    try:
+        return array.cast(pa.large_string())
+    except pa.ArrowNotImplementedError:
+        if array.type != pa.string_view():  # Polars writes these, and PyArrow 16 cannot cast them.
+            raise
+        return pa.array(array.to_pylist(), pa.large_string())
