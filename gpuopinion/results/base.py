@@ -61,6 +61,14 @@ class Stats:
         vars(self).update({name: _normalised(value) for name, value in vars(self).items()})
 
 
+def share_of_optimum(gain: Interval, regret: float) -> float:
+    """A lower bound on the gain divided by the optimum, rounded down."""
+    if not regret:
+        return 1.0
+    secured = max(gain.lower, 0.0)
+    return secured / (secured + regret) * (1 - 2.0**-51)
+
+
 def _normalised(value: Any) -> Any:
     """Arrays become read-only, NumPy's scalars become Python's, and stored intervals floats."""
     if isinstance(value, np.ndarray):

@@ -13,7 +13,7 @@ from ..errors import printable, require
 from ..graph.columns import ByLabel
 from ..graph.labels import Labels
 from ..solve.bounds import outward
-from .base import Labelled, Stats
+from .base import Labelled, Stats, share_of_optimum
 from .interval import Interval
 
 
@@ -110,10 +110,7 @@ class Selection(Labelled):
     @property
     def proved_share(self) -> float:
         """A lower bound on this set's gain over the best set's. Ties can leave it below 1."""
-        if not self.regret:
-            return 1.0
-        secured = max(self.total_gain.lower, 0.0)
-        return secured / (secured + self.regret) * (1 - 2.0**-51)
+        return share_of_optimum(self.total_gain, self.regret)
 
     @property
     def mean_before(self) -> Interval:

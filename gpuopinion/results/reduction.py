@@ -8,7 +8,7 @@ from typing import Any
 from ..arrays import Array
 from ..display import in_prose, rounded_up
 from ..errors import printable
-from .base import Stats, Tabular
+from .base import Stats, Tabular, share_of_optimum
 from .interval import Interval
 
 LINKS_MEASURE = "polarization plus disagreement"
@@ -61,10 +61,7 @@ class Reduction(Tabular):
     @property
     def proved_share(self) -> float:
         """This choice achieves at least this share of the best possible reduction."""
-        if not self.regret:
-            return 1.0
-        secured = max(self.total_gain.lower, 0.0)
-        return secured / (secured + self.regret) * (1 - 2.0**-51)
+        return share_of_optimum(self.total_gain, self.regret)
 
     def __len__(self) -> int:
         return self.gains.size

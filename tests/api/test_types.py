@@ -66,7 +66,7 @@ def public(value=gop, name="gop"):
             yield pytest.param(found, id=f"{name}.{member}")
 
 
-@pytest.mark.parametrize("value", public())
+@pytest.mark.parametrize("value", list(public()))
 def test_a_docstring_describes_every_argument_and_the_result(value):
     text = inspect.getdoc(value)
     assert "Examples\n--------\n>>> import gpuopinion as gop" in text

@@ -214,7 +214,7 @@ def test_an_answer_that_misses_epsilon_warns(method):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         gop.select(reference.regular("cycle", 3), 0.5, [1e-14, 2e-14, 3e-14], 3, method=method)
-    assert ["epsilon=0.001 is beyond" in str(w.message) for w in caught] == [True]
+    assert ["epsilon=0.001 cannot be met" in str(w.message) for w in caught] == [True]
 
 
 def test_a_selector_copies_and_pickles(backend):
