@@ -240,6 +240,7 @@ def functions():
                 inspect.isfunction(function)
                 and function.__code__.co_filename == module.__file__
                 and function is not knapsack._in_units
+                and function.__name__ != "__annotate__"  # Python 3.14 and later generate these.
             ):
                 yield function
 
