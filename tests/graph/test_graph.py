@@ -2,6 +2,7 @@
 
 import pickle
 from contextlib import nullcontext
+from decimal import Decimal
 
 import igraph
 import networkx as nx
@@ -213,3 +214,16 @@ def test_a_graph_returns_to_networkx_unchanged(kind, weights):
     assert nx.utils.graphs_equal(back, network)
     back.nodes["alone"]["tags"].clear()
     assert graph.to_networkx().nodes["alone"] == {"tags": ["x"]}
+
+
+@pytest.mark.parametrize(
+    "missing", [None, np.nan, np.float32("nan"), Decimal("nan"), pd.NA, pd.NaT]
+)
+def test_a_missing_label_of_any_type_is_refused(missing):
+    with pytest.raises(gop.InputError, match="label is missing"):
+        gop.Graph.from_edges([("a", "b"), ("b", missing)])
+
+
+def test_an_array_far_down_a_column_of_labels_is_refused():
+    with pytest.raises(gop.InputError, match="hashable"):
+        gop.Graph.from_edges([("a", "b")] * 200 + [("b", np.arange(2))])

@@ -1,6 +1,5 @@
 """Edges from pairs of labels."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -91,14 +90,15 @@ def id_column(column: Array, name: str) -> Array:
             f"{name}: {show(nested[0])} is a {type(nested[0]).__name__}, and not a node's label; "
             "explode that column, so that each row is one edge"
         )
-    if labels.dtype == object and any(map(_is_missing, labels.tolist())):
+    if labels.dtype == object and _has_missing(labels):
         raise InputError(f"{name}: a node label is missing (None or NaN)")
     return labels
 
 
-def _is_missing(label: object) -> bool:
-    return (
-        label is None
-        or (isinstance(label, float) and math.isnan(label))
-        or type(label).__name__ in ("NAType", "NaTType")
-    )
+def _has_missing(labels: Array) -> bool:
+    try:
+        return any(x is None or x != x for x in labels.tolist())
+    except TypeError:  # The NA of pandas has no truth value.
+        return True
+    except ValueError:  # Nor has an array, which is refused later as unhashable.
+        return False
