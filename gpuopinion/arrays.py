@@ -21,6 +21,11 @@ def library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
+def libraries(value: object) -> set[str]:
+    """`library` for the type of `value` and for all its bases."""
+    return {base.__module__.partition(".")[0] for base in type(value).__mro__}
+
+
 def version_of(module: Any) -> tuple[int, ...]:
     """Major and minor. It is empty for a stray folder that has a library's name."""
     return tuple(map(int, re.findall(r"\d+", getattr(module, "__version__", ""))[:2]))

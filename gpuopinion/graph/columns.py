@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, as_numbers, library, usable
+from ..arrays import Array, as_numbers, libraries, library, usable
 from ..errors import InputError
 from .labels import as_labels
 
+TABLE_LIBRARIES = {"pandas", "polars", "pyarrow", "cudf"}
 DASK = ("dask", "dask_expr", "dask_cudf")
 
 
@@ -49,8 +50,7 @@ def gathered(value: Any) -> Any:
 
 def is_arrow_stream(value: Any) -> bool:
     """Whether it offers Arrow's stream interface, and is not a table or column that is known."""
-    kinds = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    is_known = kinds & {"pandas", "polars", "pyarrow", "cudf"} and not hasattr(value, "read_all")
+    is_known = libraries(value) & TABLE_LIBRARIES and not hasattr(value, "read_all")
     return hasattr(value, "__arrow_c_stream__") and not is_known
 
 

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ...arrays import library
+from ...arrays import libraries, library
 from ...errors import InputError, show
-from ..columns import DASK, gathered, is_arrow_stream
+from ..columns import DASK, TABLE_LIBRARIES, gathered, is_arrow_stream
 from ..device_input import may_use_device
 from ..edge_list import EdgeList, EdgeOptions
 from ..labels import Labels
@@ -26,10 +26,6 @@ def register(recognises: Callable[[object], bool], builder: Builder) -> None:
     _registered.append((recognises, builder))
 
 
-def _libraries(data: object) -> set[str]:
-    return {base.__module__.partition(".")[0] for base in type(data).__mro__}
-
-
 def is_dask_frame(data: object) -> bool:
     return library(data) in DASK and hasattr(data, "columns")
 
@@ -42,8 +38,8 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
             return builder(data, nodes, options)
     if library(data) == "polars" or is_arrow_stream(data):
         data = gathered(data)
-    libraries = _libraries(data)
-    if libraries & {"pandas", "polars", "pyarrow", "cudf"}:
+    owners = libraries(data)
+    if owners & TABLE_LIBRARIES:
         return from_frame(data, nodes, options, "the edge table")[0].build(options)
     if isinstance(data, Parts):
         refuse_named_weight(options, "a Graph")
@@ -51,11 +47,11 @@ def build(data: Any, nodes: Any, options: EdgeOptions) -> Parts:
         arcs = store.on_host() if store.on_device and not may_use_device() else store.arcs
         edges = EdgeList(data.labels, arcs.tails(), arcs.heads, arcs.weights, data.store.declared)
         edges.attributes = data.attributes
-    elif "networkx" in libraries:
+    elif "networkx" in owners:
         edges = from_networkx(data, options)
-    elif "igraph" in libraries:
+    elif "igraph" in owners:
         edges = from_igraph(data, options)
-    elif "cugraph" in libraries:
+    elif "cugraph" in owners:
         edges = from_cugraph(data, options)
     elif is_edge_index(data):
         refuse_named_weight(options, "an edge_index")
