@@ -24,18 +24,15 @@ from .reading import read_for, read_graph
 GraphLike: TypeAlias = Graph | GraphData | FilePath
 
 
-def as_graph(data: GraphLike, single_use: bool = False) -> Graph:
-    """With `single_use`, a graph that has to be built here serves one solve and is then dropped."""
+def as_graph(data: GraphLike, borrow: bool = False) -> Graph:
+    """With `borrow` the graph may share a matrix's arrays, so it must not outlive the call."""
     if isinstance(data, Graph):
         return data
     if isinstance(data, str | os.PathLike):
-        graph = read_graph(data)
-    elif single_use and library(data) == "scipy":
-        graph = graph_of(from_matrix(data, None, EdgeOptions(), borrow=True))
-    else:
-        graph = Graph(data)
-    graph.store.single_use = single_use
-    return graph
+        return read_graph(data)
+    if borrow and library(data) == "scipy":
+        return graph_of(from_matrix(data, None, EdgeOptions(), borrow=True))
+    return Graph(data)
 
 
 def read_if_path(value: Any, name: str = "value") -> Any:

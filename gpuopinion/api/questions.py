@@ -171,7 +171,7 @@ def select(
     if problems := as_problems(graph, opinions, resistance, backend, client):
         batch = partial(answers.selections, problems, campaign)
         return run(lambda: problems.base, "Selecting", progress, batch, time_limit)
-    model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
+    model = as_model(as_graph(graph, borrow=True), resistance, backend, client)
     job = partial(campaign.answer, ChangingModel(model, None), opinions)
     return run(lambda: model, "Selecting", progress, job, time_limit)[0]
 
@@ -254,7 +254,7 @@ def evaluate(
         tie_rtol=tie_rtol,
     ).prepared(time_limit)
     opinions, resistance = loaded_together(opinions, resistance)
-    model = as_model(as_graph(graph, single_use=True), resistance, backend, client)
+    model = as_model(as_graph(graph, borrow=True), resistance, backend, client)
     given = opinions, listed_once(nodes)
     job = partial(campaign.answer, ChangingModel(model, None), *given)
     return run(lambda: model, "Evaluating", progress, job, time_limit)[0]
@@ -341,7 +341,7 @@ def structural_centrality(
     model = (
         problems.base
         if problems
-        else as_model(as_graph(graph, single_use=True), resistance, backend, client)
+        else as_model(as_graph(graph, borrow=True), resistance, backend, client)
     )
     if audience is not None:
         weights = audience_weights(model.graph, read_if_path(audience, "audience"))
@@ -406,9 +406,9 @@ def equilibrium(
     if problems := as_problems(graph, opinions, resistance, backend, client):
         batch = partial(answers.equilibria, problems, atol)
         return run(lambda: problems.base, "Equilibrium", progress, batch, time_limit)
-    model = as_model(
-        as_graph(graph, single_use=True), resistance, backend, client
-    ).with_isolated_nodes(opinions)
+    model = as_model(as_graph(graph, borrow=True), resistance, backend, client).with_isolated_nodes(
+        opinions
+    )
 
     def job() -> NodeValues:
         return answers.equilibrium_of(

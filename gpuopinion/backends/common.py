@@ -9,7 +9,6 @@ from ..graph.arcs import Arcs
 from .protocol import (
     ANDERSON_DEPTH,
     ResidualStats,
-    Scanner,
     State,
     SweepParams,
     SweepStats,
@@ -135,9 +134,6 @@ class ArrayState:
         rhs = self.x[:0] if self.rhs is None else self.rhs
         weight_shift = -1.0 if self.weight_shift is None else float(self.weight_shift)
         return State(self.x, self.r, self.absorb, self.row_scale, rhs, weight_shift)
-
-    def scanner(self) -> Scanner | None:
-        return None
 
     def lost(self) -> bool:
         return False

@@ -23,11 +23,8 @@ LOAD_SECONDS, COMPILE_SECONDS = 0.6, 6.0  # Numba's, less the import of SciPy th
 # Below this many arcs and nodes, Python's overhead dominates on either backend.
 LEAST_WORK = 20_000
 MOST_PASSES = 60  # No more are predicted. A solve that takes more switches backend as it runs.
-# The kernels that take the longest to compile, by whether a solve scans or sweeps.
-ESSENTIAL = {
-    True: ("rows._out_weights", "scan._scan"),
-    False: ("layout._tally", "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"),
-}
+# The kernels that take the longest to compile.
+SOLVE_KERNELS = "tiles._sort_groups", "sweep.sor_sweep", "residual.residual"
 BLOCK_KERNELS = "lane_scan.scan", "lane_residual.residual"
 # Importing CuPy and making a context; and compiling what a first solve needs. Neither has been
 # timed with a GPU. The second is NVRTC's time for those modules and CuPy's own kernels.

@@ -120,37 +120,6 @@ class PushStats(NamedTuple):
     done: bool  # False if the budget ran out first
 
 
-class ScanParams(NamedTuple):
-    """How to make a run of scans. A scan's norm is the sum of the weighted |r| that it meets."""
-
-    threshold: float  # A row is pushed only if its weighted |r| is above this.
-    omega: float
-    guess: float  # see `Scanner.guess_sums`; 0 for none
-    max_scans: int
-    sparse_fraction: float  # The run ends after a scan that pushes no more than this of the graph.
-    max_growth: float  # It also ends if a norm is this many times the least since the first.
-
-
-class ScanStats(NamedTuple):
-    norms: list[float]  # of each scan
-    arcs: int  # the arcs that all scans pushed along
-    active_fraction: float  # the share of the graph that the last scan pushed
-
-
-class Scanner(Protocol):
-    """Over-relaxed pushes in the order of the nodes, which need no layout of the graph.
-
-    They update x, and leave an approximation in r, which must be recomputed before it is certified.
-    They converge on an adjoint system only if the graph is symmetric.
-    """
-
-    def guess_sums(self) -> InitialGuessSums:
-        """Return sums whose ratio rhs_sum / guess_sum is the best constant guess at the operand."""
-
-    def scan(self, params: ScanParams) -> ScanStats:
-        """Scan all rows repeatedly, and push from those whose residual is large."""
-
-
 class ReversePush(Protocol):
     """Reverse pushes from a few target nodes v, each with a residual of absorb[v] at v at first."""
 
@@ -205,9 +174,6 @@ class LinearSystem(Protocol):
 
     def residual_stats(self, threshold: float) -> ResidualStats:
         """Return a summary of the stored r, with the frontier at `threshold`. Changes nothing."""
-
-    def scanner(self) -> Scanner | None:
-        """Return the system's scans. None if it has none, or has been laid out for sweeps."""
 
     def start_correction(self, start: CorrectionParams) -> InitialGuessSums:
         """Overwrite the sweep workspace, with the guess in slot 0. Returns the sums to scale it."""
@@ -299,8 +265,9 @@ class BlockSystem(Protocol):
     is_certifying: bool  # If not, a `LinearSystem` must recompute each residual before it is used.
 
     def start(self, resistance: Array, opinions: Array | None, weight_shift: Array) -> Array:
-        """Set x = 0 in every lane. Returns the fields of `Scanner.guess_sums`, a row for each lane.
+        """Set x = 0 in every lane. Returns the fields of `InitialGuessSums`, a row for each lane.
 
+        Their ratio rhs_sum / guess_sum is the best constant guess at the operand.
         `weight_shift` has an entry for each lane in use; the forward system ignores its values. The
         host arrays `resistance` and `opinions` have a row for each node, and a column for each of
         those lanes or one for all. The rhs is absorb * opinions if adjoint, and otherwise ones.
@@ -359,13 +326,8 @@ class Backend(Protocol):
     def describe(self) -> str:
         """Return its version and hardware, in a few words."""
 
-    def system(
-        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
-    ) -> LinearSystem:
-        """Return a new system, which needs `reset` first. The layout is cached in `store`.
-
-        With `for_scans`, a backend that has a `Scanner` puts off the layout until the first sweep.
-        """
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        """Return a new system, which needs `reset` first. The layout is cached in `store`."""
 
     def block_system(
         self, store: Store, adjoint: bool, width: int, lanes: int

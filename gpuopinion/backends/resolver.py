@@ -88,7 +88,6 @@ class BackendResolver:
         build: Callable[[Backend], T],
         resistance: float,
         samples: int = 0,
-        for_scans: bool = False,
         problems: int = 1,
     ) -> tuple[str, T]:
         """Call `build` on the chosen backend. Returns the backend's name and the result.
@@ -116,7 +115,7 @@ class BackendResolver:
             store, ahead, self.time_limit
         ):
             names.append("cuda")
-        kernels = cost_model.BLOCK_KERNELS if problems > 1 else cost_model.ESSENTIAL[for_scans]
+        kernels = cost_model.BLOCK_KERNELS if problems > 1 else cost_model.SOLVE_KERNELS
         if _wants_numba(work, ahead, self.time_limit, kernels):
             names.append("numba")
         for name in names:
@@ -157,10 +156,10 @@ class BackendResolver:
             warn(f"{cause}. Running on the CPU instead")
         self._avoids_gpu = self._left_gpu = True
 
-    def faster(self, store: Store, for_scans: bool) -> Backend | None:
+    def faster(self, store: Store) -> Backend | None:
         """Numba, if a solve that "auto" began on SciPy has by now cost more than starting Numba."""
         if self.name == "auto" and _wants_numba(
-            store.n_arcs + store.n_nodes, 0.0, self.time_limit, cost_model.ESSENTIAL[for_scans]
+            store.n_arcs + store.n_nodes, 0.0, self.time_limit, cost_model.SOLVE_KERNELS
         ):
             with contextlib.suppress(BackendUnavailable):
                 return load("numba")

@@ -1,11 +1,10 @@
 """What `doctor` runs on a backend: answers against the direct solve, and kernels against SciPy."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..api.questions import equilibrium, select, structural_centrality
+from ..api.questions import select, structural_centrality
 from ..arrays import to_host
 from ..backends.cuda.sources import LONG_ROW, PIECE, SHORT_ROW
 from ..backends.protocol import Backend, CorrectionParams, SweepParams
@@ -27,7 +26,6 @@ def self_check(backend: BackendName, client: Any = None) -> float:
             _check_samplers(backend, weighted)
         _check_blocks(backend)
     if backend == "numba":
-        _check_scans()
         _check_parser()
     return _check_answers(backend, client)
 
@@ -106,18 +104,6 @@ def _check_primitives(backend: Backend, store: Store) -> None:
         "top candidates",
     )
     _require(np.isclose(own.centrality_dot(values), plain.centrality_dot(values), 1e-10), "sums")
-
-
-def _check_scans() -> None:
-    """A bare matrix is solved by scans, which have kernels of their own."""
-    rng, n = np.random.default_rng(0), 400
-    matrix = Graph.from_edges(rng.integers(0, n, (2000, 2)), nodes=np.arange(n)).to_scipy()
-    resistance, opinions = 0.2 + 0.8 * rng.random(n), rng.random(n)
-    for solve in (
-        partial(structural_centrality, matrix, resistance),
-        partial(equilibrium, (matrix + matrix.T).sign(), opinions, resistance),
-    ):
-        _require(np.isclose(solve(backend="numba"), solve(backend="scipy"), 1e-6, 1e-7), "scans")
 
 
 def _check_blocks(backend: BackendName) -> None:

@@ -42,7 +42,6 @@ def run(args: Namespace) -> int:
         graph = inputs.graph(None if whole else client)
         values = {name: inputs.values(name, graph) for name in PER_NODE}
         graph = join_isolated(graph, opinions=values["opinions"], resistance=values["resistance"])
-        graph.store.single_use = args.command in ("select", "equilibrium", "centrality")
         for stream, (name, value) in enumerate(values.items()):
             if callable(value):
                 values[name] = value(graph.n_nodes, np.random.default_rng([args.seed, stream]))

@@ -17,9 +17,6 @@ class Store:
     A backend that holds the arcs elsewhere overrides `remote_backend`, and `arcs` to refuse.
     """
 
-    # Whether the graph was built for one solve, which would not repay an expensive layout.
-    single_use = False
-
     def __init__(self, arcs: Arcs, declared: bool | None) -> None:
         """`declared` says whether they are directed. For a bare matrix it is None."""
         self._arcs, self.declared = arcs, declared
@@ -109,9 +106,7 @@ class Store:
         arcs, xp = self.arcs, namespace(self.arcs.heads)
         ends = xp.full(labels.size, arcs.n_arcs, offset_type(arcs.n_arcs))
         offsets = xp.concatenate([arcs.offsets, ends])
-        wider = Store(Arcs(offsets, arcs.heads, arcs.weights), self.declared)
-        wider.single_use = self.single_use
-        return wider
+        return Store(Arcs(offsets, arcs.heads, arcs.weights), self.declared)
 
 
 class Parts(NamedTuple):

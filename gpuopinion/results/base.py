@@ -30,7 +30,7 @@ class Stats:
     arc_updates : int
         The number of arcs read by sweeps and residuals, or written by pushes.
     sweeps : int
-        The number of sweeps and scans over the graph.
+        The number of sweeps over the graph.
     rounds : int
         The number of times that the top candidates were compared.
     candidates : int

@@ -66,10 +66,10 @@ def test_auto_starts_numba_only_when_that_is_repaid(tmp_path):
         from gpuopinion.backends import cost_model
         cost_model.LOAD_SECONDS, cost_model.COMPILE_SECONDS = 0.06, 1.2
         used = [solve("auto")[2]]
-        print("numba" in sys.modules, compiled.holds(cost_model.ESSENTIAL[False]))
+        print("numba" in sys.modules, compiled.holds(cost_model.SOLVE_KERNELS))
         while used[-1] == "scipy":
             used.append(gop.select(graph, opinions, resistance, 20, progress=True).stats.backend)
-        print(len(used), compiled.holds(cost_model.ESSENTIAL[False]), solve("auto")[2])
+        print(len(used), compiled.holds(cost_model.SOLVE_KERNELS), solve("auto")[2])
     """
     cold, warm = (python(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert cold.split()[:2] == ["False", "False"] and warm.split()[:2] == ["False", "True"]

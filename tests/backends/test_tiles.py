@@ -27,7 +27,7 @@ def check_residual(graph, adjoint):
     inflow = row_scale * (links @ x) if adjoint else links.T @ (row_scale * x)
     error = np.abs(system.read("r") - (1 + inflow - x))
     assert (error <= (system.row_sum_depth + 4) * 2.0**-53 * (1 + inflow + x)).all()
-    return system.rows.tiling.tiled
+    return system.layout.tiling.tiled
 
 
 @pytest.mark.parametrize("adjoint", [False, True])

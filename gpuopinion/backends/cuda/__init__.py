@@ -24,9 +24,7 @@ class CudaBackend:
     def describe(self) -> str:
         return self.device.describe()
 
-    def system(
-        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
-    ) -> LinearSystem:
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
         layout = self._layout(store, adjoint)
         with _fitting():
             return CudaSystem(self.device, store, layout, resistance, adjoint)

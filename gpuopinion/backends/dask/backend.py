@@ -40,9 +40,7 @@ class DaskBackend:
     def describe(self) -> str:
         return f"distributed {distributed.__version__}, {len(self.cluster.workers())} workers"
 
-    def system(
-        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
-    ) -> LinearSystem:
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
         return DaskSystem(self.cluster, self._rows(store, not adjoint), resistance, adjoint)
 
     def _rows(self, store: Store, transposed: bool) -> PartitionedCsr:

@@ -61,9 +61,6 @@ class DaskSystem:
     def _masks(self, nodes: Array) -> list[Array]:
         return [(nodes >= first) & (nodes < last) for first, last in pairwise(self.rows.starts)]
 
-    def scanner(self) -> None:
-        return None
-
     def lost(self) -> bool:
         return self.rows.lost()
 

@@ -15,10 +15,8 @@ class NumbaBackend:
     def describe(self) -> str:
         return f"Numba {numba.__version__}, {thread_count()} threads"
 
-    def system(
-        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
-    ) -> LinearSystem:
-        return NumbaSystem(store, to_host(resistance), adjoint, for_scans)
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
+        return NumbaSystem(store, to_host(resistance), adjoint)
 
     def block_system(
         self, store: Store, adjoint: bool, width: int, lanes: int

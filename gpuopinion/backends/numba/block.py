@@ -144,10 +144,7 @@ class NumbaBlock:
         )
 
     def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
-        return residual_stats_of(state, push_costs, threshold)
-
-
-def residual_stats_of(state: State, push_costs: Array, threshold: float) -> ResidualStats:
-    parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))
-    threadpool.run(residual.residual_stats, len(parts), state, push_costs, float(threshold), parts)
-    return joined(parts.tolist())
+        parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))
+        given = state, push_costs, float(threshold), parts
+        threadpool.run(residual.residual_stats, len(parts), *given)
+        return joined(parts.tolist())

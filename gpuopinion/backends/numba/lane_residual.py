@@ -13,8 +13,9 @@ from ...jit.vectors import load, maximum, single, splat, store
 from ..protocol import RESIDUAL_FLOOR_REL
 from . import threadpool
 from .lane_state import Lanes, coefficient, held_scale, rows_of_task
-from .rows import RUN
 from .threadpool import claim, claim_next, wait
+
+RUN = np.uint64(64)  # A plain sum has at most this many terms; see `block_sum_depth`.
 
 AHEAD = np.uint64(8)  # arcs by which a prefetch leads
 LINE = np.uint64(8)  # lanes in a cache line

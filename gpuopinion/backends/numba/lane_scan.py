@@ -1,6 +1,12 @@
-"""The over-relaxed push of `scan`, in float32 lanes. Each group of lanes takes one thread.
+"""Over-relaxed forward push in scan order, in float32 lanes. Each group of lanes takes one thread.
 
-A node is pushed in all lanes if any of them is above its threshold. Nothing here is trusted.
+This is SOR that skips the rows whose residual is small. A push at u does
+
+    amount = omega * q[u];   q[u] -= amount;   q[v] += row_scale[u] * amount * w(u, v) for each v
+
+For the forward system q is r, and x[u] gains the amount. For the adjoint system q is r / row_scale,
+the arcs are reversed, and x[u] gains row_scale[u] * amount. A node is pushed in all lanes if any of
+them is above its threshold. Nothing here is trusted.
 """
 
 from typing import Any, NamedTuple
@@ -12,13 +18,13 @@ from ...jit.compiler import ONE, ZERO, CsrView, kernel_only, load_word, prefetch
 from ...jit.vectors import any_above, double, load, maximum, single, splat, store
 from . import threadpool
 from .lane_state import Lanes, coefficient, held_scale
-from .rows import ROW_COST
 from .threadpool import claim, claim_next
 
 AHEAD = np.uint64(16)  # arcs by which a prefetch leads
 WORD = np.uint64(8)  # marks that one test skips
 # After a scan that pushes less than this share of the graph, only marked nodes are tested.
 MARKING_FRACTION = 0.3
+ROW_COST = 3  # A row takes as long as this many arcs.
 MIN_SCAN_COST = 1 / 64  # in passes; it bounds the number of scans that push almost nothing
 
 

@@ -1,5 +1,7 @@
 """A block of systems in groups of lanes. One vector instruction serves a node's whole group."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
@@ -11,7 +13,7 @@ from ..common import block_sum_depth, fold_loops, joined
 from ..protocol import BlockParams, InitialGuessSums, ResidualStats
 from . import lane_residual, lane_scan, threadpool
 from .lane_state import Lanes, start, transpose
-from .rows import UntiledRows
+from .layout import layout_of
 
 BYTES = 4 * 8 + 4  # for each node and lane
 CACHE_LINE = 64
@@ -20,22 +22,39 @@ CACHE_LINE = 64
 MIN_ROW_SCALE = 1e-8
 
 
+class _Totals(NamedTuple):
+    """The weights and arcs of each node, in the graph's order."""
+
+    offdiag_weight: Array
+    self_weight: Array
+    in_weight: Array  # what a constant operand gives the node; only a guess depends on it
+    push_costs: Array
+
+
+def _totals(store: Store, adjoint: bool) -> _Totals:
+    layout, arcs = layout_of(store, adjoint), store.scaled()
+    vectors = layout.offdiag_weight, layout.self_weight, layout.push_costs
+    offdiag, loops, push_costs = (vector[layout.order.places] for vector in vectors)
+    if adjoint or store.symmetric:
+        return _Totals(offdiag, loops, offdiag, push_costs)
+    in_weight = np.bincount(arcs.heads, arcs.weights, store.n_nodes) - loops
+    return _Totals(offdiag, loops, in_weight, push_costs)
+
+
 class NumbaLanes:
     is_certifying = True
 
     def __init__(self, store: Store, adjoint: bool, width: int, groups: int) -> None:
         n, self.lanes, self.adjoint = store.n_nodes, width * groups, bool(adjoint)
         host_memory.need(BYTES * n * self.lanes)
-        self.rows = rows = store.cached("numba rows", lambda: UntiledRows(store))
         # Pushes follow one direction of the arcs, and the residual gathers along the other.
-        transposed = store.transposed()
-        self.pushed, self.pulled = (rows.out, CsrView.of(transposed))[:: -1 if adjoint else 1]
+        both = CsrView.of(store.scaled()), CsrView.of(store.transposed())
+        self.pushed, self.pulled = both[:: -1 if adjoint else 1]
         longest = int(np.diff(self.pulled.offsets).max())
         self.row_sum_depth = block_sum_depth(longest) + 4 * store.weighted
-        is_own = adjoint or store.symmetric
-        self.in_weight = rows.offdiag_weight if is_own else rows.in_weight
-        listens = rows.offdiag_weight > 0
-        self.floor = np.divide(MIN_ROW_SCALE, rows.offdiag_weight, out=np.ones(n), where=listens)
+        self.totals = store.cached(("numba lanes", adjoint), lambda: _totals(store, self.adjoint))
+        offdiag = self.totals.offdiag_weight
+        self.floor = np.divide(MIN_ROW_SCALE, offdiag, out=np.ones(n), where=offdiag > 0)
         self.width, self.tasks = width, threadpool.row_tasks(n)
         self.memory = [_aligned((groups, n, width), np.float64) for _ in range(4)]
         self.q = _aligned((groups, n, width), np.float32)
@@ -46,11 +65,11 @@ class NumbaLanes:
         return padded
 
     def start(self, resistance: Array, opinions: Array | None, weight_shift: Array) -> Array:
-        rows, self.used = self.rows, weight_shift.size
+        totals, self.used = self.totals, weight_shift.size
         groups = -(-self.used // self.width)
         x, absorb, row_scale, other = (array[:groups] for array in self.memory)
         if resistance.shape[1] == 1:
-            folded = fold_loops(resistance[:, 0], rows.offdiag_weight, rows.self_weight)
+            folded = fold_loops(resistance[:, 0], totals.offdiag_weight, totals.self_weight)
             absorb, row_scale = (vector.reshape(1, -1, 1) for vector in folded)
         else:
             self._fill(absorb, resistance)
@@ -61,8 +80,7 @@ class NumbaLanes:
         vectors = x, self.q[:groups], absorb, row_scale, other, shifts, self.floor
         self.state = Lanes(*vectors, self.adjoint, (0,) * self.width)
         sums = np.empty((groups, self.tasks, len(InitialGuessSums._fields), self.width))
-        weights = rows.offdiag_weight, rows.self_weight, self.in_weight, rows.push_costs
-        threadpool.run(start, groups * self.tasks, self.state, weights, sums)
+        threadpool.run(start, groups * self.tasks, self.state, tuple(totals), sums)
         by_lane: Array = np.add.reduce(sums, axis=1).transpose(0, 2, 1)
         return by_lane.reshape(-1, sums.shape[2])[: self.used]
 
@@ -85,7 +103,7 @@ class NumbaLanes:
                 np.zeros(1) if params.guess is None else params.guess, 0, np.float32
             ),
             has_guess=params.guess is not None,
-            in_weight=as_readonly_unsigned(self.in_weight),
+            in_weight=as_readonly_unsigned(self.totals.in_weight),
             max_passes=float(params.max_passes),
             marks=np.zeros((groups, n + CACHE_LINE), np.uint8),
             passes=np.zeros(groups),

@@ -73,6 +73,11 @@ class Layout:
         return self._reciprocal_omega_max
 
 
+def layout_of(store: Store, adjoint: bool) -> Layout:
+    """The two systems of a symmetric graph share one layout."""
+    return store.cached(("numba", adjoint and not store.symmetric), lambda: Layout(store, adjoint))
+
+
 def _task_cuts(arcs: Arcs) -> Array:
     """The first row of each task of about TASK_ARCS arcs, and the end."""
     marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)

@@ -16,18 +16,14 @@ from ..protocol import (
     InitialGuessSums,
     PushStats,
     ResidualStats,
-    ScanParams,
-    ScanStats,
     SweepParams,
     SweepStats,
     SweepWorkspace,
 )
 from . import nodes as per_node
-from . import push, scan, threadpool
-from .block import NumbaBlock, residual_stats_of
-from .layout import Layout
-from .order import by_place
-from .rows import UntiledRows
+from . import push, threadpool
+from .block import NumbaBlock
+from .layout import layout_of
 
 _NONE = np.empty(0)
 # Sweeps use these: rhs, row_scale, norm_weights, the operand, the iterates and the updates.
@@ -35,22 +31,17 @@ VECTORS = 4 + 2 * ANDERSON_DEPTH
 
 
 class NumbaSystem(ArrayState):
-    """With `for_scans` it starts in the graph's order, and lays the arcs out only to sweep."""
-
     max_targets = 32
 
-    def __init__(self, store: Store, resistance: Array, adjoint: bool, for_scans: bool) -> None:
+    def __init__(self, store: Store, resistance: Array, adjoint: bool) -> None:
         self.store, self.adjoint, n = store, bool(adjoint), store.n_nodes
         self.reverse_setup_cost = 0 if store.symmetric else store.n_arcs
         self.pushes_locally = not adjoint or store.seems_symmetric
         self.tasks, self.resume = threadpool.row_tasks(n), 0
-        self.rows: UntiledRows | Layout
-        if for_scans:
-            self.rows = store.cached("numba rows", lambda: UntiledRows(store))
-            self.row_sum_depth = self.rows.row_sum_depth(adjoint) + 4 * store.weighted
-            self.batches = as_readonly_unsigned(np.array([0, n]))
-        else:
-            self._take_layout()
+        self.layout = layout = layout_of(store, self.adjoint)
+        self.rank, self.batches = layout.order.places, layout.order.batches
+        self.row_sum_depth = layout.tiling.tiled.row_sum_depth + 4 * store.weighted
+        self.block = NumbaBlock(layout.tiling, adjoint)
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
         # the graph keeps the last one that was let go.
         spare: deque[Array] = store.cached("numba memory", lambda: deque(maxlen=1))
@@ -63,48 +54,19 @@ class NumbaSystem(ArrayState):
         self.single = memory[4:].view(np.float32).reshape(VECTORS, n + 1)[:, :n]  # for sweeps
         self.scratch = memory[4:]  # the same memory, for everything else
         inputs = per_node.Coefficients(
-            as_readonly_unsigned(resistance), self.rows.offdiag_weight, self.rows.self_weight
+            as_readonly_unsigned(resistance), layout.offdiag_weight, layout.self_weight
         )
         threadpool.run(per_node.fold_loops, self.tasks, self.batches, self.state, inputs)
         self.is_fresh = True
 
-    def _take_layout(self) -> Layout:
-        store, adjoint = self.store, self.adjoint
-        key = "numba", adjoint and not store.symmetric
-        layout = store.cached(key, lambda: Layout(store, adjoint))
-        self.rows, self.rank, self.batches = layout, layout.order.places, layout.order.batches
-        self.row_sum_depth = layout.tiling.tiled.row_sum_depth + 4 * store.weighted
-        self.block = NumbaBlock(layout.tiling, adjoint)
-        return layout
-
-    def _laid_out(self) -> Layout:
-        """The layout for sweeps. A system in the graph's order is first moved into it."""
-        if isinstance(self.rows, Layout):
-            return self.rows
-        vectors = self.x, self.r, self.absorb, self.row_scale, self.state.rhs
-        moved = list(map(by_place, vectors))
-        layout = self._take_layout()
-        self.x, self.r, self.absorb, self.row_scale = moved[:4]
-        self.rhs = None if self.rhs is None else moved[4]
-        return layout
-
-    def scanner(self) -> "NumbaScanner | None":
-        return None if isinstance(self.rows, Layout) else NumbaScanner(self, self.rows)
-
     def recompute_residual(self) -> None:
-        if isinstance(self.rows, Layout):
-            self.block.residual(self.state, self.scratch[0], fill_operand=True)
-        else:
-            self.rows.residual(self.state, self.adjoint, self.scratch)
+        self.block.residual(self.state, self.scratch[0], fill_operand=True)
 
     def residual_stats(self, threshold: float) -> ResidualStats:
-        return residual_stats_of(self.state, self.rows.push_costs, threshold)
+        return self.block.residual_stats(self.state, self.layout.push_costs, threshold)
 
     def start_correction(self, start: CorrectionParams) -> InitialGuessSums:
-        layout, space = (
-            self._laid_out(),
-            np.empty(self.single.shape) if start.float64 else self.single,
-        )
+        layout, space = self.layout, np.empty(self.single.shape) if start.float64 else self.single
         rhs, row_scale, norm_weights, self.operand, *rest = space
         omega_max = (
             layout.reciprocity_omega_max(self.store) if start.by_reciprocity else layout.omega_max
@@ -138,7 +100,7 @@ class NumbaSystem(ArrayState):
     def push(self, threshold: float, budget: int) -> PushStats:
         queue = self.queue(threshold, budget)
         pushes, arcs, moved, following = push.forward(
-            self.rows.out, self.state, queue, self.adjoint, self.resume
+            self.layout.out, self.state, queue, self.adjoint, self.resume
         )
         self.resume = max(following, 0)
         return PushStats(pushes, arcs, moved, following < 0)
@@ -167,24 +129,6 @@ class NumbaSystem(ArrayState):
 
     def centrality_dot(self, values: Array) -> float:
         return float(self._score(values).sums.sum())
-
-
-class NumbaScanner:
-    def __init__(self, system: NumbaSystem, rows: UntiledRows) -> None:
-        self.system, self.rows = system, rows
-
-    def _in_weight(self) -> Array:
-        is_symmetric = self.system.store.seems_symmetric
-        return self.rows.offdiag_weight if is_symmetric else self.rows.in_weight
-
-    def guess_sums(self) -> InitialGuessSums:
-        system = self.system
-        return scan.guess_sums(self.rows, system.state, self._in_weight(), system.adjoint)
-
-    def scan(self, params: ScanParams) -> ScanStats:
-        system = self.system
-        given = system.state, self._in_weight(), system.adjoint, params, system.scratch
-        return scan.scan(self.rows, *given)
 
 
 class NumbaReversePush:

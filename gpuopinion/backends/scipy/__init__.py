@@ -15,9 +15,7 @@ class ScipyBackend:
     def describe(self) -> str:
         return f"SciPy {scipy.__version__}"
 
-    def system(
-        self, store: Store, resistance: Array, adjoint: bool, for_scans: bool = False
-    ) -> LinearSystem:
+    def system(self, store: Store, resistance: Array, adjoint: bool) -> LinearSystem:
         return ScipySystem(store, to_host(resistance), adjoint)
 
     def block_system(

@@ -89,16 +89,13 @@ class Estimate:
         with np.errstate(all="ignore"):  # The next statistics detect any overflow.
             yield self.system
 
-    def work_slice(self) -> int:
-        """The arc updates that one call may make before the deadline is checked again."""
-        return int(min(max(self.meter.left(), 0.01) * PUSH_RATE, PUSH_SLICE))
-
     def push(self, threshold: float, budget: int) -> PushStats:
         """Push, which keeps the residual up to date, apart from a bounded drift."""
         before = self.certificate()
         # The residual counts as stale until the call returns, so that an interrupt loses nothing.
         self._stale, self._untouched = True, False
-        pushed = self.system.push(threshold, min(budget, self.work_slice()))
+        before_deadline = max(self.meter.left(), 0.01) * PUSH_RATE
+        pushed = self.system.push(threshold, int(min(budget, before_deadline, PUSH_SLICE)))
         self._drift += push_drift(pushed, before.residual_stats, before.gamma)
         self.meter.counters.arc_updates += pushed.arcs
         # That bound on drift is for forward pushes.

@@ -133,9 +133,6 @@ class Overlay:
     def reverse_push(self, nodes: Array, record: bool = False) -> ReversePush:
         raise RuntimeError("an overlay has no reverse push")
 
-    def scanner(self) -> None:
-        return None
-
     def lost(self) -> bool:
         return self.inner.lost()
 

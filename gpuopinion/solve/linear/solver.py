@@ -20,7 +20,7 @@ from ...backends.resolver import BackendResolver
 from ...errors import InputError
 from ...graph.store import Store
 from ..meter import Meter
-from . import anderson_sor, scans
+from . import anderson_sor
 from .estimate import Edit, Estimate
 from .global_inf_approx import GlobalInfApprox
 from .lane import Lane
@@ -54,13 +54,12 @@ class Solver:
             _check_exact(store)
 
         self.kind, self._problem = kind, anderson_sor.problem_stats(store, resistance)
-        for_scans = kind == "accelerated" and scans.suits(store, resistance, adjoint)
 
         def system_on(backend: Backend) -> LinearSystem:
-            return backend.system(store, resistance, adjoint, for_scans)
+            return backend.system(store, resistance, adjoint)
 
         def faster() -> tuple[str, LinearSystem] | None:
-            backend = resolver.faster(store, for_scans)
+            backend = resolver.faster(store)
             return (backend.name, system_on(backend)) if backend else None
 
         limit = EXACT_NODES if kind == "exact" else FALLBACK_NODES
@@ -68,9 +67,7 @@ class Solver:
         self._factorise: Callable[[], Solve | None] = partial(
             host.factorise, store, resistance, adjoint, limit
         )
-        self._place = partial(
-            resolver.make, store, system_on, self._problem.resistance, for_scans=for_scans
-        )
+        self._place = partial(resolver.make, store, system_on, self._problem.resistance)
         self.estimate = Estimate(lane or self._place(), store, least, adjoint, meter)
         if lane and not lane.is_certified:
             self._leave_lane()
@@ -88,7 +85,6 @@ class Solver:
             self._strategies += [
                 DirectSolve(self._factorise, at_once=self.kind == "exact"),
                 LocalPushes(self._problem),
-                scans.Scans(self._problem),
                 *(Sweeps(config, self._problem) for config in anderson_sor.CONFIGS),
             ]
 
