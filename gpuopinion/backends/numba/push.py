@@ -90,14 +90,10 @@ def forward(
                 term = flow * weights[arc] if weights.size else flow
                 r[v] += row_scale[v] * term if adjoint else term
                 arcs += 1
-                fresh = (
-                    np.uint8(abs(r[v]) > (limit + slope * absorb[v] if slope else limit))
-                    & ~queued[head]
-                )
-                ring[back] = head
-                queued[head] |= fresh
-                back += np.uint64(fresh)
-                back = back if back <= n else ZERO
+                is_active = abs(r[v]) > (limit + slope * absorb[v] if slope else limit)
+                if is_active and not queued[head]:
+                    ring[back], queued[head] = head, True
+                    back = back + ONE if back < n else ZERO
         pushes += 1
         moved += abs(amount)
     return pushes, arcs, moved, -1 if front == back else np.int64(ring[front])
