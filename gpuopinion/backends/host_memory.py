@@ -1,15 +1,35 @@
-"""Whether an allocation fits. Linux would grant one that does not, and kill the process later."""
+"""Host memory: aligned arrays, and whether an allocation fits."""
 
 import contextlib
 import math
 import re
 from pathlib import Path
 
+import numpy as np
+
+from ..arrays import Array
+
 SHARE = 0.5  # of the free memory; the rest is left for the results
+CACHE_LINE, HUGE_PAGE = 64, 1 << 21
+
+
+def aligned(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
+    """An empty array that starts at a cache line, or at a huge page if it fills half of one.
+
+    On a small graph, faulting ordinary pages in takes a sixth of a first call. NumPy asks Linux for
+    huge pages from 4 MB, and gets them only where a whole one lies within the allocation.
+    """
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    unit = HUGE_PAGE if 2 * size >= HUGE_PAGE else CACHE_LINE
+    memory = np.empty(size + -size % unit + unit, np.uint8)
+    return memory[-memory.ctypes.data % unit :][:size].view(dtype).reshape(shape)
 
 
 def need(size: int) -> None:
-    """Raise MemoryError unless that many bytes are free, with room to spare."""
+    """Raise MemoryError unless that many bytes are free, with room to spare.
+
+    Linux would grant an allocation that does not fit, and kill the process later.
+    """
     if size > SHARE * (free := free_bytes()):
         raise MemoryError(f"{size / 1e9:.3g} GB are needed, and {free / 1e9:.3g} GB are free")
 

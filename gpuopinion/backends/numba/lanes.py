@@ -14,9 +14,9 @@ from ..protocol import BlockParams, InitialGuessSums, ResidualStats
 from . import lane_residual, lane_scan, threadpool
 from .lane_state import Lanes, start, transpose
 from .layout import layout_of
+from .order import places_of
 
 BYTES = 4 * 8 + 4  # for each node and lane
-CACHE_LINE = 64
 # The adjoint residual is held over the row scale, which counts as at least this share of its
 # greatest possible value. That error is below float32's own.
 MIN_ROW_SCALE = 1e-8
@@ -56,8 +56,8 @@ class NumbaLanes:
         offdiag = self.totals.offdiag_weight
         self.floor = np.divide(MIN_ROW_SCALE, offdiag, out=np.ones(n), where=offdiag > 0)
         self.width, self.tasks = width, threadpool.row_tasks(n)
-        self.memory = [_aligned((groups, n, width), np.float64) for _ in range(4)]
-        self.q = _aligned((groups, n, width), np.float32)
+        self.memory = [host_memory.aligned((groups, n, width), np.float64) for _ in range(4)]
+        self.q = host_memory.aligned((groups, n, width), np.float32)
 
     def _by_group(self, values: Array, padding: float, real: type = np.float64) -> Array:
         padded: Array = np.full((len(self.state.x), self.width), padding, real)
@@ -105,7 +105,7 @@ class NumbaLanes:
             has_guess=params.guess is not None,
             in_weight=as_readonly_unsigned(self.totals.in_weight),
             max_passes=float(params.max_passes),
-            marks=np.zeros((groups, n + CACHE_LINE), np.uint8),
+            marks=np.zeros((groups, n + host_memory.CACHE_LINE), np.uint8),
             passes=np.zeros(groups),
             is_done=np.zeros(groups, np.bool_),
         )
@@ -135,10 +135,3 @@ class NumbaLanes:
         target = spare.reshape(groups, width, n)
         threadpool.run(transpose, groups * self.tasks, source, target)
         return target.reshape(-1, n)[: self.used]
-
-
-def _aligned(shape: tuple[int, int, int], real: type) -> Array:
-    """So that the lanes of a node straddle no more cache lines than they must."""
-    size = np.dtype(real).itemsize * shape[0] * shape[1] * shape[2]
-    memory = np.empty(size + CACHE_LINE, np.uint8)
-    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(real).reshape(shape)

@@ -9,6 +9,7 @@ from ...arrays import Array, kth_largest, to_host
 from ...graph.store import Store
 from ...jit.compiler import CsrView, as_readonly_unsigned
 from ..common import ArrayState, gathered
+from ..host_memory import aligned
 from ..protocol import (
     ANDERSON_DEPTH,
     UNIT_ROUNDOFF,
@@ -48,7 +49,7 @@ class NumbaSystem(ArrayState):
         try:
             memory = spare.pop()
         except IndexError:
-            memory = np.empty((4 + VECTORS // 2, n + 1))
+            memory = aligned((4 + VECTORS // 2, n + 1))
         weakref.finalize(self, spare.append, memory)
         self.x, self.r, self.absorb, self.row_scale = memory[:4, :n]
         self.single = memory[4:].view(np.float32).reshape(VECTORS, n + 1)[:, :n]  # for sweeps
