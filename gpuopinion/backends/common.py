@@ -108,7 +108,10 @@ def sweep_stats_of(summaries: Array) -> SweepStats:
 
 
 class ArrayState:
-    """The primitives that only index: for systems whose state is NumPy or CuPy arrays."""
+    """The primitives that only index: for systems whose state is NumPy or CuPy arrays.
+
+    A backend that renumbers the nodes overrides `places`, `place` and `copy_vector`.
+    """
 
     x: Array
     r: Array
@@ -118,16 +121,18 @@ class ArrayState:
     rhs: Array | None = None
     weight_shift: float | None = None
     is_fresh = False  # True until the first `reset`, if the constructor has set x = 0 and r = 1.
-    rank: Array | None = None  # where each node is stored, if the backend renumbers
 
     def _local(self, values: Array) -> Array:
         """`values`, moved to the host or the device where the state is."""
         return beside(values, self.x)
 
-    def places(self, nodes: Array | None) -> Any:
-        if nodes is None:
-            return slice(None) if self.rank is None else self.rank
-        return self._local(nodes) if self.rank is None else self.rank[self._local(nodes)]
+    def places(self, nodes: Array) -> Array:
+        """Where those nodes are stored."""
+        return self._local(nodes)
+
+    def place(self, values: Array, target: Array) -> None:
+        """Overwrite a whole vector of the state with values that are in the graph's order."""
+        target[:] = values
 
     @property
     def state(self) -> State:
@@ -147,21 +152,22 @@ class ArrayState:
             self.rhs = None
             self.r.fill(1)
         else:
-            self.r[self.places(None)] = self._local(rhs)
+            self.place(self._local(rhs), self.r)
             self.rhs = self.r.copy()
 
     def load(self, x: Array) -> None:
-        self.x[self.places(None)] = self._local(x)
+        self.place(self._local(x), self.x)
 
     def read(self, name: str, nodes: Array | None = None) -> Array:
         if name == "rhs" and self.rhs is None:
             return np.ones(self.x.size if nodes is None else nodes.size)
-        values = to_host(getattr(self, name)[self.places(nodes)])
-        return values if values.flags.owndata else values.copy()
+        if nodes is None:
+            return to_host(self.copy_vector(name))
+        return to_host(getattr(self, name)[self.places(nodes)])
 
     def copy_vector(self, name: str) -> Array:
-        values: Array = getattr(self, name)
-        return values.copy() if self.rank is None else values[self.rank]
+        values: Array = getattr(self, name).copy()
+        return values
 
     def write(self, name: str, nodes: Array, values: Array) -> None:
         if name == "rhs" and self.rhs is None:

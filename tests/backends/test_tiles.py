@@ -1,5 +1,6 @@
 """The Numba backend's tiles, on graphs large enough to have several parts and tasks."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -27,19 +28,112 @@ def check_residual(graph, adjoint):
     inflow = row_scale * (links @ x) if adjoint else links.T @ (row_scale * x)
     error = np.abs(system.read("r") - (1 + inflow - x))
     assert (error <= (system.row_sum_depth + 4) * 2.0**-53 * (1 + inflow + x)).all()
-    return system.layout.tiling.tiled
+    return system.layout.tiling.tiles
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
 @pytest.mark.parametrize(("weighted", "directed"), [(False, True), (True, True), (False, False)])
 def test_every_arc_is_summed_once(adjoint, weighted, directed):
-    tiled = check_residual(reference.random_graph(150_001, 700_000, 0, weighted, directed), adjoint)
-    assert min(tiled.tiles.starts.shape) > 2 and tiled.tiles.long_rows.size
+    tiles = check_residual(reference.random_graph(150_001, 700_000, 0, weighted, directed), adjoint)
+    assert min(tiles.starts.shape) > 2
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("n", [1, 2, 7, 8, 9, 17, 100, 4095, 4097, 8203])
+def test_the_layout_holds_the_totals_of_each_node(n, weighted, adjoint):
+    """Batches and cells begin at all sorts of places, and rows end near the last arc."""
+    from gpuopinion.backends.batches import omega_max_for
+    from gpuopinion.backends.numba.layout import layout_of
+    from gpuopinion.backends.numba.order import by_place
+
+    rng = np.random.default_rng(n)
+    tails, heads = (n * rng.random((2, 6 * n)) ** 3).astype(int)
+    heads[::5] = tails[::5]
+    links = sparse.csr_array((rng.random(6 * n), (n - 1 - tails, n - 1 - heads)), shape=(n, n))
+    links = links if weighted else links.sign()
+    graph = gop.Graph(links)
+    check_residual(graph, adjoint)
+    layout, arcs = layout_of(graph.store, adjoint), links.tocoo()
+    tails, heads, weights = (x[arcs.row != arcs.col] for x in (arcs.row, arcs.col, arcs.data))
+    offdiag = np.bincount(tails, weights, n)
+    in_batch = np.bincount(tails, weights * ((tails - heads) % 8 == 0), n)
+    for found, wanted, rtol in (
+        (layout.offdiag_weight, offdiag, 1e-14),
+        (layout.self_weight, links.diagonal(), 0),
+        (layout.push_costs, np.diff(links.indptr) + 1, 0),
+        (layout.sizes, np.bincount(tails if adjoint else heads, minlength=n) + 1, 0),
+        (layout.omega_max, omega_max_for(in_batch, offdiag), 1e-5),
+    ):
+        np.testing.assert_allclose(found, by_place(wanted), rtol=rtol)
 
 
 def test_more_rows_and_a_longer_row_than_sixteen_bits_can_number():
-    tiled = check_residual(reference.regular("star", 2_300_000), False)
-    assert 2**15 < tiled.sums <= 2**16 and tiled.row_sum_depth > 70
+    tiles = check_residual(reference.regular("star", 2_300_000), False)
+    assert 2**15 < np.diff(tiles.tasks).max() <= 2**16
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        np.full(200_000, 0.1),
+        np.append(1.0, np.full(200_000, 2.0**-53)),
+        1.1 * 2.1 ** np.arange(600),
+        np.random.default_rng(0).lognormal(0, 20, 200_000),
+    ],
+    ids=["equal", "each lost in rounding", "each above the sum so far", "of all sizes"],
+)
+def test_a_hub_does_not_inflate_the_residual(terms, weighted):
+    """A plain sum of the first two is off by thousands of roundings."""
+    n = 8 * terms.size + 1 if terms.size < 1000 else terms.size + 1
+    leaves = np.linspace(0, n - 1, terms.size + 1).astype(int)[1:]
+    pairs = np.stack([leaves, np.zeros_like(leaves)], axis=1)
+    weights = np.full(terms.size, 4.0) if weighted else None
+    graph = gop.Graph.from_edges(pairs, weights, nodes=np.arange(n))
+    system, x = load("numba").system(graph.store, np.full(n, 0.5), False), np.zeros(n)
+    x[leaves] = 2 * terms
+    system.reset(np.zeros(n))
+    system.load(x)
+    system.recompute_residual()
+    assert abs(system.read("r")[0] / math.fsum(terms) - 1) <= 5 * 2.0**-53
+    assert system.row_sum_depth == 5 + 4 * weighted
+
+
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_a_sweep_reads_the_new_values_of_earlier_batches_alone(adjoint):
+    from gpuopinion.backends.protocol import CorrectionParams, SweepParams
+
+    graph = reference.random_graph(600_001, 1_500_000)  # Each batch has several parts.
+    rhs, resistance = reference.random_values(graph.n_nodes)
+    system = load("numba").system(graph.store, resistance, adjoint)
+    system.reset(rhs)
+    system.start_correction(CorrectionParams(1.0, 1.0, False, False))
+    for slot, weights in (0, (0.0,)), (1, (1.0, 0.0)):
+        system.sor_sweep(SweepParams(slot, weights, 1.0, 0.0, 0.0))
+    system.apply_correction(1.0, (0.0, 1.0))
+    links = graph.to_scipy()
+    links = sparse.diags_array(system.read("row_scale")) @ (
+        links - sparse.diags_array(links.diagonal())
+    )
+    matrix, x = sparse.csr_array(links if adjoint else links.T), np.zeros(graph.n_nodes)
+    for batch in 2 * list(range(8)):
+        x[batch::8] = rhs[batch::8] + matrix[batch::8] @ x
+    np.testing.assert_allclose(system.read("x"), x, rtol=1e-3)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_block_of_rows_comes_back_from_its_tiles(weighted):
+    from gpuopinion.backends.numba.tile_sort import tiles_from_csr
+    from gpuopinion.backends.numba.tiles import tiles_to_csr
+
+    arcs = reference.random_graph(140_000, 300_000, 0, weighted).store.arcs
+    rows = arcs.take_rows(np.arange(1000, 9000))
+    tiles = tiles_from_csr(rows, np.array([0, 0, 1, 3000, 8000, 8000]), arcs.n_nodes)
+    back = tiles_to_csr(tiles, rows.offsets)
+    order = np.lexsort((back.heads, back.tails()))
+    assert np.array_equal(back.heads[order], rows.heads) and tiles.parts.size == 3
+    assert not weighted or np.array_equal(back.weights[order], rows.weights)
 
 
 def test_reciprocity_is_judged_node_by_node():

@@ -76,6 +76,17 @@ class CudaSystem(ArrayState):
         space: Array = self.scratch.view(dtype)[first * self.n : (first + count) * self.n]
         return space
 
+    def places(self, nodes: Array) -> Array:
+        places: Array = self.rank[self._local(nodes)]
+        return places
+
+    def place(self, values: Array, target: Array) -> None:
+        target[self.rank] = values
+
+    def copy_vector(self, name: str) -> Array:
+        values: Array = getattr(self, name)[self.rank]
+        return values
+
     def launch(self, file: str, name: str, blocks: int, *args: Any) -> None:
         self.device.launch(file, name, self.variant, blocks, *args)
 

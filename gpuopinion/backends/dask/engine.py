@@ -43,10 +43,10 @@ class Block:
 
     def __sizeof__(self) -> int:
         held = self._held
-        return held.nbytes if isinstance(held, Arcs) else sum(each.nbytes for each in held.tiles)
+        return held.nbytes if isinstance(held, Arcs) else sum(each.nbytes for each in held)
 
     def _tiled(self, rows: Arcs) -> Any:
-        from ..numba.tiles import tiles_from_csr
+        from ..numba.tile_sort import tiles_from_csr
 
         return tiles_from_csr(rows, self.batches, self.n)
 
@@ -58,7 +58,7 @@ class Block:
         if isinstance(self._held, Arcs):
             return self._held
         if "rows" not in self._prepared:
-            self._prepared["rows"] = tiles_to_csr(self._held.tiles, self.offsets)
+            self._prepared["rows"] = tiles_to_csr(self._held, self.offsets)
         return cast(Arcs, self._prepared["rows"])
 
     def on(self, backend: Any, adjoint: bool) -> RowBlock:
@@ -74,8 +74,8 @@ class Block:
         from ..numba.block import NumbaBlock, Tiling
 
         if "numba" not in prepared:
-            tiled = self._tiled(self._held) if isinstance(self._held, Arcs) else self._held
-            prepared["numba"] = Tiling(tiled.restore_flags(), self.base)
+            tiles = self._tiled(self._held) if isinstance(self._held, Arcs) else self._held
+            prepared["numba"] = Tiling(tiles, self.base)
         return NumbaBlock(prepared["numba"], adjoint)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...jit.compiler import as_readonly_unsigned
 from ..common import SUMMARY, joined, padded, sweep_stats_of, with_all_slots
 from ..protocol import (
     UPDATE_NOISE_ULPS,
@@ -20,8 +21,8 @@ from ..protocol import (
     SweepWorkspace,
 )
 from . import residual, sweep, threadpool
-from .sweep import Plan
-from .tiles import Tiled
+from .sweep import COMBINE, COMMIT, PULL, Plan
+from .tiles import Tiles
 
 EPSILON = {real: float(np.finfo(real).eps) for real in (np.float32, np.float64)}
 # This many numbers lie between the sums of two threads, so that they share no cache line.
@@ -35,27 +36,29 @@ GROUP_ARCS_PER_COLUMN, MAX_GROUP, JOBS_PER_THREAD = 0.4, 12, 4
 class Tiling:
     """Tiles, and the order of the jobs that sweep them."""
 
-    def __init__(self, tiled: Tiled, base: int = 0) -> None:
-        self.tiled, self.base, self.tasks = tiled, np.uint64(base), tiled.batches[-1]
-        self.width = _group_width(tiled)
+    def __init__(self, tiles: Tiles, base: int = 0) -> None:
+        """Tiles that were pickled get their flags back, so that no kernel compiles again."""
+        filled = (np.require(array, requirements="W") for array in tiles[:2])
+        self.tiles = Tiles(*filled, *map(as_readonly_unsigned, tiles[2:]))
+        self.base, self.tasks = np.uint64(base), tiles.tasks.size - 1
+        self.width, self.most_rows = _group_width(tiles), int(np.diff(tiles.tasks).max())
         groups = [
             list(pairwise([*range(first, end, self.width), end]))
-            for first, end in pairwise(tiled.batches)
+            for first, end in pairwise(tiles.batches.tolist())
         ]
         self.groups = np.array([first for batch in groups for first, _ in batch] + [self.tasks])
-        self.plan = functools.cache(partial(sweep.sweep_plan, groups))
+        self.plan = functools.cache(partial(sweep.sweep_plan, self.tiles, groups))
 
-    def sums(self, n_threads: int, real: Any) -> Array:
-        """Scratch memory for `tiles.spmv_tiles`, for each thread."""
-        return np.empty((n_threads, self.width, self.tiled.sums + APART), real)
+    def sums(self, n_threads: int, real: Any, words: int) -> Array:
+        """Scratch memory for `tiles.spmv_part`, for each thread."""
+        return np.empty((n_threads, self.width, words * self.most_rows + APART), real)
 
 
-def _group_width(tiled: Tiled) -> int:
+def _group_width(tiles: Tiles) -> int:
     """How many tasks share each pass over the operand. This changes no sum."""
-    tiles, tasks = tiled.tiles, tiled.batches[-1]
-    columns = int(tiles.parts.max(initial=0))
+    tasks, columns = tiles.tasks.size - 1, int(tiles.parts[-1])
     wanted = int(GROUP_ARCS_PER_COLUMN * columns * tasks / (tiles.arcs.size + 1))
-    jobs = JOBS_PER_THREAD * threadpool.thread_count() * (len(tiled.batches) - 1)
+    jobs = JOBS_PER_THREAD * threadpool.thread_count() * (tiles.batches.size - 1)
     return max(min(wanted, tasks // jobs, MAX_GROUP), 1)
 
 
@@ -76,22 +79,22 @@ class NumbaBlock:
     def combine_iterates(
         self, workspace: SweepWorkspace, step: SweepParams, operand: Array
     ) -> None:
-        self._run(self.tiling.plan(True, False), workspace, step, operand, np.uint64(0))
+        self._run(self.tiling.plan((COMBINE,)), workspace, step, operand, np.uint64(0))
 
     def sor_sweep(
         self,
         workspace: SweepWorkspace,
         step: SweepParams,
         operand: Array,
-        combine: bool = False,
+        is_whole: bool = False,
     ) -> SweepStats:
-        plan = self.tiling.plan(combine, True)
+        plan = self.tiling.plan((COMBINE, PULL) if is_whole else (PULL, COMMIT))
         return sweep_stats_of(self._run(plan, workspace, step, operand, self.tiling.base))
 
     def _run(
         self, plan: Plan, workspace: SweepWorkspace, step: SweepParams, operand: Array, base: Any
     ) -> Array:
-        tiled, real, n_threads = self.tiling.tiled, operand.dtype.type, threadpool.thread_count()
+        real, n_threads = operand.dtype.type, threadpool.thread_count()
         this = sweep.Sweep(
             anderson_weights=tuple(map(real, padded(step.anderson_weights))),
             omega=real(step.omega),
@@ -103,13 +106,15 @@ class NumbaBlock:
             new=workspace.iterates[step.slot],
             update=workspace.updates[step.slot],
             operand=operand,
-            sums=self.tiling.sums(n_threads, real),
+            # A forward system has no norm weights, so their memory is free.
+            new_operand=workspace.iterates[step.slot] if self.adjoint else workspace.norm_weights,
+            sums=self.tiling.sums(n_threads, real, 1),
             summaries=np.zeros((self.tiling.tasks, SUMMARY)),
         )
         threadpool.run(
             sweep.sor_sweep,
             plan.stages.size,
-            tiled.tiles,
+            self.tiling.tiles,
             plan,
             with_all_slots(workspace, step),
             this,
@@ -132,12 +137,12 @@ class NumbaBlock:
     def residual(self, state: State, operand: Array, fill_operand: bool = False) -> None:
         """With `fill_operand`, negative x is raised to 0, and `operand` is made from x."""
         tiling, n_threads = self.tiling, threadpool.thread_count()
-        jobs, sums = tiling.groups.size - 1, tiling.sums(n_threads, np.float64)
+        jobs, sums = tiling.groups.size - 1, tiling.sums(n_threads, np.float64, 2)
         this = residual.Pass(self.adjoint, jobs * fill_operand, operand, tiling.groups, sums)
         threadpool.run(
             residual.residual,
             jobs * (1 + fill_operand),
-            tiling.tiled.tiles,
+            tiling.tiles,
             state,
             this,
             n_threads=n_threads,

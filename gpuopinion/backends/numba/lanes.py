@@ -34,7 +34,8 @@ class _Totals(NamedTuple):
 def _totals(store: Store, adjoint: bool) -> _Totals:
     layout, arcs = layout_of(store, adjoint), store.scaled()
     vectors = layout.offdiag_weight, layout.self_weight, layout.push_costs
-    offdiag, loops, push_costs = (vector[layout.order.places] for vector in vectors)
+    places = places_of(layout.batches, np.arange(store.n_nodes))
+    offdiag, loops, push_costs = (vector[places] for vector in vectors)
     if adjoint or store.symmetric:
         return _Totals(offdiag, loops, offdiag, push_costs)
     in_weight = np.bincount(arcs.heads, arcs.weights, store.n_nodes) - loops

@@ -1,68 +1,49 @@
-"""What sweeps need, prepared once for a graph: its nodes in batches, and its arcs in tiles."""
+"""What sweeps need, prepared once for a graph: its arcs in tiles, and totals for each node."""
 
-import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, distinct
-from ...graph.arcs import Arcs
+from ...arrays import Array
 from ...graph.store import Store
-from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, prefetch, strict, two_sum
-from ..batches import BATCHES, omega_max_for, reciprocity_omega_max
-from . import threadpool, tiles
+from ...jit.compiler import ONE, CsrView, inline, strict, two_sum
+from ..batches import omega_max_for, reciprocity_omega_max
+from . import threadpool
 from .block import Tiling
-from .order import Order, by_place, interleaved
+from .order import STRIDE, batch_starts, by_place
 from .threadpool import claim, claim_next
-
-MAX_COUNTING_THREADS = 4  # each takes four bytes a node
-TASK_ARCS = 1 << 16
-ARCS_AHEAD = np.uint64(48)  # how far prefetches lead
-STRIDE = np.uint64(BATCHES)
+from .tile_sort import Sort, first_node, tiles_from_columns, tiles_from_rows
+from .tiles import LOW, Tiles
 
 
-class Tallies(NamedTuple):
-    """By place: each node's weight to others, to itself, and to others in its batch."""
+class Totals(NamedTuple):
+    """By place."""
 
-    offdiag_weight: Array
+    offdiag_weight: Array  # to other nodes; a weighted sum is right to 2 roundings
     self_weight: Array
-    in_batch_weight: Array
+    in_batch_share: Array  # of offdiag_weight; float32, as are the next two
+    push_costs: Array  # see `SweepWorkspace`
+    sizes: Array
 
 
 class Layout:
     def __init__(self, store: Store, adjoint: bool) -> None:
         """Tiles of the transposed adjacency matrix, or if `adjoint` of the matrix itself."""
         arcs, n = store.scaled(), store.n_nodes
-        self.out, self.order = CsrView.of(arcs), interleaved(n)
-        transpose = not adjoint and not store.symmetric
-        n_threads = (
-            min(threadpool.thread_count(), MAX_COUNTING_THREADS)
-            if transpose
-            else threadpool.thread_count()
-        )
-        tallies, counts = (
-            Tallies(*(np.empty(n) for _ in range(3))),
-            np.zeros((n_threads, n * transpose), np.int32),
-        )
-        cuts = _task_cuts(arcs)
-        threadpool.run(
-            _tally, cuts.size - 1, self.out, cuts, self.order, tallies, counts, n_threads=n_threads
-        )
-        self.offdiag_weight, self.self_weight = tallies.offdiag_weight, tallies.self_weight
-        self.omega_max = omega_max_for(tallies.in_batch_weight, tallies.offdiag_weight)
-        degrees = by_place(arcs.degrees().astype(np.int32, copy=False))
-        self.push_costs = np.add(degrees, 1, dtype=np.float32)
-        looped = self.self_weight > 0
-        lengths = out_lengths = degrees - looped
-        if transpose:
-            lengths = by_place(functools.reduce(np.add, counts)) - looped
-        del tallies, counts, looped, degrees
+        self.out, self.batches = out, batches = CsrView.of(arcs), batch_starts(n)
+        degrees = by_place(arcs.degrees())
         if adjoint and not store.symmetric:
-            tiled = tiles.tiles_from_rows(self.out, self.order, lengths)
+            tiles, sort = tiles_from_rows(out, batches, degrees)
         else:
-            tiled = tiles.tiles_from_columns(self.out, self.order, lengths, out_lengths)
-        self.sizes = np.add(lengths, 1, dtype=np.float32)
-        self.tiling = Tiling(tiled)
+            tiles, sort = tiles_from_columns(out, batches, degrees, store.seems_symmetric)
+        self.tiling, push_costs = Tiling(tiles), np.add(degrees, 1, dtype=np.float32)
+        share, sizes = np.empty(n, np.float32), np.empty(n, np.float32)
+        totals = Totals(degrees.astype(np.float64), np.empty(n), share, push_costs, sizes)
+        threadpool.run(_tally, len(sort.ends), out, tiles, sort, totals)
+        if not (adjoint or store.seems_symmetric):
+            threadpool.run(_count_rows, self.tiling.tasks, tiles, sizes)
+        self.offdiag_weight, self.self_weight, _, self.push_costs, self.sizes = totals
+        self.omega_max = omega_max_for(share, np.ones(1, np.float32))
         self._reciprocal_omega_max: Array | None = None
 
     def reciprocity_omega_max(self, store: Store) -> Array:
@@ -78,58 +59,63 @@ def layout_of(store: Store, adjoint: bool) -> Layout:
     return store.cached(("numba", adjoint and not store.symmetric), lambda: Layout(store, adjoint))
 
 
-def _task_cuts(arcs: Arcs) -> Array:
-    """The first row of each task of about TASK_ARCS arcs, and the end."""
-    marks = np.arange(0, arcs.n_arcs, TASK_ARCS, dtype=arcs.offsets.dtype)
-    ends = np.array([0, arcs.n_nodes])
-    return as_readonly_unsigned(distinct(np.searchsorted(arcs.offsets, marks), ends))
+@inline
+def _sum_by_tail(tiles: Tiles, sort: Sort, group: int, buckets: Any, sums: Array) -> None:
+    """Overwrite the group's `sums` with the weights of its arcs in that range of buckets."""
+    first, ends = np.uint64(sort.groups[group]), sort.ends[group]
+    for place in range(first, sort.groups[group + 1]):
+        sums[place] = 0
+    for arc in range(ends[buckets[0]], ends[buckets[1]]):
+        place = first + (tiles.arcs[arc] >> sort.own_shift & LOW)
+        sums[place] += tiles.weights[arc] if tiles.weights.size else 1.0
 
 
 @strict
 def _tally(
-    worker: threadpool.WorkerContext,
-    out: CsrView,
-    cuts: Array,
-    order: Order,
-    tallies: Tallies,
-    counts: Array,
+    worker: threadpool.WorkerContext, out: CsrView, tiles: Tiles, sort: Sort, totals: Totals
 ) -> None:
-    """A weighted sum is right to 2 roundings. Unless empty, `counts` gets in-degrees."""
-    offsets, heads, weights, in_degrees = (
-        out.offsets,
-        out.heads,
-        out.weights,
-        counts[worker.thread_id],
-    )
+    """`offdiag_weight` starts as the out-degrees, and `sizes` is filled from them.
+
+    The sort has set apart the self-loops, and the arcs within a batch, so only a weighted graph
+    needs a pass over all its arcs.
+    """
+    (offsets, heads, weights), (offdiag, loops, share, push_costs, sizes) = out, totals
+    group = claim(worker)
+    while group >= 0:
+        first, last, (node, _) = sort.groups[group], sort.groups[group + 1], first_node(sort, group)
+        own = _bucket_at(sort, node % STRIDE), _bucket_at(sort, node % STRIDE + ONE)
+        _sum_by_tail(tiles, sort, group, own, share)
+        _sum_by_tail(tiles, sort, group, (sort.buckets.size - 1, sort.buckets.size), loops)
+        for v in range(first, last):
+            offdiag[v], sizes[v] = offdiag[v] - (loops[v] > 0), push_costs[v] - (loops[v] > 0)
+        for v in range(first, last if weights.size else first):
+            total, error = 0.0, 0.0
+            for arc in range(offsets[node], offsets[node + ONE]):
+                total, error = two_sum(total, error, 0.0 if heads[arc] == node else weights[arc])
+            offdiag[v], node = total + error, node + STRIDE
+        for v in range(first, last):
+            share[v] = share[v] / offdiag[v] if offdiag[v] > 0 else 0.0
+        group = claim_next(worker)
+
+
+@inline
+def _bucket_at(sort: Sort, batch: Any) -> int:
+    """The first bucket of a batch, or the end."""
+    bucket = 0
+    while sort.buckets[bucket] < sort.batches[batch]:
+        bucket += 1
+    return bucket
+
+
+@strict
+def _count_rows(worker: threadpool.WorkerContext, tiles: Tiles, sizes: Array) -> None:
+    """Overwrite `sizes` with each row's length plus 1."""
     task = claim(worker)
     while task >= 0:
-        for node in range(cuts[task], cuts[task + 1]):
-            span = range(np.uint64(offsets[node]), np.uint64(offsets[node + ONE]))
-            offdiag_weight, error, self_weight, in_batch_weight = 0.0, 0.0, 0.0, 0.0
-            if weights.size:
-                for arc in span:
-                    weight = 0.0 if heads[arc] == node else weights[arc]
-                    offdiag_weight, error = two_sum(offdiag_weight, error, weight)
-                    self_weight += weights[arc] - weight
-                    in_batch_weight += weight if (heads[arc] ^ node) % STRIDE == 0 else 0.0
-            else:
-                loops, batched = ZERO, ZERO
-                for arc in span:
-                    loops += np.uint64(heads[arc] == node)
-                    batched += np.uint64((heads[arc] ^ node) % STRIDE == 0)
-                self_weight, in_batch_weight = (
-                    float(np.int64(loops)),
-                    float(np.int64(batched - loops)),
-                )
-                offdiag_weight = float(np.int64(offsets[node + ONE] - offsets[node])) - self_weight
-            place = order.places[node]
-            tallies.offdiag_weight[place] = offdiag_weight + error
-            tallies.self_weight[place] = self_weight
-            tallies.in_batch_weight[place] = in_batch_weight
-        if in_degrees.size:
-            end = np.uint64(offsets[cuts[task + 1]])
-            for arc in range(np.uint64(offsets[cuts[task]]), end):
-                if arc + ARCS_AHEAD < end:
-                    prefetch(in_degrees, heads[arc + ARCS_AHEAD])
-                in_degrees[heads[arc]] += 1
+        own = sizes[tiles.tasks[task] : tiles.tasks[task + 1]]
+        for row in range(own.size):
+            own[row] = 1
+        for part in range(tiles.parts.size):
+            for arc in range(tiles.starts[task, part], tiles.stops[task, part]):
+                own[tiles.arcs[arc] & LOW] += np.float32(1)
         task = claim_next(worker)

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...jit.compiler import greater, kernel_only, relaxed, strict
 from ..protocol import State
 from . import threadpool
-from .order import batch_bits
+from .order import STRIDE
 from .threadpool import ROWS, claim, claim_next
 
 GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch holds whole groups
@@ -20,11 +20,27 @@ GROUP = np.uint64(32)  # places that share a peak; a task's part of a batch hold
 @kernel_only
 def _places(batches: Array, task: int, batch: int) -> tuple[Any, Any, Any]:
     """The task's places in that batch, and the node at the first."""
-    bits = batch_bits(batches)
-    size = np.uint64(ROWS) >> bits
+    size = np.uint64(ROWS) // STRIDE
     first, end = batches[batch] + np.uint64(task) * size, batches[batch + 1]
     last = first + size
     return first, last if last < end else end, np.uint64(task * ROWS + batch)
+
+
+@strict
+def reorder(
+    worker: threadpool.WorkerContext, batches: Array, source: Array, target: Array, to_places: bool
+) -> None:
+    """Copy a vector from the graph's order into its own, or back."""
+    task = claim(worker)
+    while task >= 0:
+        for batch in range(batches.size - 1):
+            first, last, node = _places(batches, task, batch)
+            for v in range(first, last):
+                if to_places:
+                    target[v] = source[node + (v - first) * STRIDE]
+                else:
+                    target[node + (v - first) * STRIDE] = source[v]
+        task = claim_next(worker)
 
 
 class Coefficients(NamedTuple):
@@ -44,7 +60,7 @@ def fold_loops(
         for batch in range(batches.size - 1):
             first, last, node = _places(batches, task, batch)
             for v in range(first, last):
-                absorb[v] = inputs.resistance[node + ((v - first) << batch_bits(batches))]
+                absorb[v] = inputs.resistance[node + (v - first) * STRIDE]
             for v in range(first, last):
                 alpha, offdiag, loop = absorb[v], inputs.offdiag_weight[v], inputs.self_weight[v]
                 scale = offdiag + alpha * loop
@@ -75,7 +91,7 @@ def score(worker: threadpool.WorkerContext, batches: Array, state: State, out: S
             for v in range(first, last):
                 scores[v] = state.absorb[v] * state.x[v]
             for v in range(first, last if values.size else first):
-                scores[v] *= values[node + ((v - first) << batch_bits(batches))]
+                scores[v] *= values[node + (v - first) * STRIDE]
             for start in range(first, last, GROUP):
                 peak = 0.0
                 for v in range(start, start + GROUP if start + GROUP < last else last):
@@ -96,7 +112,7 @@ def leading(batches: Array, scored: Scores, least: float, found: Array) -> int:
             if peaks[batch, group] < least:
                 continue
             for v in range(start, start + GROUP if start + GROUP < end else end):
-                node = ((v - batches[batch]) << batch_bits(batches)) + np.uint64(batch)
+                node = (v - batches[batch]) * STRIDE + np.uint64(batch)
                 if scores[v] >= least and not (values.size and values[node] < 0):
                     found[count], count = node, count + 1
     return count

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...jit.compiler import ONE, ZERO, CsrView, greater, prefetch, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
-from .order import batch_bits, place_of
+from .order import STRIDE, place_of
 
 UNTOUCHED, TOUCHED, QUEUED = 0, 1, 2
 BLOCK = np.uint64(64)  # The search for the frontier skips this many places at once, if it can.
@@ -20,7 +20,7 @@ SOON, LATER = 3, 8  # places in the queue
 
 
 class Queue(NamedTuple):
-    batches: Array  # see `Order`
+    batches: Array  # see `order`
     ring: Array  # with room for one more than all the nodes
     marks: Array  # by node
     threshold: float
@@ -38,18 +38,17 @@ def forward(
     """
     (offsets, heads, weights), x, r, row_scale = out, state.x, state.r, state.row_scale
     batches, ring, queued, threshold, budget = queue
-    stride = ONE << batch_bits(batches)
     n, front, back = np.uint64(x.size), ZERO, ZERO
     # A node is in the frontier if its residual is above limit + slope * absorb.
     absorb, slope = state.absorb, 0.0 if state.weight_shift < 0 else threshold
     limit = threshold if state.weight_shift < 0 else threshold * state.weight_shift
     for each in range(n):
         queued[each] = False
-    blocks = n // (BLOCK * stride) + ONE
-    for step in range(blocks * stride):
+    blocks = n // (BLOCK * STRIDE) + ONE
+    for step in range(blocks * STRIDE):
         batch, skipped = (
-            step % stride,
-            (step // stride + np.uint64(resume) // (BLOCK * stride)) % blocks * BLOCK,
+            step % STRIDE,
+            (step // STRIDE + np.uint64(resume) // (BLOCK * STRIDE)) % blocks * BLOCK,
         )
         first, end = batches[batch] + skipped, batches[batch + ONE]
         places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
@@ -60,7 +59,7 @@ def forward(
             )
         if worst > limit:
             for v in places:
-                node = (v - first + skipped) * stride + batch
+                node = (v - first + skipped) * STRIDE + batch
                 ring[back], queued[node] = (
                     node,
                     abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) > limit + slope * absorb[v],

@@ -1,7 +1,6 @@
 """The residual r = rhs + M x - x in strict float64, and its statistics.
 
-Certificates rest on these. Long rows are summed in parts, so that no hub inflates the rounding
-error.
+Certificates rest on these. The sums are compensated, so that no hub inflates the rounding error.
 """
 
 from typing import NamedTuple
@@ -9,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...jit.compiler import greater, relaxed, strict
+from ...jit.compiler import ONE, greater, relaxed, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
 from . import threadpool
 from .threadpool import chunk_range, claim, claim_next, wait
-from .tiles import Tiles, spmv_tiles
+from .tiles import TWO, Tiles, clear_sums, spmv_part
 
 
 class Pass(NamedTuple):
@@ -38,11 +37,14 @@ def residual(worker: threadpool.WorkerContext, tiles: Tiles, state: State, this:
                 operand[v] = x[v] if adjoint else row_scale[v] * x[v]
         else:
             wait(worker.counters, this.sending)
-            spmv_tiles(tiles, first_task, end_task, operand, sums)
+            clear_sums(tiles, (first_task, end_task), sums, 2)
+            for part in range(tiles.parts.size):
+                spmv_part(tiles, (first_task, end_task), part, operand, sums, 2)
             for task in range(first_task, end_task):
                 first, Ax = tiles.tasks[task], sums[task - first_task]
                 for v in range(first, tiles.tasks[task + 1]):
-                    inflow = Ax[v - first] * (row_scale[v] if adjoint else 1.0)
+                    at = TWO * (v - first)
+                    inflow = (Ax[at] + Ax[at + ONE]) * (row_scale[v] if adjoint else 1.0)
                     r[v] = (inflow + (rhs[v] if rhs.size else 1.0)) - x[v]
         job = claim_next(worker)
 

@@ -2,11 +2,14 @@
 
     d[v] += omega * (rhs[v] + (M d)[v] - d[v])    for the rows v of each batch in turn
 
-A batch reads only values that were committed before it, so it needs no atomics and no particular
-order. Nothing here is trusted: any d will do, because the residual is recomputed afterwards.
+A batch reads the new values of earlier batches and the old values of the rest, so it needs no
+atomics and no particular order. On a whole graph the new values have a vector of their own, and a
+task reads them last, so it seldom has to wait for the batch before its own.
+
+Nothing here is trusted: any d will do, because the residual is recomputed afterwards.
 """
 
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,18 +20,20 @@ from ..common import SUMMARY
 from ..protocol import CorrectionParams, State, SweepWorkspace
 from . import threadpool
 from .threadpool import chunk_range, claim, claim_next, wait
-from .tiles import Tiles, spmv_tiles
+from .tiles import Tiles, clear_sums, spmv_part
 
 COMBINE, PULL, COMMIT = 0, 1, 2
 
 
 class Plan(NamedTuple):
-    """A sweep's jobs in order: combine the iterates, then for each batch pull and commit."""
+    """A sweep's jobs in order: combine the iterates, then pull each batch."""
 
     stages: Array
     firsts: Array  # the first task of each job
     ends: Array
     after: Array  # the jobs that must be complete first
+    new_parts: Array  # how many parts it reads from the new operand
+    ready: Array  # by part: the jobs that must be complete before that is read
 
 
 class Sweep(NamedTuple):
@@ -44,18 +49,28 @@ class Sweep(NamedTuple):
     new: Array
     update: Array
     operand: Array
+    new_operand: Array
     sums: Array  # by thread, and by task of a job
     summaries: Array  # by task
 
 
-def sweep_plan(groups: list[list[tuple[int, int]]], combine: bool, pull: bool) -> Plan:
-    """`groups` has each batch's ranges of tasks."""
-    phases = [(COMBINE, list(chain(*groups)))] * combine
-    phases += [(stage, batch) for batch in groups for stage in (PULL, COMMIT)] * pull
-    jobs: list[tuple[int, int, int, int]] = []
-    for stage, ranges in phases:
-        jobs += [(stage, *tasks, len(jobs)) for tasks in ranges]
-    return Plan(*np.array(jobs, np.int64).reshape(-1, 4).T.copy())
+def sweep_plan(tiles: Tiles, groups: list[list[tuple[int, int]]], stages: tuple[int, ...]) -> Plan:
+    """`groups` has each batch's ranges of tasks.
+
+    A block of a split graph shares its operand with other blocks, so each batch must COMMIT to it.
+    """
+    jobs = [(COMBINE, *tasks, 0, 0) for tasks in chain(*groups) if COMBINE in stages]
+    combined, ready = len(jobs), np.zeros(tiles.parts.size, np.int64)
+    earlier = np.searchsorted(tiles.parts, tiles.tasks[tiles.batches]).tolist()
+    for batch, (first_part, end_part) in zip(groups, pairwise(earlier), strict=True):
+        if COMMIT in stages:
+            for stage in PULL, COMMIT:
+                jobs += [(stage, *tasks, len(jobs), 0) for tasks in batch]
+        elif PULL in stages:
+            jobs += [(PULL, *tasks, combined, first_part) for tasks in batch]
+            ready[first_part:end_part] = len(jobs)
+    stage_of, firsts, ends, after, new_parts = np.array(jobs, np.int64).T.copy()
+    return Plan(stage_of, firsts, ends, after, new_parts, ready)
 
 
 @relaxed
@@ -85,7 +100,13 @@ def sor_sweep(
             for v in range(first, last):
                 update[v] = a * p[v] + b * q[v] + c * r[v] + d * s[v]
         if stage == PULL:
-            spmv_tiles(tiles, first_task, end_task, operand, sums)
+            clear_sums(tiles, (first_task, end_task), sums, 1)
+            for step in range(tiles.parts.size):
+                part = (plan.new_parts[job] + step) % tiles.parts.size
+                is_new = part < plan.new_parts[job]
+                wait(worker.counters, plan.ready[part] if is_new else 0)
+                source = this.new_operand if is_new else operand
+                spmv_part(tiles, (first_task, end_task), part, source, sums, 1)
             for task in range(first_task, end_task):
                 first, last, Ax = tiles.tasks[task], tiles.tasks[task + 1], sums[task - first_task]
                 for v in range(first, last):
@@ -98,6 +119,8 @@ def sor_sweep(
                     new[v] = update[v] + omega * (gs_value - update[v])
                 for v in range(first, last):
                     update[v] = new[v] - update[v]
+                for v in range(first, first if adjoint else last):
+                    this.new_operand[v] = new[v] * row_scale[v]
                 _summarise(workspace, this, first, last, this.summaries[task])
         else:
             values = update if stage == COMBINE else new

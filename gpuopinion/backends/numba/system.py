@@ -25,6 +25,8 @@ from . import nodes as per_node
 from . import push, threadpool
 from .block import NumbaBlock
 from .layout import layout_of
+from .order import places_of
+from .tiles import compensated_depth
 
 _NONE = np.empty(0)
 # Sweeps use these: rhs, row_scale, norm_weights, the operand, the iterates and the updates.
@@ -40,8 +42,7 @@ class NumbaSystem(ArrayState):
         self.pushes_locally = not adjoint or store.seems_symmetric
         self.tasks, self.resume = threadpool.row_tasks(n), 0
         self.layout = layout = layout_of(store, self.adjoint)
-        self.rank, self.batches = layout.order.places, layout.order.batches
-        self.row_sum_depth = layout.tiling.tiled.row_sum_depth + 4 * store.weighted
+        self.batches, self.row_sum_depth = layout.batches, compensated_depth(n) + 4 * store.weighted
         self.block = NumbaBlock(layout.tiling, adjoint)
         # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
         # the graph keeps the last one that was let go.
@@ -59,6 +60,21 @@ class NumbaSystem(ArrayState):
         )
         threadpool.run(per_node.fold_loops, self.tasks, self.batches, self.state, inputs)
         self.is_fresh = True
+
+    def places(self, nodes: Array) -> Array:
+        return places_of(self.batches, to_host(nodes))
+
+    def place(self, values: Array, target: Array) -> None:
+        # The kernel checks no bounds, so the shape is checked here.
+        self._reorder(np.broadcast_to(np.asarray(values, np.float64), target.shape), target, True)
+
+    def copy_vector(self, name: str) -> Array:
+        return self._reorder(getattr(self, name), np.empty(self.x.size), False)
+
+    def _reorder(self, source: Array, target: Array, to_places: bool) -> Array:
+        given = self.batches, as_readonly_unsigned(source), target, to_places
+        threadpool.run(per_node.reorder, self.tasks, *given)
+        return target
 
     def recompute_residual(self) -> None:
         self.block.residual(self.state, self.scratch[0], fill_operand=True)
@@ -86,7 +102,7 @@ class NumbaSystem(ArrayState):
         return self.block.start_correction(self.state, self.workspace, start)
 
     def sor_sweep(self, step: SweepParams) -> SweepStats:
-        return self.block.sor_sweep(self.workspace, step, self.operand, combine=True)
+        return self.block.sor_sweep(self.workspace, step, self.operand, is_whole=True)
 
     def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
         self.block.apply_correction(

@@ -1,0 +1,242 @@
+"""Builds tiles from the rows or the columns of a matrix, by one counting sort and no transpose.
+
+The CSR rows are cut into groups, and each group's arcs are sorted by the bucket of their heads.
+From columns, the groups are the parts and the buckets are the tasks. From rows, the groups are the
+tasks, and the buckets are so narrow that a tile comes out nearly in column order.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, distinct
+from ...graph.arcs import Arcs
+from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, inline, prefetch, strict
+from ...jit.vectors import load, splat, store
+from ..host_memory import aligned
+from . import threadpool
+from .order import BATCH_BITS, STRIDE, places_of
+from .threadpool import claim, claim_next
+from .tiles import BITS, SPAN, Tiles
+
+# Ranges of places are cut between cells, whose size is a power of two. With about 2^12 cells, a
+# table of them stays in the first-level cache.
+CELL_BITS, MAX_CELL_SHIFT = 12, 12
+ROW_COST = 4  # A row takes as long as this many arcs.
+TASK_WORK = 1 << 14  # A task needs this many arcs to be worth claiming.
+# A batch has at most this many tasks, unless 16 bits need more, since each task reads the whole
+# operand.
+MOST_TASKS = 16
+PART_ARCS, TILE_ARCS = 1 << 15, 1 << 11  # A part is sorted in the cache, if tiles stay this long.
+SAMPLE = 1 << 14  # The in-degrees of the cells are estimated from at least this many arcs.
+BUCKET_BITS = 3  # From rows, a bucket has about 2^3 of a task's arcs.
+ROWS_AHEAD = np.uint64(8)  # how far prefetches lead
+COPY = (0,) * 16  # the width of the vector that copies a row; see `vectors`
+
+
+class Sort(NamedTuple):
+    """All ranges are of places."""
+
+    batches: Array  # see `order`; empty if rows and heads are places already, with no self-loops
+    groups: Array  # the first of each, and the end
+    buckets: Array  # likewise
+    bases: (
+        Array  # by bucket: what to take from a word, so that its head counts from the tile's first
+    )
+    guide: Array  # The bucket of each cell of each batch, and lastly that of the self-loops.
+    shift: np.uint32  # A cell has 2^shift places.
+    own_shift: np.uint32  # where a word has the CSR row's place in its group
+    ends: Array  # by group: where each bucket starts, then the self-loops, and the end
+
+
+def tiles_from_columns(
+    out: CsrView, batches: Array, degrees: Array, seems_symmetric: bool
+) -> tuple[Tiles, Sort]:
+    """Tiles of the transpose of `out`, whose `degrees` are by place."""
+    n, m, shift = degrees.size, out.heads.size, _cell_shift(degrees.size)
+    lengths = out_lengths = _by_cell(degrees)
+    if not seems_symmetric:
+        step = m // max(SAMPLE, lengths.size) + 1
+        cells = places_of(batches, out.heads[::step]) >> shift
+        lengths = step * np.bincount(cells, minlength=lengths.size)
+    tasks = _task_cuts(lengths, batches, n)
+    count = m // (max(PART_ARCS, TILE_ARCS * tasks.size) * (batches.size - 1)) + 1
+    parts = _even_cuts(out_lengths, batches, count)
+    sort = _plan(batches, degrees, parts, (tasks, tasks, shift), 16)
+    arcs, weights = _sorted(out, sort)
+    spans = sort.ends[:, : tasks.size - 1].T, sort.ends[:, 1 : tasks.size].T
+    indices = *spans, parts[:-1], tasks, np.searchsorted(tasks, batches)
+    return Tiles(arcs, weights, *map(as_readonly_unsigned, indices)), sort
+
+
+def tiles_from_rows(
+    rows: CsrView, batches: Array, degrees: Array, columns: int | None = None
+) -> tuple[Tiles, Sort]:
+    """Tiles of `rows`. With `columns`, they are in order, and their heads are among that many."""
+    n, order = (degrees.size, batches) if columns is None else (columns, batches[:0])
+    tasks = _task_cuts(_by_cell(degrees), batches, n)
+    bits = min((rows.heads.size // tasks.size).bit_length() - BUCKET_BITS, 16)
+    shift = min(max(n.bit_length() - bits, 0), 16)
+    buckets = distinct(np.append(np.arange(0, n, 1 << shift), n), order.astype(np.int64))
+    parts = distinct(np.arange(0, n, SPAN), buckets[np.searchsorted(buckets, order)])
+    parts = parts[parts < n]
+    firsts = parts[np.searchsorted(parts, buckets, side="right") - 1]
+    sort = _plan(order, degrees, tasks, (buckets, firsts, shift), 0)
+    arcs, weights = _sorted(rows, sort)
+    ends = sort.ends[:, np.searchsorted(buckets, np.append(parts, n))]
+    indices = ends[:, :-1], ends[:, 1:], parts, tasks, np.searchsorted(tasks, batches)
+    return Tiles(arcs, weights, *map(as_readonly_unsigned, indices)), sort
+
+
+def tiles_from_csr(rows: Arcs, batches: Array, n: int) -> Tiles:
+    """From rows in order, without self-loops, whose heads are places among n."""
+    return tiles_from_rows(CsrView.of(rows), as_readonly_unsigned(batches), rows.degrees(), n)[0]
+
+
+def _cell_shift(n: int) -> int:
+    return min(max(n.bit_length() - CELL_BITS, 0), MAX_CELL_SHIFT)
+
+
+def _by_cell(degrees: Array) -> Array:
+    firsts = np.arange(0, degrees.size, 1 << _cell_shift(degrees.size))
+    return np.add.reduceat(degrees, firsts, dtype=degrees.dtype)
+
+
+def _task_cuts(lengths: Array, batches: Array, columns: int) -> Array:
+    n = int(batches[-1])
+    work = (int(lengths.sum()) + ROW_COST * n) // (batches.size - 1)
+    # Tasks with a quarter as many arcs as there are columns still reuse the operand's cache lines.
+    least = 4 if columns == n else 1  # A cluster's blocks run side by side as it is.
+    count = min(work // TASK_WORK, max(4 * work // (columns + 1), least), MOST_TASKS)
+    return _even_cuts(lengths, batches, max(count - count % 2, 1))
+
+
+def _even_cuts(lengths: Array, batches: Array, count: int) -> Array:
+    """Cut each batch into `count` ranges of about equal work, or more if one would exceed SPAN."""
+    batches, before = batches.astype(np.int64), np.zeros(lengths.size + 1, np.int64)
+    cell = 1 << _cell_shift(int(batches[-1]))
+    np.cumsum(lengths + np.int64(ROW_COST * cell), out=before[1:])
+    ends = before[batches // cell, None]
+    while True:
+        marks = ends[:-1] + np.arange(1, count) * (ends[1:] - ends[:-1]) // count
+        cuts = distinct(cell * np.searchsorted(before, marks.ravel()), batches)
+        if (cuts[1:] - cuts[:-1] <= SPAN).all():
+            return cuts
+        count += 2 * (count // 8 + 1)
+
+
+def _plan(
+    order: Array, degrees: Array, groups: Array, heads: tuple[Array, Array, int], own_shift: int
+) -> Sort:
+    """`heads` has the buckets, their first columns or rows in a tile, and the cells' shift."""
+    buckets, firsts, shift = heads
+    # The cell of a place is numbered (place >> shift) + batch, since a batch's start splits a cell.
+    cells = np.append(np.arange(0, buckets[-1], 1 << shift), order[1:-1].astype(np.int64))
+    guide = np.searchsorted(buckets, np.append(np.sort(cells), buckets[-1]), side="right") - 1
+    bases = np.append(firsts[:-1], 0) << 16 - own_shift
+    sizes = np.add.reduceat(degrees, groups[:-1], dtype=degrees.dtype)
+    ends = np.zeros((sizes.size, buckets.size + 9), np.uint64)  # No two rows share a cache line.
+    ends[:, -1] = np.cumsum(sizes)
+    ends[1:, 0] = ends[:-1, -1]
+    groups, buckets, bases, guide = (
+        as_readonly_unsigned(table.astype(np.int32)) for table in (groups, buckets, bases, guide)
+    )
+    return Sort(order, groups, buckets, bases, guide, np.uint32(shift), np.uint32(own_shift), ends)
+
+
+def _sorted(rows: CsrView, sort: Sort) -> tuple[Array, Array]:
+    m, most = rows.heads.size, int((sort.ends[:, -1] - sort.ends[:, 0]).max()) + len(COPY)
+    n_threads = min(threadpool.thread_count(), max(m // (2 * most), 2))
+    scratch = aligned((n_threads, 2, most), np.uint32)
+    carried = np.empty((n_threads, most if rows.weights.size else 0))
+    found = aligned((m,), np.uint32), aligned(rows.weights.shape)
+    given = rows, sort, scratch, carried, *found
+    threadpool.run(_sort_groups, len(sort.ends), *given, n_threads=n_threads)
+    return found
+
+
+@inline
+def first_node(sort: Sort, group: int) -> tuple[Any, Any]:
+    """The CSR row of a group's first place, and the step to the next. A group is in one batch."""
+    batch, first = ZERO, np.uint64(sort.groups[group])
+    if not sort.batches.size:
+        return first, ONE
+    while sort.batches[batch + ONE] <= first:
+        batch += ONE
+    return (first - sort.batches[batch]) * STRIDE + batch, STRIDE
+
+
+@inline
+def _list_arcs(rows: CsrView, sort: Sort, group: int, scratch: Array, carried: Array) -> Any:
+    """List each arc's head, its row's place in the group, and its weight. Returns the count.
+
+    A row is copied in whole vectors, so the end of a short row mispredicts no branch. The next
+    row overwrites the excess.
+    """
+    (offsets, heads, weights), width = rows, np.uint64(len(COPY))
+    (row, step), count = first_node(sort, group), ZERO
+    listed, owners, lead = scratch[0], scratch[1], ROWS_AHEAD * step
+    for own in range(np.uint64(sort.groups[group + 1] - sort.groups[group])):
+        if row + lead + lead < offsets.size:  # A batch's rows lie apart in memory.
+            ahead = np.uint64(offsets[row + lead])
+            prefetch(offsets, row + lead + lead)
+            prefetch(heads, ahead), prefetch(heads, ahead + width)
+        first, end = np.uint64(offsets[row]), np.uint64(offsets[row + ONE])
+        arc, shift = first, count - first
+        while arc < end and arc + width <= heads.size:
+            store(listed[arc + shift :], 0, load(heads[arc:], 0, COPY))
+            store(owners[arc + shift :], 0, splat(np.uint32(own), COPY))
+            arc += width
+        while arc < end:
+            listed[arc + shift], owners[arc + shift], arc = heads[arc], own, arc + ONE
+        for each in range(first, end if weights.size else first):
+            carried[each + shift] = weights[each]
+        row, count = row + step, end + shift
+    return count
+
+
+@inline
+def _encode(sort: Sort, group: int, heads: Array, owners: Array) -> None:
+    """Overwrite each head with its cell, and each row with the arc's word. This vectorises."""
+    word, is_whole, n = np.uint32, sort.batches.size > 0, sort.buckets[-1]
+    bits, shift, own_shift = word(BATCH_BITS * is_whole), sort.shift, sort.own_shift
+    mask, head_shift, loop_cell = word((1 << bits) - 1), BITS - own_shift, sort.guide.size - 1
+    size, longer = word(n >> bits), word(n & mask)  # The first batches have one more node.
+    first = sort.groups[group] if is_whole else n
+    for arc in range(np.uint64(heads.size)):
+        batch, own = word(heads[arc] & mask), owners[arc]
+        place = word(word(batch * size) + min(batch, longer) + (heads[arc] >> bits))
+        is_loop = place == word(first + own)
+        heads[arc] = word(loop_cell) if is_loop else word((place >> shift) + batch)
+        owners[arc] = (own << own_shift) + (word(0) if is_loop else place << head_shift)
+
+
+@strict
+def _sort_groups(
+    worker: threadpool.WorkerContext,
+    rows: CsrView,
+    sort: Sort,
+    scratches: Array,
+    all_carried: Array,
+    arcs: Array,
+    weights: Array,
+) -> None:
+    scratch, carried = scratches[worker.thread_id], all_carried[worker.thread_id]
+    guide, bases = sort.guide, sort.bases
+    group = claim(worker)
+    while group >= 0:
+        count, ends = _list_arcs(rows, sort, group, scratch, carried), sort.ends[group]
+        cells, words, cursors = scratch[0, :count], scratch[1, :count], ends[1:]
+        _encode(sort, group, cells, words)
+        for arc in range(count):
+            cursors[guide[cells[arc]]] += ONE
+        total = ends[0]
+        for bucket in range(bases.size):
+            cursors[bucket], total = total, total + cursors[bucket]
+        for arc in range(count):
+            bucket = guide[cells[arc]]
+            at = cursors[bucket]
+            cursors[bucket], arcs[at] = at + ONE, words[arc] - bases[bucket]
+            if weights.size:
+                weights[at] = carried[arc]
+        group = claim_next(worker)
