@@ -194,9 +194,11 @@ def top_k_candidates_of(
     rho: Array, worth: Array | None, k: int, ratio: float
 ) -> tuple[Array, Array]:
     score = rho if worth is None else np.where(to_host(worth) < 0, -1.0, rho * to_host(worth))
-    sample = score
-    if score.size > 4 * FAN * k:  # The k-th greatest of some groups' peaks is a floor, and cheaper.
-        sample = score[: score.size // FAN * FAN].reshape(FAN, -1).max(axis=0)
-        sample = score[score >= kth_largest(sample, k)]
-    nodes = np.flatnonzero(score >= ratio * max(kth_largest(sample, min(k, score.size)), 0.0))
+    floor = 0.0
+    if score.size > 2 * FAN * k:  # The k-th greatest of some groups' peaks is a floor, and cheaper.
+        floor = kth_largest(score[: score.size // FAN * FAN].reshape(FAN, -1).max(axis=0), k)
+    nodes = np.flatnonzero(score >= ratio * max(floor, 0.0))
+    if nodes.size > k:
+        near = score[nodes]
+        nodes = nodes[near >= ratio * kth_largest(near, k)]
     return nodes, rho[nodes]
