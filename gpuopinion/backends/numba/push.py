@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...jit.compiler import ONE, ZERO, CsrView, greater, prefetch, strict
+from ...jit.compiler import ONE, ZERO, CsrView, greater, inline, prefetch, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
 from .order import STRIDE, place_of
 
@@ -25,6 +25,12 @@ class Queue(NamedTuple):
     marks: Array  # by node
     threshold: float
     budget: int
+
+
+@inline
+def _excess(state: State, v: Any, slope: float) -> Any:
+    allowed = RESIDUAL_FLOOR_REL * abs(state.x[v])
+    return abs(state.r[v]) - allowed - (slope * state.absorb[v] if slope else 0.0)
 
 
 @strict
@@ -46,24 +52,16 @@ def forward(
         queued[each] = False
     blocks = n // (BLOCK * STRIDE) + ONE
     for step in range(blocks * STRIDE):
-        batch, skipped = (
-            step % STRIDE,
-            (step // STRIDE + np.uint64(resume) // (BLOCK * STRIDE)) % blocks * BLOCK,
-        )
+        batch = step % STRIDE
+        skipped = (step // STRIDE + np.uint64(resume) // (BLOCK * STRIDE)) % blocks * BLOCK
         first, end = batches[batch] + skipped, batches[batch + ONE]
         places, worst = range(first, first + BLOCK if first + BLOCK < end else end), 0.0
         for v in places:
-            worst = greater(
-                abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) - (slope * absorb[v] if slope else 0.0),
-                worst,
-            )
+            worst = greater(_excess(state, v, slope), worst)
         if worst > limit:
             for v in places:
                 node = (v - first + skipped) * STRIDE + batch
-                ring[back], queued[node] = (
-                    node,
-                    abs(r[v]) - RESIDUAL_FLOOR_REL * abs(x[v]) > limit + slope * absorb[v],
-                )
+                ring[back], queued[node] = node, _excess(state, v, slope) > limit
                 back += np.uint64(queued[node])
     pushes, arcs, moved = 0, 0, 0.0
     while front != back and pushes + arcs < budget:
@@ -75,9 +73,7 @@ def forward(
         node = np.uint64(ring[front])
         front, u = front + ONE if front < n else ZERO, place_of(batches, node)
         amount, queued[node] = r[u], False
-        if abs(amount) - RESIDUAL_FLOOR_REL * abs(x[u]) <= (
-            limit + slope * absorb[u] if slope else limit
-        ):
+        if _excess(state, u, slope) <= limit:
             continue
         r[u] = 0.0
         x[u] += amount
@@ -115,13 +111,7 @@ def reverse(
 
     The marks are UNTOUCHED before and after, so no pass over all the nodes is needed.
     """
-    offsets, heads, weights, absorb, row_scale = (
-        rows.offsets,
-        rows.heads,
-        rows.weights,
-        state.absorb,
-        state.row_scale,
-    )
+    (offsets, heads, weights), absorb, row_scale = rows, state.absorb, state.row_scale
     batches, ring, marks, threshold, budget = queue
     residual, touched, count, totals = own
     n, front, back = absorb.size, 0, 0
