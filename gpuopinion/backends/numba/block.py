@@ -37,7 +37,7 @@ class Tiling:
     """Tiles, and the order of the jobs that sweep them."""
 
     def __init__(self, tiles: Tiles, base: int = 0) -> None:
-        """Tiles that were pickled get their flags back, so that no kernel compiles again."""
+        """The arrays get the same types and flags, even after a pickle, so kernels compile once."""
         filled = (np.require(array, requirements="W") for array in tiles[:2])
         self.tiles = Tiles(*filled, *map(as_readonly_unsigned, tiles[2:]))
         self.base, self.tasks = np.uint64(base), tiles.tasks.size - 1
@@ -82,11 +82,7 @@ class NumbaBlock:
         self._run(self.tiling.plan((COMBINE,)), workspace, step, operand, np.uint64(0))
 
     def sor_sweep(
-        self,
-        workspace: SweepWorkspace,
-        step: SweepParams,
-        operand: Array,
-        is_whole: bool = False,
+        self, workspace: SweepWorkspace, step: SweepParams, operand: Array, is_whole: bool = False
     ) -> SweepStats:
         plan = self.tiling.plan((COMBINE, PULL) if is_whole else (PULL, COMMIT))
         return sweep_stats_of(self._run(plan, workspace, step, operand, self.tiling.base))
@@ -108,45 +104,28 @@ class NumbaBlock:
             operand=operand,
             # A forward system has no norm weights, so their memory is free.
             new_operand=workspace.iterates[step.slot] if self.adjoint else workspace.norm_weights,
+            scales_new=bool(plan.new_parts[-1]) and not self.adjoint,
             sums=self.tiling.sums(n_threads, real, 1),
             summaries=np.zeros((self.tiling.tasks, SUMMARY)),
         )
-        threadpool.run(
-            sweep.sor_sweep,
-            plan.stages.size,
-            self.tiling.tiles,
-            plan,
-            with_all_slots(workspace, step),
-            this,
-            n_threads=n_threads,
-        )
+        given = self.tiling.tiles, plan, with_all_slots(workspace, step), this
+        threadpool.run(sweep.sor_sweep, plan.stages.size, *given, n_threads=n_threads)
         return this.summaries
 
     def apply_correction(
         self, x: Array, workspace: SweepWorkspace, anderson_weights: tuple[float, ...]
     ) -> None:
         iterates = with_all_slots(workspace, SweepParams(0, anderson_weights, 1, 0, 0)).iterates
-        threadpool.run(
-            sweep.apply_correction,
-            threadpool.row_tasks(x.size),
-            x,
-            iterates,
-            tuple(map(float, padded(anderson_weights))),
-        )
+        weights = tuple(map(float, padded(anderson_weights)))
+        threadpool.run(sweep.apply_correction, threadpool.row_tasks(x.size), x, iterates, weights)
 
     def residual(self, state: State, operand: Array, fill_operand: bool = False) -> None:
         """With `fill_operand`, negative x is raised to 0, and `operand` is made from x."""
         tiling, n_threads = self.tiling, threadpool.thread_count()
         jobs, sums = tiling.groups.size - 1, tiling.sums(n_threads, np.float64, 2)
         this = residual.Pass(self.adjoint, jobs * fill_operand, operand, tiling.groups, sums)
-        threadpool.run(
-            residual.residual,
-            jobs * (1 + fill_operand),
-            tiling.tiles,
-            state,
-            this,
-            n_threads=n_threads,
-        )
+        given = tiling.tiles, state, this
+        threadpool.run(residual.residual, jobs + this.sending, *given, n_threads=n_threads)
 
     def residual_stats(self, state: State, push_costs: Array, threshold: float) -> ResidualStats:
         parts = np.zeros((threadpool.row_tasks(push_costs.size), len(ResidualStats._fields)))

@@ -1,6 +1,6 @@
 """What sweeps need, prepared once for a graph: its arcs in tiles, and totals for each node."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,14 @@ from ..batches import omega_max_for, reciprocity_omega_max
 from . import threadpool
 from .block import Tiling
 from .order import STRIDE, batch_starts, by_place
-from .threadpool import claim, claim_next
-from .tile_sort import Sort, first_node, tiles_from_columns, tiles_from_rows
+from .threadpool import WorkerContext, claim, claim_next
+from .tile_sort import Sort, tiles_from_columns, tiles_from_rows
 from .tiles import LOW, Tiles
 
 
-class Totals(NamedTuple):
-    """By place."""
-
-    offdiag_weight: Array  # to other nodes; a weighted sum is right to 2 roundings
-    self_weight: Array
-    in_batch_share: Array  # of offdiag_weight; float32, as are the next two
-    push_costs: Array  # see `SweepWorkspace`
-    sizes: Array
-
-
 class Layout:
+    """Its vectors are by place; see `common.fold_loops` and `SweepWorkspace`."""
+
     def __init__(self, store: Store, adjoint: bool) -> None:
         """Tiles of the transposed adjacency matrix, or if `adjoint` of the matrix itself."""
         arcs, n = store.scaled(), store.n_nodes
@@ -36,14 +28,16 @@ class Layout:
             tiles, sort = tiles_from_rows(out, batches, degrees)
         else:
             tiles, sort = tiles_from_columns(out, batches, degrees, store.seems_symmetric)
-        self.tiling, push_costs = Tiling(tiles), np.add(degrees, 1, dtype=np.float32)
-        share, sizes = np.empty(n, np.float32), np.empty(n, np.float32)
-        totals = Totals(degrees.astype(np.float64), np.empty(n), share, push_costs, sizes)
-        threadpool.run(_tally, len(sort.ends), out, tiles, sort, totals)
+        self.tiling, self.push_costs = Tiling(tiles), np.add(degrees, 1, dtype=np.float32)
+        self.offdiag_weight, self.self_weight = degrees.astype(np.float64), np.empty(n)
+        tiles, in_batch_share = self.tiling.tiles, np.empty(n, np.float32)
+        totals = self.offdiag_weight, self.self_weight, in_batch_share
+        first_buckets = np.searchsorted(sort.buckets, batches)
+        threadpool.run(_tally, len(sort.ends), out, tiles, sort, first_buckets, totals)
+        self.sizes = self.push_costs - (self.self_weight > 0)
         if not (adjoint or store.seems_symmetric):
-            threadpool.run(_count_rows, self.tiling.tasks, tiles, sizes)
-        self.offdiag_weight, self.self_weight, _, self.push_costs, self.sizes = totals
-        self.omega_max = omega_max_for(share, np.ones(1, np.float32))
+            threadpool.run(_count_rows, self.tiling.tasks, tiles, self.sizes)
+        self.omega_max = omega_max_for(in_batch_share, np.ones(1, np.float32))
         self._reciprocal_omega_max: Array | None = None
 
     def reciprocity_omega_max(self, store: Store) -> Array:
@@ -72,43 +66,37 @@ def _sum_by_tail(tiles: Tiles, sort: Sort, group: int, buckets: Any, sums: Array
 
 @strict
 def _tally(
-    worker: threadpool.WorkerContext, out: CsrView, tiles: Tiles, sort: Sort, totals: Totals
+    worker: WorkerContext,
+    out: CsrView,
+    tiles: Tiles,
+    sort: Sort,
+    first_buckets: Array,
+    totals: tuple[Array, Array, Array],
 ) -> None:
-    """`offdiag_weight` starts as the out-degrees, and `sizes` is filled from them.
+    """`offdiag` starts as the out-degrees. A weighted sum is right to 2 roundings.
 
     The sort has set apart the self-loops, and the arcs within a batch, so only a weighted graph
-    needs a pass over all its arcs.
+    needs a pass over all its arcs. `first_buckets` has the first of each batch, and the loops'.
     """
-    (offsets, heads, weights), (offdiag, loops, share, push_costs, sizes) = out, totals
+    (offsets, heads, weights), (offdiag, loops, share) = out, totals
     group = claim(worker)
     while group >= 0:
-        first, last, (node, _) = sort.groups[group], sort.groups[group + 1], first_node(sort, group)
-        own = _bucket_at(sort, node % STRIDE), _bucket_at(sort, node % STRIDE + ONE)
-        _sum_by_tail(tiles, sort, group, own, share)
-        _sum_by_tail(tiles, sort, group, (sort.buckets.size - 1, sort.buckets.size), loops)
-        for v in range(first, last):
-            offdiag[v], sizes[v] = offdiag[v] - (loops[v] > 0), push_costs[v] - (loops[v] > 0)
-        for v in range(first, last if weights.size else first):
-            total, error = 0.0, 0.0
-            for arc in range(offsets[node], offsets[node + ONE]):
-                total, error = two_sum(total, error, 0.0 if heads[arc] == node else weights[arc])
+        node = np.uint64(sort.first_rows[group])
+        own, last = first_buckets[node % STRIDE :], first_buckets[-1]
+        _sum_by_tail(tiles, sort, group, (own[0], own[1]), share)
+        _sum_by_tail(tiles, sort, group, (last, last + 1), loops)
+        for v in range(sort.groups[group], sort.groups[group + 1]):
+            total, error = 0.0 if weights.size else offdiag[v] - loops[v], 0.0
+            if weights.size:
+                for arc in range(offsets[node], offsets[node + ONE]):
+                    total, error = two_sum(total, error, weights[arc] * (heads[arc] != node))
             offdiag[v], node = total + error, node + STRIDE
-        for v in range(first, last):
-            share[v] = share[v] / offdiag[v] if offdiag[v] > 0 else 0.0
+            share[v] = share[v] / total if total > 0 else 0.0
         group = claim_next(worker)
 
 
-@inline
-def _bucket_at(sort: Sort, batch: Any) -> int:
-    """The first bucket of a batch, or the end."""
-    bucket = 0
-    while sort.buckets[bucket] < sort.batches[batch]:
-        bucket += 1
-    return bucket
-
-
 @strict
-def _count_rows(worker: threadpool.WorkerContext, tiles: Tiles, sizes: Array) -> None:
+def _count_rows(worker: WorkerContext, tiles: Tiles, sizes: Array) -> None:
     """Overwrite `sizes` with each row's length plus 1."""
     task = claim(worker)
     while task >= 0:

@@ -10,8 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...jit.compiler import ONE, greater, relaxed, strict
 from ..protocol import RESIDUAL_FLOOR_REL, State
-from . import threadpool
-from .threadpool import chunk_range, claim, claim_next, wait
+from .threadpool import WorkerContext, chunk_range, claim, claim_next, wait
 from .tiles import TWO, Tiles, clear_sums, spmv_part
 
 
@@ -24,7 +23,7 @@ class Pass(NamedTuple):
 
 
 @strict
-def residual(worker: threadpool.WorkerContext, tiles: Tiles, state: State, this: Pass) -> None:
+def residual(worker: WorkerContext, tiles: Tiles, state: State, this: Pass) -> None:
     x, r, row_scale, rhs = state.x, state.r, state.row_scale, state.rhs
     adjoint, operand, sums = this.adjoint, this.operand, this.sums[worker.thread_id]
     job = claim(worker)
@@ -51,11 +50,7 @@ def residual(worker: threadpool.WorkerContext, tiles: Tiles, state: State, this:
 
 @relaxed  # the certificate allows for sums in any order
 def residual_stats(
-    worker: threadpool.WorkerContext,
-    state: State,
-    push_costs: Array,
-    threshold: float,
-    parts: Array,
+    worker: WorkerContext, state: State, push_costs: Array, threshold: float, parts: Array
 ) -> None:
     weight_shift = state.weight_shift
     task = claim(worker)
@@ -71,13 +66,9 @@ def residual_stats(
             debt = greater(-value, 0.0)
             sum_neg, sum_pos = sum_neg - debt, sum_pos + greater(value, 0.0)
             total += value  # which keeps any NaN
-            frontier_work += np.float64(push_costs[v]) * np.float64(
-                abs(value) - RESIDUAL_FLOOR_REL * size > threshold
-            )
-        parts[task, 0], parts[task, 1], parts[task, 2] = -below, above, sum_neg
-        parts[task, 3], parts[task, 4], parts[task, 5] = (
-            sum_pos if total == total else total,
-            x_max,
-            frontier_work,
-        )
+            is_active = abs(value) - RESIDUAL_FLOOR_REL * size > threshold
+            frontier_work += np.float64(push_costs[v]) * np.float64(is_active)
+        sum_pos = sum_pos if total == total else total
+        for place, part in enumerate((-below, above, sum_neg, sum_pos, x_max, frontier_work)):
+            parts[task, place] = part
         task = claim_next(worker)

@@ -18,8 +18,7 @@ from ...arrays import Array
 from ...jit.compiler import greater, inline, relaxed
 from ..common import SUMMARY
 from ..protocol import CorrectionParams, State, SweepWorkspace
-from . import threadpool
-from .threadpool import chunk_range, claim, claim_next, wait
+from .threadpool import WorkerContext, chunk_range, claim, claim_next, wait
 from .tiles import Tiles, clear_sums, spmv_part
 
 COMBINE, PULL, COMMIT = 0, 1, 2
@@ -50,6 +49,7 @@ class Sweep(NamedTuple):
     update: Array
     operand: Array
     new_operand: Array
+    scales_new: bool  # whether `new_operand` must be filled, as `new` times the row scale
     sums: Array  # by thread, and by task of a job
     summaries: Array  # by task
 
@@ -75,20 +75,10 @@ def sweep_plan(tiles: Tiles, groups: list[list[tuple[int, int]]], stages: tuple[
 
 @relaxed
 def sor_sweep(
-    worker: threadpool.WorkerContext,
-    tiles: Tiles,
-    plan: Plan,
-    workspace: SweepWorkspace,
-    this: Sweep,
+    worker: WorkerContext, tiles: Tiles, plan: Plan, workspace: SweepWorkspace, this: Sweep
 ) -> None:
-    new, update, operand, row_scale, adjoint = (
-        this.new,
-        this.update,
-        this.operand,
-        workspace.row_scale,
-        this.adjoint,
-    )
-    sums, real, base = this.sums[worker.thread_id], operand.dtype.type, this.base
+    new, update, operand, adjoint = this.new, this.update, this.operand, this.adjoint
+    sums, real, row_scale = this.sums[worker.thread_id], operand.dtype.type, workspace.row_scale
     one = real(1)
     job = claim(worker)
     while job >= 0:
@@ -111,21 +101,17 @@ def sor_sweep(
                 first, last, Ax = tiles.tasks[task], tiles.tasks[task + 1], sums[task - first_task]
                 for v in range(first, last):
                     gs_value = workspace.rhs[v] + Ax[v - first] * (row_scale[v] if adjoint else one)
-                    omega = (
-                        real(workspace.omega_max[v])
-                        if workspace.omega_max[v] < this.omega
-                        else this.omega
-                    )
+                    omega = min(real(workspace.omega_max[v]), this.omega)
                     new[v] = update[v] + omega * (gs_value - update[v])
                 for v in range(first, last):
                     update[v] = new[v] - update[v]
-                for v in range(first, first if adjoint else last):
+                for v in range(first, last if this.scales_new else first):
                     this.new_operand[v] = new[v] * row_scale[v]
                 _summarise(workspace, this, first, last, this.summaries[task])
         else:
             values = update if stage == COMBINE else new
             for v in range(first, last):
-                operand[base + v] = values[v] * (one if adjoint else row_scale[v])
+                operand[this.base + v] = values[v] * (one if adjoint else row_scale[v])
         job = claim_next(worker)
 
 
@@ -146,9 +132,8 @@ def _summarise(
         qq, qr, qs = qq + b * q[v], qr + b * r[v], qs + b * s[v]
         rr, rs, ss = rr + c * r[v], rs + c * s[v], ss + d * s[v]
         total += moved * (size if adjoint else one)
-        moved = (moved - this.noise_rel * abs(this.new[v])) / (
-            workspace.norm_weights[v] if adjoint else one
-        )
+        weight = workspace.norm_weights[v] if adjoint else one
+        moved = (moved - this.noise_rel * abs(this.new[v])) / weight
         above += real(workspace.push_costs[v]) if moved > this.active_tol else zero
         peak = greater(moved, peak)
     sums = pp, pq, pr, ps, qq, qr, qs, rr, rs, ss, total, above, peak
@@ -158,7 +143,7 @@ def _summarise(
 
 @relaxed
 def start_correction(
-    worker: threadpool.WorkerContext,
+    worker: WorkerContext,
     state: State,
     workspace: SweepWorkspace,
     start: CorrectionParams,
@@ -180,33 +165,23 @@ def start_correction(
         for v in rows:
             size, absorb = np.float64(workspace.sizes[v]), state.absorb[v]
             test = size if adjoint else 1.0
-            rhs_sum, guessed = (
-                rhs_sum + test * workspace.rhs[v],
-                guessed + test * absorb * workspace.iterates[0][v],
-            )
+            rhs_sum += test * workspace.rhs[v]
+            guessed += test * absorb * workspace.iterates[0][v]
             absorbed, total = absorbed + size * absorb, total + size
         if adjoint:
+            shift = state.weight_shift
             for v in rows:
-                workspace.norm_weights[v] = (
-                    1.0 if state.weight_shift < 0 else state.absorb[v] + state.weight_shift
-                )
-        sums[task, 0], sums[task, 1], sums[task, 2], sums[task, 3] = (
-            rhs_sum,
-            guessed,
-            absorbed,
-            total,
-        )
+                workspace.norm_weights[v] = 1.0 if shift < 0 else state.absorb[v] + shift
+        for place, value in enumerate((rhs_sum, guessed, absorbed, total)):
+            sums[task, place] = value
         task = claim_next(worker)
 
 
 @relaxed
 def apply_correction(
-    worker: threadpool.WorkerContext,
-    x: Array,
-    iterates: tuple[Array, ...],
-    anderson_weights: tuple[float, ...],
+    worker: WorkerContext, x: Array, iterates: tuple[Array, ...], weights: tuple[float, ...]
 ) -> None:
-    (a, b, c, d), (p, q, r, s) = anderson_weights, iterates
+    (a, b, c, d), (p, q, r, s) = weights, iterates
     task = claim(worker)
     while task >= 0:
         first, last = chunk_range(task, x.size)

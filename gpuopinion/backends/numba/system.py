@@ -5,14 +5,13 @@ from collections import deque
 
 import numpy as np
 
-from ...arrays import Array, kth_largest, to_host
+from ...arrays import Array, to_host
 from ...graph.store import Store
 from ...jit.compiler import CsrView, as_readonly_unsigned
-from ..common import ArrayState, gathered
+from ..common import ArrayState, gathered, top_k_candidates_of
 from ..host_memory import aligned
 from ..protocol import (
     ANDERSON_DEPTH,
-    UNIT_ROUNDOFF,
     CorrectionParams,
     InitialGuessSums,
     PushStats,
@@ -21,14 +20,13 @@ from ..protocol import (
     SweepStats,
     SweepWorkspace,
 )
-from . import nodes as per_node
 from . import push, threadpool
 from .block import NumbaBlock
+from .coefficients import fold_loops
 from .layout import layout_of
-from .order import places_of
+from .order import places_of, to_nodes, to_places
 from .tiles import compensated_depth
 
-_NONE = np.empty(0)
 # Sweeps use these: rhs, row_scale, norm_weights, the operand, the iterates and the updates.
 VECTORS = 4 + 2 * ANDERSON_DEPTH
 
@@ -40,12 +38,12 @@ class NumbaSystem(ArrayState):
         self.store, self.adjoint, n = store, bool(adjoint), store.n_nodes
         self.reverse_setup_cost = 0 if store.symmetric else store.n_arcs
         self.pushes_locally = not adjoint or store.seems_symmetric
-        self.tasks, self.resume = threadpool.row_tasks(n), 0
+        self.resume = 0
         self.layout = layout = layout_of(store, self.adjoint)
         self.batches, self.row_sum_depth = layout.batches, compensated_depth(n) + 4 * store.weighted
         self.block = NumbaBlock(layout.tiling, adjoint)
-        # One allocation, large enough for huge pages. Its first use costs as much as a sweep, so
-        # the graph keeps the last one that was let go.
+        # The first use of this memory costs as much as a sweep, so the graph keeps the last that
+        # was let go.
         spare: deque[Array] = store.cached("numba memory", lambda: deque(maxlen=1))
         try:
             memory = spare.pop()
@@ -55,26 +53,19 @@ class NumbaSystem(ArrayState):
         self.x, self.r, self.absorb, self.row_scale = memory[:4, :n]
         self.single = memory[4:].view(np.float32).reshape(VECTORS, n + 1)[:, :n]  # for sweeps
         self.scratch = memory[4:]  # the same memory, for everything else
-        inputs = per_node.Coefficients(
-            as_readonly_unsigned(resistance), layout.offdiag_weight, layout.self_weight
-        )
-        threadpool.run(per_node.fold_loops, self.tasks, self.batches, self.state, inputs)
+        self.place(resistance, self.absorb)
+        weights = layout.offdiag_weight, layout.self_weight
+        threadpool.run(fold_loops, threadpool.row_tasks(n), self.state, *weights)
         self.is_fresh = True
 
     def places(self, nodes: Array) -> Array:
         return places_of(self.batches, to_host(nodes))
 
     def place(self, values: Array, target: Array) -> None:
-        # The kernel checks no bounds, so the shape is checked here.
-        self._reorder(np.broadcast_to(np.asarray(values, np.float64), target.shape), target, True)
+        to_places(self.batches, values, target)
 
     def copy_vector(self, name: str) -> Array:
-        return self._reorder(getattr(self, name), np.empty(self.x.size), False)
-
-    def _reorder(self, source: Array, target: Array, to_places: bool) -> Array:
-        given = self.batches, as_readonly_unsigned(source), target, to_places
-        threadpool.run(per_node.reorder, self.tasks, *given)
-        return target
+        return to_nodes(self.batches, getattr(self, name), self.x[:0], np.empty(self.x.size))
 
     def recompute_residual(self) -> None:
         self.block.residual(self.state, self.scratch[0], fill_operand=True)
@@ -89,30 +80,23 @@ class NumbaSystem(ArrayState):
             layout.reciprocity_omega_max(self.store) if start.by_reciprocity else layout.omega_max
         )
         iterates, updates = tuple(rest[:ANDERSON_DEPTH]), tuple(rest[ANDERSON_DEPTH:])
-        self.workspace = SweepWorkspace(
-            rhs,
-            row_scale,
-            norm_weights,
-            layout.sizes,
-            layout.push_costs,
-            omega_max,
-            iterates,
-            updates,
-        )
+        per_row = layout.sizes, layout.push_costs, omega_max
+        self.workspace = SweepWorkspace(rhs, row_scale, norm_weights, *per_row, iterates, updates)
         return self.block.start_correction(self.state, self.workspace, start)
 
     def sor_sweep(self, step: SweepParams) -> SweepStats:
         return self.block.sor_sweep(self.workspace, step, self.operand, is_whole=True)
 
     def apply_correction(self, scale: float, anderson_weights: tuple[float, ...]) -> None:
-        self.block.apply_correction(
-            self.x, self.workspace, tuple(scale * weight for weight in anderson_weights)
-        )
+        weights = tuple(scale * weight for weight in anderson_weights)
+        self.block.apply_correction(self.x, self.workspace, weights)
         del self.workspace, self.operand
 
     def queue(self, threshold: float, budget: int) -> push.Queue:
         ring, marks = self.scratch[0].view(np.uint32), self.scratch[1].view(np.uint8)[: self.x.size]
-        return push.Queue(self.batches, ring, marks, float(threshold), int(budget))
+        return push.Queue(
+            as_readonly_unsigned(self.batches), ring, marks, float(threshold), int(budget)
+        )
 
     def push(self, threshold: float, budget: int) -> PushStats:
         queue = self.queue(threshold, budget)
@@ -125,27 +109,15 @@ class NumbaSystem(ArrayState):
     def reverse_push(self, nodes: Array, record: bool = False) -> "NumbaReversePush":
         return NumbaReversePush(self, nodes, record)
 
-    def _score(self, values: Array | None) -> per_node.Scores:
-        values = as_readonly_unsigned(_NONE if values is None else to_host(values))
-        count = self.batches.size - 1
-        peaks = np.zeros((count, -(-self.x.size // (count * int(per_node.GROUP)))))
-        scored = per_node.Scores(values, self.scratch[0], peaks, np.empty(self.tasks))
-        threadpool.run(per_node.score, self.tasks, self.batches, self.state, scored)
-        return scored
+    def _centralities(self) -> Array:
+        return to_nodes(self.batches, self.absorb, self.x, self.scratch[0, :-1])
 
     def top_k_candidates(self, worth: Array | None, k: int, ratio: float) -> tuple[Array, Array]:
-        scored, found = self._score(worth), self.scratch[1].view(np.int64)
-        # The k-th greatest of the groups' peaks is a floor under the k-th score.
-        floor = kth_largest(scored.peaks.ravel(), k) if k <= scored.peaks.size else 0.0
-        count = per_node.leading(
-            self.batches, scored, ratio * floor * (1 - 8 * UNIT_ROUNDOFF), found
-        )
-        nodes = np.sort(found[:count])
-        places = self.places(nodes)
-        return nodes, self.absorb.take(places) * self.x.take(places)
+        return top_k_candidates_of(self._centralities(), worth, k, ratio)
 
     def centrality_dot(self, values: Array) -> float:
-        return float(self._score(values).sums.sum())
+        # BLAS would leave its own threads spinning on the cores.
+        return float(np.einsum("v,v", self._centralities(), to_host(values)))
 
 
 class NumbaReversePush:

@@ -13,10 +13,11 @@ from ...arrays import Array, distinct
 from ...graph.arcs import Arcs
 from ...jit.compiler import ONE, ZERO, CsrView, as_readonly_unsigned, inline, prefetch, strict
 from ...jit.vectors import load, splat, store
+from ..batches import BATCHES
 from ..host_memory import aligned
 from . import threadpool
-from .order import BATCH_BITS, STRIDE, places_of
-from .threadpool import claim, claim_next
+from .order import BATCH_BITS, places_of
+from .threadpool import WorkerContext, claim, claim_next
 from .tiles import BITS, SPAN, Tiles
 
 # Ranges of places are cut between cells, whose size is a power of two. With about 2^12 cells, a
@@ -35,15 +36,12 @@ COPY = (0,) * 16  # the width of the vector that copies a row; see `vectors`
 
 
 class Sort(NamedTuple):
-    """All ranges are of places."""
-
-    batches: Array  # see `order`; empty if rows and heads are places already, with no self-loops
-    groups: Array  # the first of each, and the end
-    buckets: Array  # likewise
-    bases: (
-        Array  # by bucket: what to take from a word, so that its head counts from the tile's first
-    )
-    guide: Array  # The bucket of each cell of each batch, and lastly that of the self-loops.
+    groups: Array  # the first place of each, and the end
+    first_rows: Array  # the CSR row at that place
+    buckets: Array  # the first place of each, and the end
+    bases: Array  # by bucket: what a word loses, so that its head counts from its tile's start
+    guide: Array  # the bucket of each cell of each batch, and lastly that of the self-loops
+    batch_bits: np.uint32  # 0 if rows and heads are places already, with no self-loops
     shift: np.uint32  # A cell has 2^shift places.
     own_shift: np.uint32  # where a word has the CSR row's place in its group
     ends: Array  # by group: where each bucket starts, then the self-loops, and the end
@@ -56,41 +54,36 @@ def tiles_from_columns(
     n, m, shift = degrees.size, out.heads.size, _cell_shift(degrees.size)
     lengths = out_lengths = _by_cell(degrees)
     if not seems_symmetric:
-        step = m // max(SAMPLE, lengths.size) + 1
+        step = m // max(SAMPLE, 4 * lengths.size) + 1
         cells = places_of(batches, out.heads[::step]) >> shift
         lengths = step * np.bincount(cells, minlength=lengths.size)
     tasks = _task_cuts(lengths, batches, n)
-    count = m // (max(PART_ARCS, TILE_ARCS * tasks.size) * (batches.size - 1)) + 1
+    count = m // (max(PART_ARCS, TILE_ARCS * tasks.size) * BATCHES) + 1
     parts = _even_cuts(out_lengths, batches, count)
     sort = _plan(batches, degrees, parts, (tasks, tasks, shift), 16)
-    arcs, weights = _sorted(out, sort)
-    spans = sort.ends[:, : tasks.size - 1].T, sort.ends[:, 1 : tasks.size].T
-    indices = *spans, parts[:-1], tasks, np.searchsorted(tasks, batches)
-    return Tiles(arcs, weights, *map(as_readonly_unsigned, indices)), sort
+    arcs, ends = _sorted(out, sort), sort.ends[:, : tasks.size].T
+    return Tiles(*arcs, ends[:-1], ends[1:], parts[:-1], tasks, tasks.searchsorted(batches)), sort
 
 
 def tiles_from_rows(
     rows: CsrView, batches: Array, degrees: Array, columns: int | None = None
 ) -> tuple[Tiles, Sort]:
     """Tiles of `rows`. With `columns`, they are in order, and their heads are among that many."""
-    n, order = (degrees.size, batches) if columns is None else (columns, batches[:0])
+    n, order = (degrees.size, batches) if columns is None else (columns, np.array([0, columns]))
     tasks = _task_cuts(_by_cell(degrees), batches, n)
     bits = min((rows.heads.size // tasks.size).bit_length() - BUCKET_BITS, 16)
     shift = min(max(n.bit_length() - bits, 0), 16)
-    buckets = distinct(np.append(np.arange(0, n, 1 << shift), n), order.astype(np.int64))
-    parts = distinct(np.arange(0, n, SPAN), buckets[np.searchsorted(buckets, order)])
-    parts = parts[parts < n]
+    buckets, parts = (distinct(np.arange(0, n, size), order) for size in (1 << shift, SPAN))
     firsts = parts[np.searchsorted(parts, buckets, side="right") - 1]
     sort = _plan(order, degrees, tasks, (buckets, firsts, shift), 0)
-    arcs, weights = _sorted(rows, sort)
-    ends = sort.ends[:, np.searchsorted(buckets, np.append(parts, n))]
-    indices = ends[:, :-1], ends[:, 1:], parts, tasks, np.searchsorted(tasks, batches)
-    return Tiles(arcs, weights, *map(as_readonly_unsigned, indices)), sort
+    arcs, ends = _sorted(rows, sort), sort.ends[:, np.searchsorted(buckets, parts)]
+    starts, stops = ends[:, :-1], ends[:, 1:]
+    return Tiles(*arcs, starts, stops, parts[:-1], tasks, tasks.searchsorted(batches)), sort
 
 
 def tiles_from_csr(rows: Arcs, batches: Array, n: int) -> Tiles:
     """From rows in order, without self-loops, whose heads are places among n."""
-    return tiles_from_rows(CsrView.of(rows), as_readonly_unsigned(batches), rows.degrees(), n)[0]
+    return tiles_from_rows(CsrView.of(rows), batches, rows.degrees(), n)[0]
 
 
 def _cell_shift(n: int) -> int:
@@ -113,9 +106,8 @@ def _task_cuts(lengths: Array, batches: Array, columns: int) -> Array:
 
 def _even_cuts(lengths: Array, batches: Array, count: int) -> Array:
     """Cut each batch into `count` ranges of about equal work, or more if one would exceed SPAN."""
-    batches, before = batches.astype(np.int64), np.zeros(lengths.size + 1, np.int64)
     cell = 1 << _cell_shift(int(batches[-1]))
-    np.cumsum(lengths + np.int64(ROW_COST * cell), out=before[1:])
+    before = np.append(0, np.cumsum(lengths + np.int64(ROW_COST * cell)))
     ends = before[batches // cell, None]
     while True:
         marks = ends[:-1] + np.arange(1, count) * (ends[1:] - ends[:-1]) // count
@@ -128,20 +120,22 @@ def _even_cuts(lengths: Array, batches: Array, count: int) -> Array:
 def _plan(
     order: Array, degrees: Array, groups: Array, heads: tuple[Array, Array, int], own_shift: int
 ) -> Sort:
-    """`heads` has the buckets, their first columns or rows in a tile, and the cells' shift."""
+    """`order` has the heads' batches. `heads` has the buckets, their tiles' starts, and `shift`."""
     buckets, firsts, shift = heads
     # The cell of a place is numbered (place >> shift) + batch, since a batch's start splits a cell.
-    cells = np.append(np.arange(0, buckets[-1], 1 << shift), order[1:-1].astype(np.int64))
-    guide = np.searchsorted(buckets, np.append(np.sort(cells), buckets[-1]), side="right") - 1
+    cells = np.sort(np.append(np.arange(0, order[-1], 1 << shift), order[1:]))
+    guide = np.searchsorted(buckets, cells, side="right") - 1
     bases = np.append(firsts[:-1], 0) << 16 - own_shift
-    sizes = np.add.reduceat(degrees, groups[:-1], dtype=degrees.dtype)
-    ends = np.zeros((sizes.size, buckets.size + 9), np.uint64)  # No two rows share a cache line.
-    ends[:, -1] = np.cumsum(sizes)
+    ends = np.zeros((groups.size - 1, buckets.size + 9), np.uint64)  # No rows share a cache line.
+    ends[:, -1] = np.cumsum(np.add.reduceat(degrees, groups[:-1], dtype=degrees.dtype))
     ends[1:, 0] = ends[:-1, -1]
-    groups, buckets, bases, guide = (
-        as_readonly_unsigned(table.astype(np.int32)) for table in (groups, buckets, bases, guide)
-    )
-    return Sort(order, groups, buckets, bases, guide, np.uint32(shift), np.uint32(own_shift), ends)
+    bits = BATCH_BITS if order.size > 2 else 0
+    batch = np.searchsorted(order[1:], groups, side="right")
+    rows = ((groups - order[batch]) << bits) + batch
+    tables = [
+        as_readonly_unsigned(x.astype(np.int32)) for x in (groups, rows, buckets, bases, guide)
+    ]
+    return Sort._make([*tables, *map(np.uint32, (bits, shift, own_shift)), ends])
 
 
 def _sorted(rows: CsrView, sort: Sort) -> tuple[Array, Array]:
@@ -156,17 +150,6 @@ def _sorted(rows: CsrView, sort: Sort) -> tuple[Array, Array]:
 
 
 @inline
-def first_node(sort: Sort, group: int) -> tuple[Any, Any]:
-    """The CSR row of a group's first place, and the step to the next. A group is in one batch."""
-    batch, first = ZERO, np.uint64(sort.groups[group])
-    if not sort.batches.size:
-        return first, ONE
-    while sort.batches[batch + ONE] <= first:
-        batch += ONE
-    return (first - sort.batches[batch]) * STRIDE + batch, STRIDE
-
-
-@inline
 def _list_arcs(rows: CsrView, sort: Sort, group: int, scratch: Array, carried: Array) -> Any:
     """List each arc's head, its row's place in the group, and its weight. Returns the count.
 
@@ -174,7 +157,7 @@ def _list_arcs(rows: CsrView, sort: Sort, group: int, scratch: Array, carried: A
     row overwrites the excess.
     """
     (offsets, heads, weights), width = rows, np.uint64(len(COPY))
-    (row, step), count = first_node(sort, group), ZERO
+    row, step, count = np.uint64(sort.first_rows[group]), ONE << sort.batch_bits, ZERO
     listed, owners, lead = scratch[0], scratch[1], ROWS_AHEAD * step
     for own in range(np.uint64(sort.groups[group + 1] - sort.groups[group])):
         if row + lead + lead < offsets.size:  # A batch's rows lie apart in memory.
@@ -198,11 +181,11 @@ def _list_arcs(rows: CsrView, sort: Sort, group: int, scratch: Array, carried: A
 @inline
 def _encode(sort: Sort, group: int, heads: Array, owners: Array) -> None:
     """Overwrite each head with its cell, and each row with the arc's word. This vectorises."""
-    word, is_whole, n = np.uint32, sort.batches.size > 0, sort.buckets[-1]
-    bits, shift, own_shift = word(BATCH_BITS * is_whole), sort.shift, sort.own_shift
+    word, n = np.uint32, sort.buckets[-1]
+    bits, shift, own_shift = sort.batch_bits, sort.shift, sort.own_shift
     mask, head_shift, loop_cell = word((1 << bits) - 1), BITS - own_shift, sort.guide.size - 1
     size, longer = word(n >> bits), word(n & mask)  # The first batches have one more node.
-    first = sort.groups[group] if is_whole else n
+    first = sort.groups[group] if bits else n
     for arc in range(np.uint64(heads.size)):
         batch, own = word(heads[arc] & mask), owners[arc]
         place = word(word(batch * size) + min(batch, longer) + (heads[arc] >> bits))
@@ -213,7 +196,7 @@ def _encode(sort: Sort, group: int, heads: Array, owners: Array) -> None:
 
 @strict
 def _sort_groups(
-    worker: threadpool.WorkerContext,
+    worker: WorkerContext,
     rows: CsrView,
     sort: Sort,
     scratches: Array,
