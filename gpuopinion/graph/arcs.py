@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array, beside, extremes, namespace, on_device, to_device, to_host
 from ..errors import InputError
 from . import sorting
-from .blocks import blocks
+from .blocks import CACHED_BLOCK, blocks
 from .device_checks import check_rows
 
 MAX_NODES = 2**31 - 1
@@ -148,7 +148,7 @@ class Arcs:
         """For each row, the share of a few of its arcs whose reverse is an arc too."""
         shares, degrees = np.zeros(self.n_nodes, np.float32), self.degrees()
         rows = np.flatnonzero(degrees)
-        for part, place in itertools.product(blocks(rows.size), ROW_SAMPLE):
+        for part, place in itertools.product(blocks(rows.size, step=CACHED_BLOCK), ROW_SAMPLE):
             own = rows[part]
             heads = self.heads[self.offsets[own] + (place * degrees[own]).astype(np.intp)]
             shares[own] += self.holds(heads, own)
