@@ -25,7 +25,7 @@ LEAST_WORK = 20_000
 MOST_PASSES = 60  # No more are predicted. A solve that takes more switches backend as it runs.
 # The kernels that take the longest to compile.
 SOLVE_KERNELS = "tile_sort._sort_groups", "sweep.sor_sweep", "residual.residual"
-BLOCK_KERNELS = "lane_scan.scan", "lane_residual.residual"
+BLOCK_KERNELS = "tile_sort._sort_groups", "lane_scan.scan", "lane_residual.residual"
 # Importing CuPy and making a context; and compiling what a first solve needs. Neither has been
 # timed with a GPU. The second is NVRTC's time for those modules and CuPy's own kernels.
 CUDA_LOAD_SECONDS, CUDA_COMPILE_SECONDS = 1.0, 6.0

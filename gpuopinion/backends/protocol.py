@@ -92,7 +92,7 @@ class SweepWorkspace(NamedTuple):
 
     rhs: Array  # r / scale
     row_scale: Array
-    norm_weights: Array  # read only if adjoint
+    norm_weights: Array  # read only if adjoint; otherwise a backend may use it as scratch
     sizes: Array  # float32, as are the next two
     push_costs: Array  # 1 plus the out-degree
     omega_max: Array  # see `batches`

@@ -32,6 +32,7 @@ class _Totals(NamedTuple):
 
 
 def _totals(store: Store, adjoint: bool) -> _Totals:
+    """They come from the layout, which a lane also needs if it has to be refined further."""
     layout, arcs = layout_of(store, adjoint), store.scaled()
     vectors = layout.offdiag_weight, layout.self_weight, layout.push_costs
     places = places_of(layout.batches, np.arange(store.n_nodes))

@@ -2,7 +2,8 @@
 
 The CSR rows are cut into groups, and each group's arcs are sorted by the bucket of their heads.
 From columns, the groups are the parts and the buckets are the tasks. From rows, the groups are the
-tasks, and the buckets are so narrow that a tile comes out nearly in column order.
+tasks, and the buckets are so narrow that a tile comes out nearly in column order. An arc's word
+is its entry in `Tiles.arcs`, and a node's place is its position in the `order` of the vectors.
 """
 
 from typing import Any, NamedTuple
@@ -125,8 +126,8 @@ def _plan(
     # The cell of a place is numbered (place >> shift) + batch, since a batch's start splits a cell.
     cells = np.sort(np.append(np.arange(0, order[-1], 1 << shift), order[1:]))
     guide = np.searchsorted(buckets, cells, side="right") - 1
-    bases = np.append(firsts[:-1], 0) << 16 - own_shift
-    ends = np.zeros((groups.size - 1, buckets.size + 9), np.uint64)  # No rows share a cache line.
+    bases = np.append(firsts[:-1], 0) << (16 - own_shift)
+    ends = np.zeros((groups.size - 1, buckets.size + 9), np.uint64)  # 8 spare: no false sharing
     ends[:, -1] = np.cumsum(np.add.reduceat(degrees, groups[:-1], dtype=degrees.dtype))
     ends[1:, 0] = ends[:-1, -1]
     bits = BATCH_BITS if order.size > 2 else 0
