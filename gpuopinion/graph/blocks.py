@@ -26,11 +26,15 @@ def blocks(size: int, where: object = None, step: int | None = None) -> Iterator
 
 
 def map_blocks(
-    function: Callable[[slice], T], size: int, where: object = None, step: int | None = None
+    function: Callable[[slice], T],
+    size: int,
+    where: object = None,
+    step: int | None = None,
+    min_parallel_blocks: int = MIN_PARALLEL_BLOCKS,
 ) -> list[T]:
     """Call `function` on each of `blocks`: on all cores, or in order for a device."""
     parts = list(blocks(size, where, step))
-    if on_device(where) or size < MIN_PARALLEL_BLOCKS * BLOCK:
+    if on_device(where) or size < min_parallel_blocks * BLOCK:
         return list(map(function, parts))
     # Threads take long runs, or they would wait for each other to fault the same huge page in.
     count = -(-len(parts) // (RUNS_PER_THREAD * thread_count()))

@@ -12,6 +12,7 @@ from .blocks import blocks, map_blocks
 
 NARROW_OFFSET_LIMIT = 2**31 - 1
 MIN_PARALLEL_SORT = 1 << 18  # keys
+MIN_PARALLEL_INSPECTION = 32  # blocks; so light a pass is faster on one thread below this
 SAME_WEIGHT_RTOL = 1e-12  # The two directions of an edge agree if their weights are this close.
 
 
@@ -194,5 +195,5 @@ def inspect_rows(offsets: Array, heads: Array) -> tuple[bool, bool]:
         falls[beside(np.subtract(offsets[first:last], start, dtype=np.intp), falls)] = False
         return int(unsigned[part].max()) < offsets.size - 1, not falls.any()
 
-    found = map_blocks(inspect, heads.size, heads)
+    found = map_blocks(inspect, heads.size, heads, min_parallel_blocks=MIN_PARALLEL_INSPECTION)
     return all(in_range for in_range, _ in found), all(is_sorted for _, is_sorted in found)
