@@ -65,9 +65,13 @@ class LocalPushes:
         if estimate.frontier(task.threshold) > self._sparse:
             return False
         before = estimate.certificate()
+        # A sparse right-hand side, such as an audience's, usually spreads over the whole graph if
+        # its mean is above the threshold. Pushes then get only enough work to solve a local case.
+        will_spread = estimate.untouched and before.r_l1 > task.threshold * estimate.n
+        budget = max(0 if will_spread else estimate.m + estimate.n, MIN_PUSH_BUDGET)
         self._ran_out = not any(
             estimate.push(task.threshold, left).done or estimate.meter.deadline_passed()
-            for left in range(max(estimate.m + estimate.n, MIN_PUSH_BUDGET), 0, -PUSH_SLICE)
+            for left in range(budget, 0, -PUSH_SLICE)
         )
         if estimate.adjoint and not self._ran_out and not was_cut_short(task):
             self._has_failed = not progressed(before, task)
