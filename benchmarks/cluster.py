@@ -14,11 +14,13 @@ from distributed import Client, LocalCluster
 from pyarrow import parquet
 
 import gpuopinion as gop
+from gpuopinion.backends.dask import tasks
 
 from . import graphs
 from .harness import heading, peak_memory, problem, race, row, setting, timed
 
 K = 64
+OPERAND_TASKS = tasks.operand_of.__name__, tasks.combined_operand.__name__
 
 
 def write_parts(size: graphs.Size, folder: Path) -> None:
@@ -60,7 +62,10 @@ def cluster(workers: int, memory: str) -> Iterator[Client]:
 def sweep_bytes(dask_worker: object) -> int:
     log = dask_worker.transfer_incoming_log
     return sum(
-        size for entry in log for key, size in entry["keys"].items() if key.startswith("sending")
+        size
+        for entry in log
+        for key, size in entry["keys"].items()
+        if key.startswith(OPERAND_TASKS)
     )
 
 
